@@ -1,0 +1,46 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+# A sourced ROS distribution would mix its packages into the environment.
+unexport PYTHONPATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH LD_LIBRARY_PATH
+
+.PHONY: demo test install lint browser acceptance bench docs
+
+demo: install
+	@$(BIN)/coat-mpc up --sim
+
+test: lint browser
+	$(BIN)/pytest -n 2 -m "not realtime"
+	$(BIN)/pytest -m realtime
+
+install: $(INSTALLED)
+
+$(INSTALLED): setup.py setup.cfg pyproject.toml requirements.txt constraints.txt CMakeLists.txt $(wildcard msg/*.msg)
+	@for tool in cc c++; do command -v $$tool >/dev/null || \
+		{ echo "$$tool was not found. Install a compiler: sudo apt install build-essential"; exit 1; }; done
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed. Name one with make PYTHON=python3.12")'
+	@echo "Setting up .venv. This takes a few minutes, once."
+	@$(PYTHON) -m venv .venv
+	@$(BIN)/pip install --constraint constraints.txt --editable ".[dev,bench]" >.venv/install.log 2>&1 || \
+		{ tail -n 30 .venv/install.log; echo "The install failed. The whole log is .venv/install.log"; exit 1; }
+	@touch $@
+
+lint: install
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+# The report's tests need Chromium. Without it, and without root to install it, they are skipped.
+browser:
+	@if ! { command -v chromium || command -v google-chrome; } >/dev/null \
+		&& [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null; then \
+		apt-get update -qq && apt-get install -y -qq chromium >/dev/null; fi
+
+bench: install
+	$(BIN)/python -m benchmarks.speed
+
+acceptance: install
+	$(BIN)/python -m benchmarks.acceptance
+
+docs: install
+	$(BIN)/python -m coat_mpc_ros.settings.reference > docs/parameters.md
