@@ -1,0 +1,160 @@
+"""Numeric tables as spreadsheets, scripts and people write them."""
+
+import csv
+import math
+import re
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coat_mpc_ros.errors import InputError
+
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_UNIT = re.compile(r"(?:[\s_]*[\[(]\s*(\w+)\s*[\])]|[\s_]+(m|cm|mm|s|ms|us|ns))$")
+_TO_SI = {"cm": 1e-2, "mm": 1e-3, "km": 1e3, "ft": 0.3048, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_DELIMITERS = ("\t", ";", "|", ",", " ")
+_LINES_TO_SNIFF = 200
+
+
+@dataclass(frozen=True)
+class Table:
+    """The columns that were asked for, in SI units, and the file's line for each row."""
+
+    columns: dict[str, NDArray[np.float64]]
+    lines: list[int]
+    header: list[str]
+
+
+def read_table(
+    text: str,
+    path: Path,
+    names: Mapping[str, Collection[str]],
+    layouts: Mapping[int, tuple[str, ...]],
+    *,
+    allow_gaps: bool = False,
+) -> Table:
+    """Read the columns in `names`, which maps each to its spellings in a header.
+
+    Without a header the number of columns picks one of `layouts`. With `allow_gaps`, a missing
+    value becomes NaN. Otherwise it is an error.
+    """
+    lines = text.replace("\u2212", "-").split("\n")
+    delimiter = _find_delimiter(lines, path)
+    rows = _split(lines, delimiter)
+    above: list[tuple[int, list[str]]] = []
+    for first in rows:
+        if _is_data(first[1]):
+            break
+        above.append(first)
+    header, places = _find_header(above, names, path)
+    if not places:
+        places = _by_position(first, above, names, layouts, path)
+
+    values: list[list[float]] = []
+    numbers: list[int] = []
+    width = max(len(first[1]), len(header))
+    for number, cells in (first, *rows):
+        if cells[0].startswith("#") or cells == header:
+            continue
+        if len(cells) > width:
+            raise InputError(
+                f"{path}, line {number}: {len(cells)} values where {width} are expected. "
+                "If commas are both separator and decimal mark, save it with semicolons."
+            )
+        row = [
+            _number(cells[i]) * scale if i < len(cells) else math.nan
+            for i, scale in places.values()
+        ]
+        if not allow_gaps and not all(map(math.isfinite, row)):
+            name = next(n for n, v in zip(places, row, strict=True) if not math.isfinite(v))
+            found = "".join(cells[places[name][0] :][:1])[:30]
+            raise InputError(
+                f"{path}, line {number}: {name} is {found!r}, which is not a number. "
+                "Mend or remove the line."
+            )
+        values.append(row)
+        numbers.append(number)
+    columns = np.array(values, dtype=float).reshape(-1, len(places)).T
+    return Table(dict(zip(places, columns, strict=True)), numbers, header)
+
+
+def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    for number, line in enumerate(lines, start=1):
+        if delimiter == " ":
+            cells = line.split()
+        elif '"' in line and len(line) < csv.field_size_limit():
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        else:
+            cells = line.split(delimiter)
+        cells = [cell.strip(" \t'\"") for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield number, cells
+
+
+def _is_data(cells: list[str]) -> bool:
+    numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+    return numbers >= 2 and 2 * numbers >= sum(map(bool, cells)) and not cells[0].startswith("#")
+
+
+def _find_delimiter(lines: list[str], path: Path) -> str:
+    head = list(islice(filter(str.strip, lines), _LINES_TO_SNIFF))
+    scores = {d: sum(_is_data(cells) for _, cells in _split(head, d)) for d in _DELIMITERS}
+    best = max(scores.values())
+    if best == 0:
+        raise InputError(f"{path} has no rows of numbers. Check that it is the right file.")
+    return next(d for d in _DELIMITERS if scores[d] >= 0.8 * best)
+
+
+def _number(cell: str) -> float:
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return math.nan
+
+
+def _find_header(
+    above: list[tuple[int, list[str]]], names: Mapping[str, Collection[str]], path: Path
+) -> tuple[list[str], dict[str, tuple[int, float]]]:
+    """The header's cells, and each known column's position and factor to SI."""
+    for number, original in reversed(above):
+        cells = original[1:] if original[0] == "#" else original
+        places: dict[str, tuple[int, float]] = {}
+        for position, cell in enumerate(cells):
+            label = cell.lstrip("#% ").lower()
+            unit = _UNIT.search(label)
+            word = re.sub(r"[^a-z0-9]", "", label[: unit.start()] if unit else label)
+            for name in (name for name, spellings in names.items() if word in spellings):
+                if name in places:
+                    raise InputError(
+                        f"{path}, line {number}: both {cells[places[name][0]]!r} and {cell!r} "
+                        f"could be {name}. Rename or remove one."
+                    )
+                places[name] = position, _TO_SI.get(unit[1] or unit[2], 1.0) if unit else 1.0
+        if len(places) >= 2:
+            return original, places
+    return [], {}
+
+
+def _by_position(
+    first: tuple[int, list[str]],
+    above: list[tuple[int, list[str]]],
+    names: Mapping[str, Collection[str]],
+    layouts: Mapping[int, tuple[str, ...]],
+    path: Path,
+) -> dict[str, tuple[int, float]]:
+    number, cells = first
+    cure = f"Add a header row with the names {', '.join(names)}, as far as they apply."
+    if above and len(above[-1][1]) == len(cells) and not above[-1][1][0].startswith("#"):
+        labels = ", ".join(above[-1][1])[:80]
+        raise InputError(f"{path}, line {above[-1][0]}: unknown columns ({labels}). {cure}")
+    if len(cells) not in layouts:
+        raise InputError(
+            f"{path}, line {number}: {len(cells)} columns without a header are ambiguous. {cure}"
+        )
+    return {name: (position, 1.0) for position, name in enumerate(layouts[len(cells)])}

@@ -1,0 +1,257 @@
+"""The settings. ROS parameters, `--set`, validation and docs/parameters.md all come from here."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from coat_mpc_ros.settings.declaration import Group, setting
+
+WEIGHT_NAMES = ("q_contour", "q_lag", "r_torque", "r_steer", "r_progress", "q_progress")
+METHOD_NAMES = ("coat", "coat_paper", "safeopt", "gp_ucb", "eic", "crbo", "wml")
+LARGEST_WEIGHT = 1e5
+
+
+@dataclass(frozen=True, kw_only=True)
+class TuningSettings(Group):
+    """Tuning. These are also the keyword arguments of `Tuner`."""
+
+    method: str = setting("coat", "The tuning method.", choices=METHOD_NAMES)
+    tau_scale: float = setting(
+        1.1, "No trial may be slower than this times the seed's lap.", 1.001, 10, live=True
+    )
+    epsilon: float = setting(
+        0.0,
+        "A gain smaller than this is not worth a lap. 0 picks a share of the seed's lap: "
+        "0.5% for coat, 4% for coat_paper.",
+        0,
+        1000,
+        unit="s",
+        live=True,
+    )
+    max_trials: int = setting(70, "The most trials, the seed's included.", 1, 1000, live=True)
+    random_seed: int = setting(0, "Makes a run repeatable.", 0, 2**31 - 1)
+    max_track_use: float = setting(
+        1.0, "A lap with more track use than this is not clean. 1 is the border.", 0.05, 1
+    )
+    grid_points: int = setting(10_000, "Size of the domain. Not used by coat.", 10, 1_000_000)
+    lengthscale: float = setting(
+        0.3, "Kernel lengthscale, with each range scaled to [0, 1]. Not used by coat.", 0.001, 100
+    )
+    kernel_variance: float = setting(
+        0.25, "Prior variance of the lap time. Not used by coat.", 1e-9, 1e6, unit="s²"
+    )
+    noise_std: float = setting(0.03, "Lap-to-lap noise. Not used by coat.", 1e-6, 1000, unit="s")
+    prior_scale: float = setting(
+        1.0, "Prior mean lap time ÷ the seed's lap time. Not used by coat.", 0.01, 100
+    )
+    lipschitz: float = setting(
+        4.0,
+        "L: the most that lap time changes over a whole range. Not used by coat.",
+        1e-6,
+        1e6,
+        unit="s",
+    )
+    beta: float = setting(5.0, "Bounds are μ ± √β·σ. Not used by coat.", 0.01, 1e4)
+    beta_schedule: str = setting(
+        "fixed",
+        "theory takes β from the paper's theorem. Not used by coat.",
+        choices=("fixed", "theory"),
+    )
+    rkhs_bound: float = setting(2.0, "B of the theorem: the RKHS norm of q − prior mean.", 0, 1e6)
+    delta: float = setting(0.05, "δ of the theorem: the accepted chance of failure.", 1e-12, 0.999)
+
+
+def _weight(default: float, description: str) -> Any:
+    return setting(default, description, 0, LARGEST_WEIGHT, live=True)
+
+
+def _range(low: float, high: float) -> Any:
+    return setting((low, high), "The range to search.", 0, LARGEST_WEIGHT)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WeightSettings(Group):
+    """Weights. The tuner takes them as its seed. The controller drives on them without a tuner."""
+
+    q_contour: float = _weight(
+        500.0, "Cost of the squared distance from the centre line (CRS: Q1)."
+    )
+    q_lag: float = _weight(500.0, "Cost of the squared lag behind the planned progress (CRS: Q2).")
+    r_torque: float = _weight(0.1, "Cost of the squared torque rate (CRS: R1).")
+    r_steer: float = _weight(0.3, "Cost of the squared steering rate (CRS: R2).")
+    r_progress: float = _weight(0.2, "Cost of the squared progress rate (CRS: R3).")
+    q_progress: float = _weight(3.3, "Reward for progress (CRS: q).")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpaceSettings(Group):
+    """What is tuned."""
+
+    tuned_weights: tuple[str, ...] = setting(
+        ("q_contour", "q_lag"), "The weights to tune.", choices=WEIGHT_NAMES
+    )
+    q_contour_range: tuple[float, float] = _range(0.0, 1000.0)
+    q_lag_range: tuple[float, float] = _range(0.0, 1000.0)
+    r_torque_range: tuple[float, float] = _range(0.01, 1.0)
+    r_steer_range: tuple[float, float] = _range(0.03, 3.0)
+    r_progress_range: tuple[float, float] = _range(0.02, 1.0)
+    q_progress_range: tuple[float, float] = _range(1.0, 10.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunSettings(Group):
+    """The run."""
+
+    out: str = setting("", "The run folder. An existing run goes on. Empty: a new one in runs/.")
+    prior: str = setting("", "An earlier run folder, or a bag, whose trials the run starts from.")
+    abandon_trials: bool = setting(True, "Give up a trial in mid-lap when it goes badly.")
+    abandon_track_use: float = setting(0.95, "The track use at which a trial is given up.", 0.05, 1)
+    check_interval: int = setting(
+        15, "Drive the seed again after this many trials, to notice drift. 0: never.", 0, 1000
+    )
+    report: bool = setting(True, "Write report.html after each trial.")
+    exit_when_done: bool = setting(False, "End the tuner node when tuning ends.")
+    simulated: bool = setting(
+        False, "Marks the run as simulated. Set for you by up --sim and sim.launch.py."
+    )
+    replay: bool = setting(False, "Only listen: take laps as they come and request no weights.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrackSettings(Group):
+    """The track."""
+
+    track: str = setting("demo", "A built-in track, or a track file.")
+    track_width: float = setting(
+        0.0, "Distance between the borders. 0 takes it from the file.", 0, 1000, unit="m"
+    )
+    track_scale: float = setting(1.0, "Multiplies the file's lengths: 0.001 for mm.", 1e-6, 1e6)
+    reverse_track: bool = setting(False, "Drive against the order of the file's points.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class InterfaceSettings(Group):
+    """The car's interface."""
+
+    interface: str = setting(
+        "odometry", "The messages the car speaks.", choices=("odometry", "crs")
+    )
+    twist_frame: str = setting(
+        "body", "The frame of the odometry's linear velocity.", choices=("body", "world")
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class LapSettings(Group):
+    """Lap timing."""
+
+    settle_laps: float = setting(
+        0.2, "Untimed distance after a change of weights. The paper's is 1.", 0, 10, unit="laps"
+    )
+    time_from_start_line: bool = setting(False, "Begin timed laps only at the start line.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ControlSettings(Group):
+    """The controller."""
+
+    autostart: bool = setting(
+        False, "Drive without controller/enable, at the start and after every stop by the guard."
+    )
+    rate: float = setting(30.0, "Control rate.", 10, 100, unit="Hz")
+    horizon: int = setting(40, "Steps in the plan.", 10, 200)
+    delay: float = setting(
+        0.033, "Time from an odometry stamp until its command acts.", 0, 0.2, unit="s"
+    )
+    max_speed: float = setting(3.2, "Speed limit.", 0.3, 20, unit="m/s")
+    max_yaw_rate: float = setting(4.25, "Yaw rate limit.", 0.5, 20, unit="rad/s")
+    max_torque: float = setting(1.0, "Torque limit, as a duty cycle.", 0.1, 1)
+    max_steer: float = setting(0.349, "Steering limit.", 0.05, 1, unit="rad")
+    border_margin: float = setting(
+        0.04, "Planned room between the car's side and the border.", 0, 5, unit="m"
+    )
+    odometry_timeout: float = setting(
+        0.125, "The car is stopped when odometry is silent for this long.", 0.02, 1, unit="s"
+    )
+    frame_id: str = setting("map", "The frame of the track, for RViz.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class CarSettings(Group):
+    """The controller's model of the car. The defaults are the Chronos figures from CRS."""
+
+    car_mass: float = setting(0.181, "Mass.", 0.01, 100, unit="kg")
+    car_inertia: float = setting(5.05e-4, "Yaw inertia.", 1e-6, 100, unit="kg·m²")
+    car_lf: float = setting(0.052, "Centre of mass to front axle.", 0.005, 2, unit="m")
+    car_lr: float = setting(0.038, "Centre of mass to rear axle.", 0.005, 2, unit="m")
+    car_width: float = setting(0.12, "Width.", 0.01, 2, unit="m")
+    car_df: float = setting(0.65, "Front tyres' peak force (Pacejka D).", 0.01, 1000, unit="N")
+    car_cf: float = setting(1.5, "Front tyres' shape (Pacejka C).", 0.5, 3)
+    car_bf: float = setting(5.2, "Front tyres' stiffness (Pacejka B).", 0.1, 50)
+    car_dr: float = setting(1.0, "Rear tyres' peak force.", 0.01, 1000, unit="N")
+    car_cr: float = setting(1.45, "Rear tyres' shape.", 0.5, 3)
+    car_br: float = setting(8.5, "Rear tyres' stiffness.", 0.1, 50)
+    car_cm1: float = setting(0.9803, "Motor force at full torque.", 0.01, 1000, unit="N")
+    car_cm2: float = setting(0.01814, "Its loss with speed.", 0, 100, unit="N·s/m")
+    car_cd0: float = setting(0.08518, "Rolling friction.", 0, 100, unit="N")
+    car_cd1: float = setting(0.01, "Linear drag.", 0, 100, unit="N·s/m")
+    car_cd2: float = setting(0.02751, "Quadratic drag.", 0, 100, unit="N·s²/m²")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulatorSettings(Group):
+    """The simulated car. Its factors make it differ from the controller's model."""
+
+    sim_grip: float = setting(1.0, "Factor on all tyre forces.", 0.1, 3, live=True)
+    sim_rear_grip: float = setting(1.0, "A further factor on the rear tyres.", 0.1, 3, live=True)
+    sim_power: float = setting(1.0, "Factor on the motor force.", 0.05, 3, live=True)
+    sim_drag: float = setting(1.0, "Factor on friction and drag.", 0.1, 10, live=True)
+    sim_mass: float = setting(1.0, "Factor on mass and inertia.", 0.3, 3, live=True)
+    sim_noise: float = setting(
+        1.0, "Factor on the odometry's noise: 1 mm, 5 mrad, 1 cm/s, 0.05 rad/s.", 0, 20
+    )
+    sim_delay: float = setting(0.033, "Input delay.", 0, 0.5, unit="s")
+    sim_odometry_rate: float = setting(
+        0.0, "Odometry rate. 0: the control rate.", 0, 1000, unit="Hz"
+    )
+    sim_start: float = setting(0.0, "Where on the track the car starts.", 0, 1, unit="laps")
+    sim_speed: float = setting(
+        1.0, "Speed of the simulator node's clock. Other than 1 needs use_sim_time.", 0.1, 10
+    )
+
+
+GROUPS: tuple[type[Group], ...] = (
+    TuningSettings,
+    WeightSettings,
+    SpaceSettings,
+    RunSettings,
+    TrackSettings,
+    InterfaceSettings,
+    LapSettings,
+    ControlSettings,
+    CarSettings,
+    SimulatorSettings,
+)
+NODE_GROUPS: dict[str, tuple[type[Group], ...]] = {
+    "tuner": (TuningSettings, WeightSettings, SpaceSettings, RunSettings, TrackSettings),
+    "controller": (WeightSettings, TrackSettings, InterfaceSettings, ControlSettings, CarSettings),
+    "lap_timer": (TrackSettings, InterfaceSettings, LapSettings),
+    "simulator": (TrackSettings, CarSettings, SimulatorSettings),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(
+    SimulatorSettings,
+    CarSettings,
+    ControlSettings,
+    LapSettings,
+    InterfaceSettings,
+    TrackSettings,
+    RunSettings,
+    SpaceSettings,
+    WeightSettings,
+    TuningSettings,
+):
+    """All settings of a run."""
+
+    use_sim_time: bool = setting(False, "Take the time from /clock.")

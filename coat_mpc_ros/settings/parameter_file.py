@@ -1,0 +1,94 @@
+"""ROS parameter files, read without ROS."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from coat_mpc_ros.errors import InputError, suggest
+from coat_mpc_ros.files.shipped import shipped
+from coat_mpc_ros.files.text import parse_yaml, read_text
+from coat_mpc_ros.settings.catalogue import NODE_GROUPS, Settings
+
+_LIMIT_MB = 1
+_SECTION = "ros__parameters"
+
+
+def load_settings(
+    files: Iterable[str | Path] = (),
+    overrides: Mapping[str, Any] | None = None,
+    defaults: Mapping[str, Any] | None = None,
+) -> Settings:
+    """`defaults`, then each parameter file in turn, then `overrides`."""
+    return Settings().changed(
+        {**(defaults or {}), **read_parameter_files(files), **(overrides or {})}
+    )
+
+
+def read_parameter_files(files: Iterable[str | Path]) -> dict[str, Any]:
+    """The checked values that the files set. A later file wins."""
+    return {name: value for file in files for name, value in _read(_find(file)).items()}
+
+
+def _find(file: str | Path) -> Path:
+    """A bare name that is no file here may be one of the shipped files."""
+    path = Path(file).expanduser()
+    if not path.is_file() and str(file).isidentifier():
+        ours = shipped("config") / f"{file}.yaml"
+        return ours if ours.is_file() else path
+    return path
+
+
+def _read(path: Path) -> dict[str, Any]:
+    """The nodes of a run share one set of settings, so the sections are merged."""
+    document = parse_yaml(read_text(path, _LIMIT_MB), path)
+    shared: dict[str, Any] = {}
+    specific: dict[str, Any] = {}
+    try:
+        for node, section in _sections(document, ""):
+            checked = Settings().changed(section)
+            merged = specific if node in NODE_GROUPS else shared
+            for name in section:
+                value = getattr(checked, name)
+                if merged.setdefault(name, value) != value:
+                    raise InputError(f"{name} has two different values. Give it once, under /**.")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return shared | specific
+
+
+def _sections(tree: Any, name: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    if not isinstance(tree, dict) or (not name and _SECTION in tree):
+        where = f"{name.lstrip('/')!r} is not inside" if name else "Found no"
+        raise InputError(
+            f"{where} a node's {_SECTION}. Begin the file with '/**:' and '  {_SECTION}:', "
+            "and indent the settings below them."
+        )
+    for key, branch in tree.items():
+        if key != _SECTION:
+            yield from _sections(branch, f"{name}/{key}")
+            continue
+        node = name.rsplit("/", 1)[-1]
+        if node not in (*NODE_GROUPS, "*", "**"):
+            hint = suggest(node, NODE_GROUPS, f"Use /** or one of {', '.join(NODE_GROUPS)}.")
+            raise InputError(f"There is no node {node!r}. {hint}")
+        if not isinstance(branch, dict | None):
+            raise InputError(f"{_SECTION} of {node} must hold lines of the form 'name: value'.")
+        yield node, {str(k): v for k, v in (branch or {}).items()}
+
+
+def format_parameter_file(values: Mapping[str, Any], node: str = "/**") -> str:
+    import yaml
+
+    class Dumper(yaml.SafeDumper):
+        """Quotes all text: ROS reads a bare 1e3 or y as a number or a truth value."""
+
+    class Text(str):
+        pass
+
+    Dumper.add_representer(
+        Text, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", str(text), '"')
+    )
+    section = {k: Text(v) if isinstance(v, str) else v for k, v in values.items()}
+    return yaml.dump(
+        {node: {_SECTION: section}}, Dumper=Dumper, sort_keys=False, allow_unicode=True, width=10**6
+    )

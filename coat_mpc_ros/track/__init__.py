@@ -1,0 +1,1 @@
+"""Centre-line geometry, the built-in tracks and the readers of track files."""

@@ -1,0 +1,76 @@
+"""What a user should know about a track before driving on it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.track.geometry import Array, Track
+
+_PLAUSIBLE_WIDTHS = (0.1, 30.0)  # m: from a 1:43 track to a full-size circuit.
+
+
+@dataclass(frozen=True)
+class Description:
+    """Lengths are in metres. `direction` is `ccw`, `cw` or `crossing`."""
+
+    length: float
+    min_width: float
+    max_width: float
+    min_radius: float
+    direction: str
+    warnings: list[str]
+
+
+def describe(track: Track, settings: Settings) -> Description:
+    widths = track.left + track.right
+    min_radius = float(1 / np.abs(track.curvature).max())
+    return Description(
+        track.length,
+        track.min_width,
+        float(widths.max()),
+        min_radius,
+        _direction(track),
+        _warnings(track, min_radius, settings),
+    )
+
+
+def _warnings(track: Track, min_radius: float, settings: Settings) -> list[str]:
+    width = float(np.median(track.left + track.right))
+    if not _PLAUSIBLE_WIDTHS[0] <= width <= _PLAUSIBLE_WIDTHS[1] or min_radius > 100 * width:
+        return [
+            f"The track is {track.length:.4g} long and {width:.3g} wide, which does not look like "
+            "metres. Convert it with track_scale: 0.001 for mm, 0.01 for cm."
+        ]
+    warnings = []
+    turning_radius = (settings.car_lf + settings.car_lr) / math.tan(settings.max_steer)
+    if min_radius < turning_radius:
+        warnings.append(
+            f"The track looks too tight for the car: it has a turn of radius {min_radius:.2f} m, "
+            "and "
+            f"the car needs {turning_radius:.2f} m at full lock. Check the car's settings, or ease "
+            "the turn."
+        )
+    needed = settings.car_width + 2 * (settings.border_margin + track.inset)
+    if track.min_width < needed:
+        warnings.append(
+            f"The track looks too narrow for the car: {track.min_width:.2f} m, where the car and "
+            f"its margins need {needed:.2f} m. Check track_width, car_width and border_margin."
+        )
+    return warnings
+
+
+def _cross(a: Array, b: Array) -> Array:
+    return a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]
+
+
+def _direction(track: Track) -> str:
+    starts = track.points - track.points[0]
+    moves = np.roll(starts, -1, axis=0) - starts
+    i, j = KDTree(starts).query_pairs(1.5 * track.spacing, output_type="ndarray").T
+    far_along = np.minimum(j - i, len(starts) - (j - i)) * track.spacing > track.min_width
+    if np.any(far_along & (np.abs(_cross(track.tangents[i], track.tangents[j])) > 0.05)):
+        return "crossing"
+    return "ccw" if _cross(starts, moves).sum() > 0 else "cw"

@@ -1,0 +1,39 @@
+"""Lists of numbers under the keys of a YAML or JSON mapping."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.track.geometry import Array
+
+
+def lower_keys(document: Any) -> dict[str, Any]:
+    items = document.items() if isinstance(document, dict) else ()
+    return {str(key).strip().lower(): value for key, value in items}
+
+
+def number(value: Any, label: str, path: Path) -> float:
+    try:
+        if isinstance(value, bool):
+            raise TypeError
+        return float(value.replace(",", ".") if isinstance(value, str) else value)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{path}: {label} is not a number. Mend it.") from None
+
+
+def points(document: Mapping[str, Any], x_key: str, y_key: str, path: Path) -> Array:
+    columns = []
+    for key in (x_key, y_key):
+        values = document.get(key.lower())
+        if not isinstance(values, list):
+            raise InputError(f"{path} has no list {key}. docs/tracks.md shows the formats.")
+        columns.append([number(v, f"item {i + 1} of {key}", path) for i, v in enumerate(values)])
+    if len(columns[0]) != len(columns[1]):
+        raise InputError(
+            f"{path}: {x_key} has {len(columns[0])} values and {y_key} has {len(columns[1])}. "
+            "Make them equally long."
+        )
+    return np.column_stack(columns)

@@ -1,0 +1,119 @@
+"""A closed track as an evenly sampled centre line with a width to each side.
+
+Progress `s` is metres along the centre line. `offset` is metres to its left.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+_MOST_PROJECTION_STEPS = 200
+
+
+class Track:
+    """`points` (n, 2) are evenly spaced over `length`, and the first is not repeated.
+
+    `inset` is how much narrower than the borders, per side, the controller should take the track.
+    """
+
+    def __init__(
+        self, name: str, points: Array, left: Array, right: Array, length: float, inset: float = 0.0
+    ) -> None:
+        self.name = name
+        self.points, self.left, self.right = points, left, right
+        self.length, self.inset = length, inset
+        self.spacing = length / len(points)
+        chords = np.roll(points, -1, axis=0) - np.roll(points, 1, axis=0)
+        self.tangents: Array = chords / np.linalg.norm(chords, axis=1, keepdims=True)
+        self.min_width = float(np.min(left + right))
+        # Plain lists: `project` runs for every odometry message, and numpy scalars are slow.
+        self._rows: list[list[float]] = np.column_stack(
+            [points, self.tangents, left, right]
+        ).tolist()
+
+    @cached_property
+    def normals(self) -> Array:
+        return self.tangents[:, ::-1] * [-1.0, 1.0]
+
+    @cached_property
+    def curvature(self) -> Array:
+        """In 1/m, positive to the left. Averaged over half a track width, as a car meets it."""
+        reach = max(1, round(0.25 * self.min_width / self.spacing))
+        heading = np.arctan2(self.tangents[:, 1], self.tangents[:, 0])
+        turn = np.roll(heading, -reach) - np.roll(heading, reach)
+        return ((turn + np.pi) % (2 * np.pi) - np.pi) / (2 * reach * self.spacing)
+
+    @property
+    def borders(self) -> tuple[Array, Array]:
+        return (
+            self.points + self.normals * self.left[:, None],
+            self.points - self.normals * self.right[:, None],
+        )
+
+    def reversed(self) -> "Track":
+        """The same track and start line, driven the other way."""
+        order = -np.arange(len(self.points))
+        points, left, right = self.points[order], self.right[order], self.left[order]
+        return Track(self.name, points, left, right, self.length, self.inset)
+
+    def pose(self, s: float) -> tuple[float, float, float]:
+        """x, y and heading of the centre line."""
+        index, rest = divmod(s, self.spacing)
+        x, y, cos, sin, _, _ = self._rows[int(index) % len(self._rows)]
+        return x + rest * cos, y + rest * sin, math.atan2(sin, cos)
+
+    def project(self, x: float, y: float, near: float) -> tuple[float, float]:
+        """Progress and track use of a point, on the stretch around progress `near`.
+
+        The progress is not wrapped, so it counts on from `near` over the start line.
+        """
+        rows, count, spacing = self._rows, len(self._rows), self.spacing
+        index = math.floor(near / spacing)
+        fraction = 0.0
+        for attempt in range(_MOST_PROJECTION_STEPS):
+            px, py, cos, sin, left, right = rows[index % count]
+            ahead = (x - px) * cos + (y - py) * sin
+            if ahead < 0:
+                step = ahead
+            else:
+                nx, ny, ncos, nsin, _, _ = rows[(index + 1) % count]
+                step = (x - nx) * ncos + (y - ny) * nsin
+                if step < 0:
+                    fraction = ahead / (ahead - step)
+                    break
+            # Leap first. Outside a tight turn leaps overshoot, so single steps finish the search.
+            leap = int(min(abs(step), self.min_width) / spacing) if attempt < 3 else 0
+            index += leap + 1 if step >= 0 else -leap - 1
+        offset = (y - py) * cos - (x - px) * sin
+        if not 0 <= ahead < 2 * spacing:  # No foot point was found: the point is far away.
+            offset = math.copysign(math.hypot(x - px, y - py), offset)
+        return (index + fraction) * spacing, offset / left if offset >= 0 else -offset / right
+
+    def locate(self, x: float, y: float, yaw: float | None = None) -> tuple[float, float]:
+        """Like `project`, over the whole track. At a crossing, `yaw` picks the branch."""
+        away = np.hypot(self.points[:, 0] - x, self.points[:, 1] - y)
+        if yaw is not None:
+            aligned = self.tangents @ [math.cos(yaw), math.sin(yaw)] > 0.8
+            inside = aligned & (away < np.minimum(self.left, self.right))
+            if inside.any():
+                away = np.where(inside, away, np.inf)
+        return self.project(x, y, int(np.argmin(away)) * self.spacing)
+
+    def outline(self, count: int = 48) -> list[list[float]]:
+        """A few rows of x, y, left and right width: enough to tell two tracks apart."""
+        table = np.column_stack([self.points, self.left, self.right])
+        rows = np.linspace(0, len(table), count, endpoint=False).astype(int)
+        outline: list[list[float]] = table[rows].round(4).tolist()
+        return outline
+
+    def matches(self, outline: list[list[float]]) -> bool:
+        """Whether `outline` is of this track, perhaps read from another file."""
+        difference = np.abs(np.array(self.outline(len(outline))) - outline)
+        return bool(
+            difference[:, :2].max() < 0.1 * self.min_width + self.spacing
+            and difference[:, 2:].max() < 0.02 * self.min_width
+        )

@@ -1,0 +1,74 @@
+"""Find a track by name or path. Heavy imports wait until there is something to read."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from coat_mpc_ros.errors import InputError, suggest
+from coat_mpc_ros.files.text import read_text
+from coat_mpc_ros.settings.catalogue import TrackSettings
+from coat_mpc_ros.track.builtin import LAYOUTS
+
+if TYPE_CHECKING:
+    from coat_mpc_ros.track.geometry import Track
+    from coat_mpc_ros.track.survey import Survey
+
+_LIMIT_MB = 20
+
+
+def require_track(name: str) -> None:
+    if name not in LAYOUTS and not Path(name).expanduser().is_file():
+        hint = suggest(name, LAYOUTS, f"Give a track file, or one of {', '.join(LAYOUTS)}.")
+        raise InputError(f"There is no track {name!r}. {hint}")
+
+
+def load_track(settings: TrackSettings | str) -> Track:
+    """Load the track that `settings` describe, or a built-in track or file by its name."""
+    if isinstance(settings, str):
+        settings = TrackSettings(track=settings)
+    name, scale = settings.track, settings.track_scale
+    require_track(name)
+    survey = _builtin(name) if name in LAYOUTS else _read(Path(name).expanduser())
+
+    import numpy as np
+
+    from coat_mpc_ros.track.survey import build_track
+
+    if settings.track_width:
+        left = right = np.full(len(survey.points), settings.track_width / 2)
+        inset = 0.0
+    elif survey.left is not None and survey.right is not None:
+        left, right, inset = survey.left * scale, survey.right * scale, survey.inset * scale
+    else:
+        where = f", {survey.where(0)}:" if survey.lines else ""
+        problem = survey.why_no_widths or "has no widths. Give the distance between the borders"
+        raise InputError(f"{name}{where} the file {problem} with --set track_width=METRES.")
+    survey = replace(survey, points=survey.points * scale, left=left, right=right, inset=inset)
+    track = build_track(name, survey)
+    return track.reversed() if settings.reverse_track else track
+
+
+def _builtin(name: str) -> Survey:
+    import numpy as np
+
+    from coat_mpc_ros.track.survey import Survey
+
+    layout = LAYOUTS[name]
+    points = np.array(layout.centre_line())
+    half = np.full(len(points), layout.width / 2)
+    return Survey(points, half, half, layout.inset)
+
+
+def _read(path: Path) -> Survey:
+    text = read_text(path, _LIMIT_MB)
+
+    from coat_mpc_ros.track.formats import crs, mpcc, table
+
+    suffix, lowered = path.suffix.lower(), text.lower()
+    if suffix in (".yaml", ".yml") or "xcoords:" in lowered or '"xcoords":' in lowered:
+        return crs.read(text, path)
+    if suffix == ".json" or text.lstrip().startswith("{"):
+        return mpcc.read(text, path)
+    return table.read(text, path)
