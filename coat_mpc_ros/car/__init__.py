@@ -1,0 +1,1 @@
+"""The car: its state and commands, its dynamics, and a simulated one."""

@@ -1,0 +1,101 @@
+"""The Pacejka bicycle model, written once for the solver, the delay and the simulator.
+
+The state is (x, y, yaw, vx, vy, yaw rate). The car is rear-driven and has no brake.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from coat_mpc_ros.car.state import Command
+from coat_mpc_ros.settings.catalogue import CarSettings
+
+Expression = Any  # A casadi symbol, or a number.
+
+_FRICTION_ONSET = 0.05  # m/s. Friction fades in over this speed, so a standing car stays put.
+_RK4_STABLE_UP_TO = 2.5  # Decay rate × step. The exact limit is 2.78.
+_MOTION_STEP = 0.0085  # s
+
+
+def drag(car: CarSettings, speed: Expression) -> Expression:
+    return car.car_cd0 + car.car_cd1 * speed + car.car_cd2 * speed**2
+
+
+def slip_angles(
+    car: CarSettings, state: Expression, steer: Expression, step: float
+) -> tuple[Expression, Expression]:
+    """Front and rear, for an integrator whose steps are at most `step` seconds.
+
+    Slip divides by the speed, so the model is singular at rest and stiff near it. The speed is
+    therefore given a smooth floor, just high enough to keep RK4 stable.
+    """
+    front = car.car_df * car.car_cf * car.car_bf
+    rear = car.car_dr * car.car_cr * car.car_br
+    turning = (front * car.car_lf**2 + rear * car.car_lr**2) / car.car_inertia
+    floor = max((front + rear) / car.car_mass, turning) * step / _RK4_STABLE_UP_TO
+    vx, vy, yaw_rate = state[3], state[4], state[5]
+    speed = ca.sqrt(ca.sqrt((vx**2) ** 2 + floor**4))
+    return (
+        steer * vx / speed - ca.atan((vy + car.car_lf * yaw_rate) / speed),
+        ca.atan((car.car_lr * yaw_rate - vy) / speed),
+    )
+
+
+def derivative(
+    car: CarSettings, state: Expression, torque: Expression, steer: Expression, step: float
+) -> Expression:
+    _, _, yaw, vx, vy, yaw_rate = ca.vertsplit(state)
+    front_slip, rear_slip = slip_angles(car, state, steer, step)
+    front = car.car_df * ca.sin(car.car_cf * ca.atan(car.car_bf * front_slip))
+    rear = car.car_dr * ca.sin(car.car_cr * ca.atan(car.car_br * rear_slip))
+    drive = (car.car_cm1 - car.car_cm2 * vx) * torque - drag(car, vx) * ca.tanh(
+        vx / _FRICTION_ONSET
+    )
+    return ca.vertcat(
+        vx * ca.cos(yaw) - vy * ca.sin(yaw),
+        vx * ca.sin(yaw) + vy * ca.cos(yaw),
+        yaw_rate,
+        (drive - front * ca.sin(steer)) / car.car_mass + vy * yaw_rate,
+        (rear + front * ca.cos(steer)) / car.car_mass - vx * yaw_rate,
+        (front * car.car_lf * ca.cos(steer) - rear * car.car_lr) / car.car_inertia,
+    )
+
+
+def runge_kutta(
+    slope: Callable[[Expression], Expression], state: Expression, step: Expression
+) -> Expression:
+    k1 = slope(state)
+    k2 = slope(state + step / 2 * k1)
+    k3 = slope(state + step / 2 * k2)
+    k4 = slope(state + step * k3)
+    return state + step / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
+
+
+class Motion:
+    """Moves a state forward in time under a held command."""
+
+    def __init__(self, car: CarSettings) -> None:
+        packed = ca.SX.sym("packed", 9)
+        moved = runge_kutta(
+            lambda x: derivative(car, x, packed[6], packed[7], _MOTION_STEP), packed[:6], packed[8]
+        )
+        self._function = ca.Function("move", [packed], [ca.cse(moved)])
+        # Calling through buffers takes microseconds. A plain casadi call takes ten times as long.
+        self._input, self._output = np.zeros(9), np.zeros(6)
+        self._buffer, self._evaluate = self._function.buffer()
+        self._buffer.set_arg(0, self._input.data)
+        self._buffer.set_res(0, self._output.data)
+
+    def advance(self, state: Sequence[float], command: Command, duration: float) -> list[float]:
+        steps = math.ceil(duration / _MOTION_STEP)
+        if steps <= 0:
+            return list(state)
+        self._input[:] = (*state, command.torque, command.steer, duration / steps)
+        for _ in range(steps):
+            self._evaluate()
+            self._input[:6] = self._output
+        moved: list[float] = self._output.tolist()
+        return moved

@@ -1,0 +1,45 @@
+"""What the car reports and what it is told."""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class CarState:
+    """Stamp in s, pose in m and rad, body-frame speeds in m/s and rad/s. Yaw may be unwrapped."""
+
+    time: float
+    x: float
+    y: float
+    yaw: float
+    vx: float = 0.0
+    vy: float = 0.0
+    yaw_rate: float = 0.0
+
+    @property
+    def is_finite(self) -> bool:
+        return math.isfinite(
+            self.time + self.x + self.y + self.yaw + self.vx + self.vy + self.yaw_rate
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Command:
+    """Torque as a duty cycle from 0 to 1, and the steering angle in rad, positive to the left."""
+
+    torque: float
+    steer: float
+
+
+def yaw_of(x: float, y: float, z: float, w: float) -> float:
+    """The heading of a quaternion. NaN for the all-zero one, which holds no orientation."""
+    if not (x or y or z or w):
+        return math.nan
+    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
+def to_body_frame(vx: float, vy: float, yaw: float) -> tuple[float, float]:
+    if not math.isfinite(yaw):
+        return math.nan, math.nan
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    return cos * vx + sin * vy, cos * vy - sin * vx

@@ -1,0 +1,1 @@
+"""The model predictive contouring controller (MPCC) and the guard around it."""

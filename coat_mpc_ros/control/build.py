@@ -1,0 +1,113 @@
+"""Compile the solver once per problem, into the user's cache folder.
+
+Code generation runs in a process of its own: acados prints, changes directory and edits the
+environment, and none of that should reach the control loop or the terminal.
+"""
+
+import fcntl
+import hashlib
+import json
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from coat_mpc_ros.car import dynamics
+from coat_mpc_ros.control import acados_versions, problem
+from coat_mpc_ros.control.acados_versions import Acados, generate_code
+from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.settings.catalogue import CarSettings
+
+_GLUE = Path(__file__).with_name("horizon.c")
+_SOURCES = (_GLUE, __file__, problem.__file__, dynamics.__file__, acados_versions.__file__)
+_COMPILED_IN = ("rate", "horizon", "max_speed", "max_yaw_rate", "max_torque", "max_steer")
+
+
+def solver_library(settings: Settings) -> Path:
+    """The compiled solver for `settings`. It is built if the cache does not hold it."""
+    values = CarSettings.values_in(settings) | {n: getattr(settings, n) for n in _COMPILED_IN}
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "coat_mpc_ros"
+    library = cache.absolute() / f"mpcc-{_key(values)}.so"
+    if library.exists():
+        return library
+    if not shutil.which(_compiler()[0]):
+        raise InputError(
+            f"The solver needs a C compiler, and {_compiler()[0]} was not found. "
+            "Install one (sudo apt install build-essential), or name it in CC."
+        )
+    try:
+        cache.mkdir(parents=True, exist_ok=True)
+        with library.with_suffix(".lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not library.exists():
+                _build(values, library)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write the solver to {cache}: {error.strerror}. "
+            "Set XDG_CACHE_HOME to a writable folder."
+        ) from None
+    return library
+
+
+def _compiler() -> list[str]:
+    return shlex.split(os.environ.get("CC", "")) or ["cc"]
+
+
+def _key(values: dict[str, float]) -> str:
+    acados = Acados.find().library
+    digest = hashlib.sha256(json.dumps([values, platform.machine(), str(acados)]).encode())
+    for file in (*_SOURCES, acados):
+        digest.update(Path(file).read_bytes())
+    return digest.hexdigest()[:20]
+
+
+def _build(values: dict[str, float], library: Path) -> None:
+    log = library.with_suffix(".log")
+    draft = library.with_suffix(f".{os.getpid()}.tmp")
+    path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
+    with tempfile.TemporaryDirectory() as folder, log.open("w") as output:
+        done = subprocess.run(
+            [sys.executable, "-m", __name__, json.dumps(values), draft],
+            cwd=folder,
+            env=os.environ | {"PYTHONPATH": path},
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            check=False,
+        )
+    if done.returncode:
+        raise InputError(f"The solver could not be built. The cause is at the end of {log}.")
+    draft.replace(library)
+    log.unlink()
+
+
+def _generate_and_compile(settings: Settings, library: str) -> None:
+    acados, folder = Acados.find(), Path.cwd()
+    template = acados.import_template()
+    ocp = template.AcadosOcp()
+    problem.formulate(ocp, settings)
+    generate_code(template, ocp, settings.horizon, folder)
+    # The dynamics' second derivatives are generated but never called, and slow to compile.
+    functions = [file for file in folder.glob("*/*.c") if "phi_fun_jac_hess" not in file.name]
+    subprocess.run(
+        [
+            *_compiler(),
+            *("-O2", "-fno-math-errno", "-shared", "-fPIC", f"-I{folder}"),
+            *acados.compiler_flags(),
+            f"-DTRACK_COLUMNS={problem.TRACK_COLUMNS}",
+            f"-DMAX_SPEED={settings.max_speed}",
+            *(_GLUE, folder / f"acados_solver_{problem.NAME}.c", *functions),
+            *acados.linker_flags(),
+            *("-o", library),
+        ],
+        check=True,
+    )
+
+
+if __name__ == "__main__":
+    _generate_and_compile(Settings().changed(json.loads(sys.argv[1])), sys.argv[2])

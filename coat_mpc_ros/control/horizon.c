@@ -1,0 +1,123 @@
+/* One control step in one call: shift the plan, look up the track, solve, and read the plan back.
+ * Done stage by stage from Python, these 200 calls cost almost as much as the solve.
+ * acados_versions.py defines SET_ITERATE and SET_CONSTRAINT, and build.py the sizes. */
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+
+#include "acados_solver_mpcc.h"
+
+enum { N = MPCC_N, NX = MPCC_NX, NU = MPCC_NU, NP = MPCC_NP, PROGRESS = NX - 1, DIVERGED = -1 };
+
+/* Mirrored by Solver in solver.py. */
+typedef struct {
+    double start[NX];
+    double weights[NP - TRACK_COLUMNS - 1];
+    double states[N + 1][NX];
+    double inputs[N][NU];
+    double solve_seconds;
+} Shared;
+
+typedef struct {
+    mpcc_solver_capsule *capsule;
+    FILE *sink;
+    const double *track;
+    int rows;
+    double spacing;
+} Solver;
+
+static int open_capsule(Solver *solver) {
+    solver->capsule = mpcc_acados_create_capsule();
+    return mpcc_acados_create(solver->capsule);
+}
+
+static void close_capsule(Solver *solver) {
+    mpcc_acados_free(solver->capsule);
+    mpcc_acados_free_capsule(solver->capsule);
+}
+
+Solver *horizon_open(const double *track, int rows, double spacing) {
+    Solver *solver = malloc(sizeof *solver);
+    *solver = (Solver){NULL, fopen("/dev/null", "w"), track, rows, spacing};
+    return open_capsule(solver) ? NULL : solver;
+}
+
+void horizon_close(Solver *solver) {
+    close_capsule(solver);
+    fclose(solver->sink);
+    free(solver);
+}
+
+/* Row `at` of a table, interpolated. Beyond the last row it extrapolates. */
+static void between(double *out, const double *table, int rows, int columns, double at) {
+    int row = at < rows - 2 ? (int)at : rows - 2;
+    const double *a = table + row * columns, *b = a + columns;
+    for (int i = 0; i < columns; i++) out[i] = a[i] + (at - row) * (b[i] - a[i]);
+}
+
+static double seconds(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_sec + 1e-9 * now.tv_nsec;
+}
+
+/* The plan in `shared` is `shift` stages old. It is replaced only by a successful solve. */
+int horizon_step(Solver *solver, Shared *shared, double shift) {
+    mpcc_solver_capsule *capsule = solver->capsule;
+    ocp_nlp_config *config = mpcc_acados_get_nlp_config(capsule);
+    ocp_nlp_dims *dims = mpcc_acados_get_nlp_dims(capsule);
+    ocp_nlp_in *in = mpcc_acados_get_nlp_in(capsule);
+    ocp_nlp_out *out = mpcc_acados_get_nlp_out(capsule);
+    double states[N + 1][NX], inputs[N][NU], p[NP];
+
+    /* The solver counts progress from the car, so hour two is conditioned like the first lap. */
+    double origin = shared->start[PROGRESS];
+    memcpy(p + TRACK_COLUMNS + 1, shared->weights, sizeof shared->weights);
+    for (int k = 0; k <= N; k++) {
+        double *x = states[k];
+        if (k == 0) memcpy(x, shared->start, sizeof shared->start);
+        else between(x, *shared->states, N + 1, NX, k + shift);
+        if (k + shift > N) memcpy(x + 3, shared->states[N] + 3, 5 * sizeof *x);
+        double row = fmod(x[PROGRESS] / solver->spacing, solver->rows - 1);
+        if (!isfinite(row)) return DIVERGED;
+        between(p, solver->track, solver->rows, TRACK_COLUMNS, row < 0 ? row + solver->rows - 1 : row);
+        p[TRACK_COLUMNS] = x[PROGRESS] -= origin;
+        mpcc_acados_update_params(capsule, k, p, NP);
+        SET_ITERATE(k, "x", x);
+        if (k < N) {
+            between(inputs[k], *shared->inputs, N, NU, fmin(k + shift, N - 1));
+            SET_ITERATE(k, "u", inputs[k]);
+        }
+    }
+    SET_CONSTRAINT(0, "lbx", states[0]);
+    SET_CONSTRAINT(0, "ubx", states[0]);
+
+    FILE *terminal = stdout; /* acados reports a failed QP with printf. */
+    stdout = solver->sink;
+    double began = seconds();
+    int status = mpcc_acados_solve(capsule);
+    shared->solve_seconds = seconds() - began;
+    stdout = terminal;
+
+    double sum = 0, fastest = 0;
+    for (int k = 0; k <= N; k++) {
+        ocp_nlp_out_get(config, dims, out, k, "x", states[k]);
+        states[k][PROGRESS] += origin;
+        for (int i = 0; i < NX; i++) sum += states[k][i];
+        fastest = fmax(fastest, hypot(states[k][3], states[k][4]));
+        if (k == N) break;
+        ocp_nlp_out_get(config, dims, out, k, "u", inputs[k]);
+        for (int i = 0; i < NU; i++) sum += inputs[k][i];
+    }
+    if (!status && (!isfinite(sum) || fastest > 2 * MAX_SPEED + 1)) status = DIVERGED;
+    if (status) { /* A NaN can hide anywhere in the solver's memory, so take a new one. */
+        close_capsule(solver);
+        open_capsule(solver);
+        return status;
+    }
+    memcpy(shared->states, states, sizeof states);
+    memcpy(shared->inputs, inputs, sizeof inputs);
+    return 0;
+}

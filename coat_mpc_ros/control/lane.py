@@ -1,0 +1,37 @@
+"""The track as the solver sees it: where the car may go, and how fast at the end of a plan."""
+
+import math
+
+import numpy as np
+
+from coat_mpc_ros.car.dynamics import drag
+from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.track.geometry import Array, Track
+
+_NARROWEST_LANE = 0.1  # Of the track's half-width, where the margins leave no room at all.
+_TURN_SPEED_MARGIN = 1.1  # A turn can be entered a little fast, because steering scrubs speed.
+
+
+def lane_table(track: Track, settings: Settings) -> Array:
+    """One row of `problem.TRACK_COLUMNS` per track sample, with the first repeated at the end."""
+    margin = track.inset + settings.car_width / 2 + settings.border_margin
+    half_width = (track.left + track.right) / 2
+    half = np.maximum(half_width - margin, _NARROWEST_LANE * half_width)
+    middle = (track.left - track.right) / 2
+    table = np.column_stack(
+        [track.points, track.tangents, middle, half, _speed_limit(track, half, settings)]
+    )
+    return np.ascontiguousarray(np.vstack([table, table[:1]]))
+
+
+def _speed_limit(track: Track, half: Array, car: Settings) -> Array:
+    """The speed from which the car, having no brake, can coast down in time for every turn."""
+    wheelbase = car.car_lf + car.car_lr
+    grip = wheelbase * min(car.car_df / car.car_lr, car.car_dr / car.car_lf) / car.car_mass
+    radius = 1 / np.maximum(np.abs(track.curvature), 1e-6) + half
+    speeds = np.minimum(_TURN_SPEED_MARGIN * np.sqrt(grip * radius), car.max_speed).tolist()
+    for index in reversed(range(-len(speeds), len(speeds) - 1)):
+        ahead = speeds[index + 1]
+        reachable = math.sqrt(ahead**2 + 2 * drag(car, ahead) / car.car_mass * track.spacing)
+        speeds[index] = min(speeds[index], reachable)
+    return np.array(speeds)

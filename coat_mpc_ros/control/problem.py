@@ -1,0 +1,119 @@
+"""The optimal control problem.
+
+State      x, y, yaw, vx, vy, yaw rate, torque, steering angle, progress s
+Input      the rates of torque, steering angle and progress
+Parameter  per stage: a row of the track table at the previous plan's s, that s, and the weights
+
+The car holds each command for a whole period, and the discrete dynamics do the same.
+"""
+
+import math
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from coat_mpc_ros.car.dynamics import derivative, runge_kutta, slip_angles
+from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
+
+NAME = "mpcc"
+STATES, INPUTS = 9, 3
+TRACK_COLUMNS = (
+    7  # x, y, cos and sin of the heading, middle and half-width of the lane, speed limit
+)
+PARAMETERS = TRACK_COLUMNS + 1 + len(WEIGHT_NAMES)
+
+_TORQUE_RATE = 0.5  # 1/s. Faster inputs let the plan lean on details the model does not have.
+_STEER_RATE = 2.0  # rad/s
+_PROGRESS_SPEED_MARGIN = 1.35  # Cutting a corner makes progress faster than the car moves.
+# Shares of the slip angle at which a tyre's force peaks. Near the peak the linearised force has
+# no slope, the iterations diverge, and the car spins. The rear must hold on longer than the front.
+_FRONT_SLIP, _REAR_SLIP = 0.82, 0.7
+_LARGEST_PEAK_SLIP = 0.5  # rad, for tyre curves without a peak.
+_LONGEST_STEP = 0.017  # s per RK4 step.
+# Costs of exceeding a soft limit, as (linear, quadratic).
+_STATE_PENALTY = (100.0, 100.0)
+_LANE_PENALTY = (13.0, 1.7)  # Per half lane: 100 per metre on the Chronos track.
+_SLIP_PENALTY = (20.0, 20.0)
+
+
+def formulate(ocp: Any, settings: Settings) -> None:
+    """Fill in an AcadosOcp, apart from its horizon, which acados versions name differently."""
+    period = 1 / settings.rate
+    x, u = ca.SX.sym("x", STATES), ca.SX.sym("u", INPUTS)
+    p = ca.SX.sym("p", PARAMETERS)
+    ref_x, ref_y, cos, sin, lane_middle, lane_half, speed_limit, ref_s, *weights = ca.vertsplit(p)
+    q_contour, q_lag, r_torque, r_steer, r_progress, q_progress = weights
+
+    model = ocp.model
+    model.name, model.x, model.u, model.p = NAME, x, u, p
+    held = x[6:] + period * u
+    body = x[:6]
+    steps = math.ceil(period / _LONGEST_STEP)
+    step = period / steps
+    for _ in range(steps):
+        body = runge_kutta(lambda b: derivative(settings, b, held[0], held[1], step), body, step)
+    model.disc_dyn_expr = ca.cse(ca.vertcat(body, held))
+
+    contour = cos * (x[1] - ref_y) - sin * (x[0] - ref_x)
+    lag = cos * (x[0] - ref_x) + sin * (x[1] - ref_y) - (x[8] - ref_s)
+    tracking = q_contour * contour**2 + q_lag * lag**2 - q_progress * x[8]
+    effort = r_torque * u[0] ** 2 + r_steer * u[1] ** 2 + r_progress * u[2] ** 2
+    ocp.cost.cost_type = ocp.cost.cost_type_e = "EXTERNAL"
+    model.cost_expr_ext_cost = tracking + effort
+    model.cost_expr_ext_cost_e = period * tracking
+
+    lane = (contour - lane_middle) / lane_half
+    front, rear = slip_angles(settings, x, x[7], step)
+    model.con_h_expr = ca.vertcat(
+        lane,
+        front / (_FRONT_SLIP * _peak_slip(settings.car_bf, settings.car_cf)),
+        rear / (_REAR_SLIP * _peak_slip(settings.car_br, settings.car_cr)),
+    )
+    model.con_h_expr_e = ca.vertcat(lane, x[3] / speed_limit)
+    ocp.parameter_values = np.ones(PARAMETERS)
+    _set_limits(ocp, settings)
+    _set_options(ocp.solver_options, settings)
+
+
+def _peak_slip(stiffness: float, shape: float) -> float:
+    peak = math.tan(math.pi / 2 / shape) / stiffness if shape > 1 else math.inf
+    return min(peak, _LARGEST_PEAK_SLIP)
+
+
+def _set_limits(ocp: Any, settings: Settings) -> None:
+    """The inputs have hard limits. Limits on the motion are soft, so a QP is always feasible."""
+    limits, cost = ocp.constraints, ocp.cost
+    limits.x0 = np.zeros(STATES)
+    limits.idxbu = np.arange(INPUTS)
+    limits.lbu = np.array([-_TORQUE_RATE, -_STEER_RATE, 0.0])
+    limits.ubu = np.array([_TORQUE_RATE, _STEER_RATE, _PROGRESS_SPEED_MARGIN * settings.max_speed])
+
+    limits.idxbx, limits.idxsbx = np.array([3, 5, 6, 7]), np.arange(2)
+    limits.lbx = np.array([0.0, -settings.max_yaw_rate, 0.0, -settings.max_steer])
+    limits.ubx = np.array(
+        [settings.max_speed, settings.max_yaw_rate, settings.max_torque, settings.max_steer]
+    )
+    limits.lh, limits.uh, limits.idxsh = -np.ones(3), np.ones(3), np.arange(3)
+    penalties = np.array([*[_STATE_PENALTY] * 2, _LANE_PENALTY, *[_SLIP_PENALTY] * 2])
+    cost.zl, cost.Zl = cost.zu, cost.Zu = penalties.T
+
+    limits.idxbx_e, limits.lbx_e, limits.ubx_e = limits.idxbx[2:], limits.lbx[2:], limits.ubx[2:]
+    limits.lh_e, limits.uh_e, limits.idxsh_e = -np.ones(2), np.ones(2), np.arange(2)
+    # acados multiplies stage costs by the period, and leaves the terminal cost alone.
+    penalties = np.array([_LANE_PENALTY, _STATE_PENALTY]) / settings.rate
+    cost.zl_e, cost.Zl_e = cost.zu_e, cost.Zu_e = penalties.T
+
+
+def _set_options(options: Any, settings: Settings) -> None:
+    options.tf = settings.horizon / settings.rate
+    options.integrator_type = "DISCRETE"
+    options.nlp_solver_type = "SQP_RTI"
+    options.hessian_approx = "GAUSS_NEWTON"
+    options.levenberg_marquardt = 0.005
+    options.qp_solver = "PARTIAL_CONDENSING_HPIPM"
+    options.qp_solver_cond_N = settings.horizon // 4
+    options.hpipm_mode = "SPEED_ABS"
+    # A looser tolerance leaves the barrier in the solution, which costs lap time.
+    options.qp_solver_tol_stat = options.qp_solver_tol_comp = 1e-4
+    options.qp_solver_tol_eq = options.qp_solver_tol_ineq = 1e-4

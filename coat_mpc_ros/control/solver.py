@@ -1,0 +1,53 @@
+"""The compiled solver, and the memory that Python shares with it."""
+
+import ctypes
+import weakref
+
+import numpy as np
+
+from coat_mpc_ros.control.build import solver_library
+from coat_mpc_ros.control.lane import lane_table
+from coat_mpc_ros.control.problem import INPUTS, STATES
+from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
+from coat_mpc_ros.track.geometry import Track
+
+
+class Solver:
+    """Write `start` and `weights`, call `step`, and read the plan from `states` and `inputs`."""
+
+    def __init__(self, settings: Settings, track: Track) -> None:
+        library = ctypes.CDLL(str(solver_library(settings)))
+        pointer, double = ctypes.c_void_p, ctypes.c_double
+        library.horizon_open.argtypes = [pointer, ctypes.c_int, double]
+        library.horizon_open.restype = pointer
+        library.horizon_step.argtypes = [pointer, pointer, double]
+        library.horizon_close.argtypes = [pointer]
+
+        stages = settings.horizon
+        sizes = [STATES, len(WEIGHT_NAMES), (stages + 1) * STATES, stages * INPUTS, 1]
+        shared = np.zeros(sum(sizes))  # Laid out as Shared in horizon.c.
+        self.start, self.weights, states, inputs, self._seconds = np.split(
+            shared, np.cumsum(sizes[:-1])
+        )
+        self.states, self.inputs = states.reshape(-1, STATES), inputs.reshape(-1, INPUTS)
+        self._table = lane_table(track, settings)
+        self._handle = library.horizon_open(
+            self._table.ctypes.data, len(self._table), track.spacing
+        )
+        if not self._handle:
+            raise RuntimeError("acados could not create the solver")
+        weakref.finalize(self, library.horizon_close, self._handle)
+        self._address, self._step = shared.ctypes.data, library.horizon_step
+
+    def step(self, shift: float) -> int:
+        """One real-time iteration from the plan of `shift` stages ago. Returns acados's status.
+
+        Only 0 is success. After anything else the plan is untouched and the solver is new.
+        """
+        status: int = self._step(self._handle, self._address, shift)
+        return status
+
+    @property
+    def solve_seconds(self) -> float:
+        """The part of the last step that was spent inside acados."""
+        return float(self._seconds[0])

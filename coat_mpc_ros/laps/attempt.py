@@ -1,0 +1,42 @@
+"""One attempt at a flying lap, from the moment its clock starts."""
+
+import math
+
+from coat_mpc_ros.track.progress import Progress
+
+SPLITS = 200
+
+
+class Attempt:
+    """`splits` are the seconds to the end of each of `SPLITS` equal stretches, interpolated."""
+
+    def __init__(self, start: float, length: float) -> None:
+        self.start, self._length = start, length
+        self.started_at: float | None = None
+        self.entry_speed = 0.0
+        self.track_use = 0.0
+        self.splits: list[float] = []
+        self.trace: list[tuple[float, float, float]] = []
+        self._next_mark = start
+
+    @property
+    def complete(self) -> bool:
+        return len(self.splits) == SPLITS
+
+    def advance(self, before: tuple[float, float, float, float], now: Progress) -> None:
+        """Pass every mark between the sample `before` (time, s, x, y) and `now`."""
+        time, s, x, y = before
+        while self._next_mark <= now.s and s < now.s and not self.complete:
+            share = max(0.0, (self._next_mark - s) / (now.s - s))
+            passed_at = time + share * (now.time - time)
+            speed = now.speed
+            if speed is None:
+                speed = math.hypot(now.x - x, now.y - y) / (now.time - time)
+            self.trace.append((x + share * (now.x - x), y + share * (now.y - y), speed))
+            if self.started_at is None:
+                self.started_at, self.entry_speed = passed_at, speed
+            else:
+                self.splits.append(passed_at - self.started_at)
+            self._next_mark = self.start + self._length * (len(self.splits) + 1) / SPLITS
+        if self.started_at is not None and now.track_use > self.track_use:
+            self.track_use = now.track_use

@@ -1,0 +1,69 @@
+"""Feed the lap timer in the order of the stamps, however the messages arrive."""
+
+from collections import deque
+
+from coat_mpc_ros.car.state import CarState
+from coat_mpc_ros.laps.records import InForce, Lap
+from coat_mpc_ros.laps.timer import LapTimer
+from coat_mpc_ros.track.progress import CLOCK_RESET
+
+_CONTROLLER_GAP = 0.25  # s without an answer, after which the car was not under control.
+_LONGEST_WAIT = 1.0  # s of odometry that is held back for a controller that has fallen silent.
+
+
+class StampOrder:
+    """A sample waits until the controller has said what was in force when it was taken.
+
+    A car that coasts off the track because its controller died is then not blamed on the weights.
+    """
+
+    def __init__(self, timer: LapTimer) -> None:
+        self.timer = timer
+        self._samples: deque[CarState] = deque()
+        self._reports: deque[InForce] = deque(maxlen=10_000)
+        self._answered: float | None = None
+
+    def add_state(self, state: CarState) -> list[Lap]:
+        latest = self._samples[-1].time if self._samples else self.timer.progress.time
+        if state.time < latest - CLOCK_RESET:
+            self._samples.clear()
+            self._reports.clear()
+        self._samples.append(state)
+        return self._drain()
+
+    def add_in_force(self, in_force: InForce) -> list[Lap]:
+        self._reports.append(in_force)
+        return self._drain()
+
+    def _drain(self) -> list[Lap]:
+        samples, reports, timer = self._samples, self._reports, self.timer
+        laps: list[Lap] = []
+        while samples or reports:
+            report = reports[0] if reports else None
+            if report and self._is_due(report):
+                self._answered = reports.popleft().answered
+                laps += timer.set_in_force(report)
+            elif not samples:
+                break
+            elif self._answered is None or (
+                report and _stamp(report) - self._answered <= _CONTROLLER_GAP
+            ):
+                laps += timer.update(samples.popleft())
+            elif report or samples[-1].time - samples[0].time > _LONGEST_WAIT:
+                laps += timer.interrupt("the controller fell silent") + timer.update(
+                    samples.popleft(), timed=False
+                )
+            else:
+                break
+        return laps
+
+    def _is_due(self, report: InForce) -> bool:
+        """A report holds from just after the sample that it answers."""
+        stamp = _stamp(report)
+        return stamp <= self.timer.progress.time or bool(
+            self._samples and stamp < self._samples[0].time
+        )
+
+
+def _stamp(report: InForce) -> float:
+    return report.since if report.answered is None else report.answered

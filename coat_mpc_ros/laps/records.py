@@ -1,0 +1,86 @@
+"""What the tuner, the controller and the lap timer tell each other. They mirror `msg/`."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+
+class Purpose(StrEnum):
+    TRIAL = "trial"
+    CHECK = "check"  # Known weights, driven again to see whether the car has changed.
+    HOLD = "hold"  # Just drive. Laps are timed, but the tuner is not waiting for one.
+    STOP = "stop"  # There are no safe weights.
+
+
+class Halt(StrEnum):
+    """Why the controller is not driving."""
+
+    DISABLED = "disabled"
+    STALE_ODOMETRY = "stale_odometry"
+    BAD_ODOMETRY = "bad_odometry"
+    MOVED = "moved"
+    BLOCKED = "blocked"
+    OFF_TRACK = "off_track"
+    WRONG_WAY = "wrong_way"
+    STALLED = "stalled"
+    SOLVER = "solver"
+
+    @property
+    def blames_weights(self) -> bool:
+        return self in (Halt.OFF_TRACK, Halt.WRONG_WAY, Halt.STALLED, Halt.SOLVER)
+
+
+class Outcome(StrEnum):
+    COMPLETED = "completed"
+    UNFINISHED = "unfinished"  # The car left the track or stopped.
+    ABANDONED = "abandoned"  # Given up near the border, or far behind the threshold.
+    INTERRUPTED = "interrupted"  # Spoiled from outside. It says nothing about the weights.
+
+
+@dataclass(frozen=True)
+class Request:
+    """Weights to drive. A trial is given up beyond `time_limit` or `track_use_limit`, if not 0.
+
+    `fallback` are weights known to be safe, for when the tuner falls silent. `token` is
+    unique to the request, so that a lap that is delivered twice counts once.
+    """
+
+    weights: dict[str, float]
+    trial: int = 0
+    purpose: Purpose = Purpose.HOLD
+    token: str = ""
+    fallback: dict[str, float] = field(default_factory=dict)
+    time_limit: float = 0.0
+    track_use_limit: float = 0.0
+
+
+@dataclass(frozen=True)
+class InForce:
+    """The request that the controller follows `since` a stamp, as of the odometry it `answered`.
+
+    `answered` is None from a controller that reports only changes.
+    """
+
+    request: Request
+    since: float
+    answered: float | None = None
+    halt: Halt | None = None
+
+
+@dataclass(frozen=True)
+class Lap:
+    """One attempt at a flying lap. `lap_time` is None unless it was completed.
+
+    `laps_driven` and `seconds_driven` count from the previous record, settling included.
+    `trace` has rows of x, y and speed. `began` is whether the clock had started.
+    """
+
+    request: Request
+    outcome: Outcome
+    time: float
+    lap_time: float | None = None
+    track_use: float | None = None
+    reason: str = ""
+    began: bool = True
+    laps_driven: float = 0.0
+    seconds_driven: float = 0.0
+    trace: list[tuple[float, float, float]] = field(default_factory=list)
