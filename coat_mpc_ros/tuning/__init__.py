@@ -1,0 +1,8 @@
+"""Safe tuning of a few weights from lap times. It knows no car and no ROS."""
+
+from coat_mpc_ros.tuning.history import Trial
+from coat_mpc_ros.tuning.method import Status
+from coat_mpc_ros.tuning.space import Weight
+from coat_mpc_ros.tuning.tuner import Tuner
+
+__all__ = ["Status", "Trial", "Tuner", "Weight"]

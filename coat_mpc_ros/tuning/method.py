@@ -1,0 +1,68 @@
+"""What a tuning method is."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import ClassVar
+
+from coat_mpc_ros.settings import TuningSettings
+from coat_mpc_ros.tuning.history import History
+from coat_mpc_ros.tuning.space import Array, Mask, Space
+
+
+class Status(StrEnum):
+    RUNNING = "running"
+    CONVERGED = "converged"
+    NO_SAFE_STEP = "no_safe_step"
+    BUDGET = "budget"
+
+
+@dataclass(frozen=True)
+class Decision:
+    """`best` is the index of a clean trial. `point` is what to try next, if anything."""
+
+    best: int
+    point: Array | None = None
+    status: Status = Status.RUNNING
+    reason: str = ""
+    goal: Array | None = None
+    pessimistic_size: int = 0
+    optimistic_size: int = 0
+
+
+@dataclass(frozen=True)
+class Belief:
+    """The expected lap time in seconds at some points, and which of them are in each safe set."""
+
+    lap_time: Array
+    pessimistic: Mask | None = None
+    optimistic: Mask | None = None
+
+
+class Method(ABC):
+    """A method's choices follow from the trials and the settings alone, so a run can be resumed."""
+
+    by_ratio: ClassVar[bool] = False
+    seed_laps: ClassVar[int] = 1
+    default_epsilon: ClassVar[float] = 0.04  # Of the seed's lap time.
+
+    def __init__(self, space: Space, settings: TuningSettings) -> None:
+        self.space, self.settings = space, settings
+        self.notes: list[str] = []
+
+    def epsilon(self, history: History) -> float:
+        return self.settings.epsilon or self.default_epsilon * history.seed_lap_time
+
+    def configure(self, settings: TuningSettings) -> None:
+        self.settings = settings
+
+    def observe(self, history: History) -> None:  # noqa: B027
+        """Called once for each trial, in order. For methods that carry state between trials."""
+
+    @abstractmethod
+    def decide(self, history: History) -> Decision:
+        """Called after `observe`, and again when the settings change."""
+
+    def belief(self, history: History, points: Array) -> Belief | None:
+        """For the report. Called after `decide`. None for a method without a model."""
+        return None

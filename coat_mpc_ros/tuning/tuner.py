@@ -1,0 +1,179 @@
+"""The ask-and-tell interface to every method."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.settings import TuningSettings
+from coat_mpc_ros.tuning.history import History, Trial
+from coat_mpc_ros.tuning.method import Belief, Decision, Status
+from coat_mpc_ros.tuning.methods import method_class
+from coat_mpc_ros.tuning.space import Array, Space, Weight
+
+
+class Tuner:
+    """Proposes weights, and learns from the laps driven with them.
+
+    `settings` are those of `TuningSettings`, such as `tau_scale`, `epsilon` and `random_seed`.
+    None leaves a setting at its default.
+    """
+
+    def __init__(self, weights: Sequence[Weight], method: str = "coat", **settings: Any) -> None:
+        given = {name: value for name, value in settings.items() if value is not None}
+        self._settings = TuningSettings().changed({"method": method, **given})
+        kind = method_class(self._settings.method)
+        self._space = Space(weights, kind.by_ratio)
+        self._method = kind(self._space, self._settings)
+        self._trials: list[Trial] = []
+        self._observed = 0
+        self._decided: Decision | None = None
+
+    def ask(self) -> dict[str, float] | None:
+        """The weights to drive next, or None when tuning has ended. Asking changes nothing."""
+        point = self._decision.point
+        return None if point is None else self._space.weights_at(point)
+
+    def tell(
+        self, weights: Mapping[str, float], lap_time: float | None, track_use: float | None = None
+    ) -> None:
+        """Report a lap, with `lap_time=None` if it was not finished. The seed comes first."""
+        point = self._space.point(weights)
+        if lap_time is not None and not 0 < lap_time < math.inf:
+            raise InputError(
+                f"lap_time is {lap_time}. Give seconds, or None for an unfinished lap."
+            )
+        if track_use is not None and not 0 <= track_use < math.inf:
+            raise InputError(f"track_use is {track_use}. Give a number from 0, or None.")
+        if not self._trials and abs(point - self._space.seed).max() > 1e-7:
+            raise InputError("The first lap sets the threshold. Drive it with the seed weights.")
+        values = {name: float(weights[name]) for name in self._space.names}
+        self._trials.append(Trial(values, _number(lap_time), _number(track_use)))
+        self._decided = None
+
+    def configure(
+        self,
+        *,
+        tau_scale: float | None = None,
+        epsilon: float | None = None,
+        max_trials: int | None = None,
+    ) -> None:
+        """Change settings in mid-run. A tuner that had stopped may start again."""
+        given = {"tau_scale": tau_scale, "epsilon": epsilon, "max_trials": max_trials}
+        settings = self._settings.changed({k: v for k, v in given.items() if v is not None})
+        if settings != self._settings:
+            self._settings, self._decided = settings, None
+            self._method.configure(settings)
+
+    @property
+    def trials(self) -> tuple[Trial, ...]:
+        return tuple(self._trials)
+
+    @property
+    def status(self) -> Status:
+        """Equal to "running", "converged", "no_safe_step" or "budget"."""
+        return self._decision.status
+
+    @property
+    def reason(self) -> str:
+        """Why tuning ended, and what to change to go on. Empty while it runs."""
+        return self._decision.reason
+
+    @property
+    def best(self) -> dict[str, float]:
+        """The best weights that were driven cleanly, or the seed weights before the first lap.
+
+        Raises InputError if the seed weights proved unsafe, as there is then nothing to recommend.
+        """
+        if not self._trials:
+            return dict(self._space.seed_weights)
+        if self._history is None:
+            raise InputError(self.reason)
+        return dict(self._trials[self._decision.best].weights)
+
+    @property
+    def best_lap_time(self) -> float | None:
+        """The mean of the laps driven with `best`. None without a clean lap."""
+        history = self._history
+        return history.mean_lap_time(self._decision.best) if history else None
+
+    @property
+    def seed_lap_time(self) -> float | None:
+        history = self._history
+        return history.seed_lap_time if history else None
+
+    @property
+    def threshold(self) -> float | None:
+        history = self._history
+        return history.threshold if history else None
+
+    @property
+    def goal(self) -> dict[str, float] | None:
+        """The most promising weights, which need not be known to be safe yet."""
+        goal = self._decision.goal
+        return None if goal is None else self._space.weights_at(goal)
+
+    @property
+    def set_sizes(self) -> tuple[int, int]:
+        """The number of points in the pessimistic and in the optimistic set."""
+        return self._decision.pessimistic_size, self._decision.optimistic_size
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Warnings so far, such as that the laps contradicted the model."""
+        _ = self._decision
+        return tuple(self._method.notes)
+
+    @property
+    def space(self) -> Space:
+        return self._space
+
+    def belief(self, points: Array) -> Belief | None:
+        """The model's view of `points` in the unit cube of `space`. None without a model."""
+        history, _ = self._history, self._decision
+        return self._method.belief(history, points) if history else None
+
+    def _history_of(self, count: int) -> History:
+        return History(self._space, self._trials[:count], self._settings, self._method.seed_laps)
+
+    @property
+    def _history(self) -> History | None:
+        """None unless there is a clean lap to build on."""
+        if not self._trials or self._trials[0].lap_time is None:
+            return None
+        history = self._history_of(len(self._trials))
+        return history if history.clean.any() and not history.crashed[0] else None
+
+    @property
+    def _decision(self) -> Decision:
+        if self._decided is None:
+            self._decided = self._decide()
+        return self._decided
+
+    def _decide(self) -> Decision:
+        if not self._trials:
+            return Decision(0, self._space.seed)
+        history = self._history
+        if history is None:
+            return Decision(0, status=Status.NO_SAFE_STEP, reason=self._unsafe_seed())
+        while self._observed < len(history):
+            self._observed += 1
+            self._method.observe(self._history_of(self._observed))
+        decision = self._method.decide(history)
+        if decision.status is Status.RUNNING and len(history) >= self._settings.max_trials:
+            reason = f"All {self._settings.max_trials} trials are used. Raise max_trials to go on."
+            return replace(decision, point=None, status=Status.BUDGET, reason=reason)
+        return decision
+
+    def _unsafe_seed(self) -> str:
+        limit = self._settings.max_track_use
+        uses = [t.track_use or 0.0 for t in self._trials if t.weights == self._trials[0].weights]
+        what = "the lap was not finished"
+        if max(uses) > limit:
+            what = f"track use reached {max(uses):.2f}, over the limit of {limit:g}"
+        return f"The seed weights are not safe: {what}. Start a new run from more careful weights."
+
+
+def _number(value: float | None) -> float | None:
+    return None if value is None else float(value)
