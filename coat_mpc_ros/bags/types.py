@@ -1,0 +1,71 @@
+"""Message definitions, and decoding by them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from rosbags.typesys import (
+    Stores,
+    TypesysError,
+    get_types_from_idl,
+    get_types_from_msg,
+    get_typestore,
+)
+from rosbags.typesys.store import Typestore
+
+from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.files.shipped import shipped
+
+_CRS_STATE_FIELDS = (
+    "x y z roll pitch yaw vx_w vy_w vz_w v_tot ax_w ay_w az_w vx_b vy_b vz_b ax_b ay_b az_b "
+    "droll dpitch dyaw steer"
+)
+CRS_STATE = "std_msgs/Header header\n" + "".join(
+    f"float64 {n}\n" for n in _CRS_STATE_FIELDS.split()
+)
+_IDL_SEPARATOR = "=" * 80 + "\nIDL: "
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A topic in a bag. `definition` is the text of its type, which old sqlite3 bags lack."""
+
+    topic: str
+    type_name: str
+    definition: str = ""
+    ros1: bool = False
+
+
+def known_types() -> Typestore:
+    """The standard messages, this package's, and the CRS state."""
+    store = get_typestore(Stores.ROS2_JAZZY)
+    texts = {
+        f"coat_mpc_ros/msg/{file.stem}": file.read_text() for file in shipped("msg").glob("*.msg")
+    }
+    for name, text in (texts | {"crs_msgs/msg/CarStateCart": CRS_STATE}).items():
+        store.register(get_types_from_msg(text, name))
+    return store
+
+
+def decoder(channel: Channel) -> Callable[[bytes], Any]:
+    """Decodes by the bag's own definition where it has one."""
+    name, text = channel.type_name, channel.definition
+    store = known_types()
+    try:
+        if text.strip():
+            types: dict[str, Any] = {}
+            if _IDL_SEPARATOR in text:
+                for part in text.split(_IDL_SEPARATOR)[1:]:
+                    types |= get_types_from_idl(part.split("\n", 1)[1])
+            else:
+                types = get_types_from_msg(text, name)
+            standard, store = store.fielddefs, get_typestore(Stores.EMPTY)
+            store.register(standard | types)
+        store.get_msgdef(name)
+    except (TypesysError, KeyError):
+        raise InputError(
+            f"The bag has no usable definition of {name}, the type of {channel.topic}. "
+            "Record it as MCAP, or choose another topic with --odom-topic."
+        ) from None
+    return partial(store.deserialize_ros1 if channel.ros1 else store.deserialize_cdr, typename=name)

@@ -1,0 +1,43 @@
+"""Tune a race car's MPCC on the moving car, in a few laps."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from coat_mpc_ros.cli import compare, replay, report, sim, track, up
+from coat_mpc_ros.errors import REFUSED, InputError
+from coat_mpc_ros.threads import use_one_thread
+
+_VERBS = (up, sim, replay, compare, report, track)
+_INTERRUPTED = 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(REFUSED, f"{self.prog}: {message}. See {self.prog} --help.\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = _Parser(prog="coat-mpc", description=__doc__)
+    verbs = parser.add_subparsers(required=True, metavar="VERB")
+    for module in _VERBS:
+        verb = verbs.add_parser(
+            module.__name__.rsplit(".", 1)[1], help=module.__doc__, description=module.__doc__
+        )
+        module.add_arguments(verb)
+        verb.set_defaults(run=module.run)
+    arguments = parser.parse_args(argv)
+    use_one_thread()
+    try:
+        return arguments.run(arguments) or 0
+    except InputError as error:
+        print(f"coat-mpc: {error}", file=sys.stderr)
+        return REFUSED
+    except KeyboardInterrupt:
+        print("coat-mpc: interrupted. Give the same folder with --out to go on.", file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:  # As with `| head`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1

@@ -1,0 +1,84 @@
+"""The options that the verbs share."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.runs.folder import check_weight_space
+from coat_mpc_ros.settings import Settings, load_settings
+from coat_mpc_ros.settings.parameter_file import read_parameter_files
+from coat_mpc_ros.track.builtin import LAYOUTS
+from coat_mpc_ros.track.loading import load_track, require_track
+
+if TYPE_CHECKING:
+    from coat_mpc_ros.track.geometry import Track
+
+TRACK_HELP = f"a track file, or one of {', '.join(LAYOUTS)}"
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--config",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a ROS parameter file, or a shipped one by name: car, sim, six_weights",
+    )
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="any setting of docs/parameters.md; repeatable, and wins over --config",
+    )
+
+
+def add_run(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--track", metavar="NAME_OR_FILE", help=TRACK_HELP)
+    parser.add_argument(
+        "--out", metavar="DIR", help="the folder for the results (default: a new one in runs/)"
+    )
+    add_settings(parser)
+
+
+def given_values(arguments: argparse.Namespace) -> dict[str, Any]:
+    values = read_parameter_files(arguments.config)
+    for item in arguments.set:
+        name, equals, value = item.partition("=")
+        if not equals:
+            raise InputError(f"--set {item} has no value. Write it as NAME=VALUE.")
+        values[name.strip().removesuffix(":")] = value.strip()
+    flags = {name: getattr(arguments, name, None) for name in ("track", "out")}
+    return values | {name: value for name, value in flags.items() if value is not None}
+
+
+def settings_from(
+    arguments: argparse.Namespace, defaults: Mapping[str, Any] | None = None
+) -> Settings:
+    settings = load_settings((), given_values(arguments), defaults)
+    require_track(settings.track)
+    check_weight_space(settings)
+    return settings
+
+
+def track_to_drive(settings: Settings) -> Track:
+    """Load the track, and warn of anything about it that may stop the car."""
+    track = load_track(settings)
+
+    from coat_mpc_ros.track.description import describe
+
+    warn(describe(track, settings).warnings)
+    return track
+
+
+def warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
+def say(line: str) -> None:
+    print(line, flush=True)

@@ -1,0 +1,42 @@
+"""Time and evaluate recorded laps."""
+
+import argparse
+from pathlib import Path
+
+from coat_mpc_ros.cli import options
+from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.track.loading import load_track
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "bag", type=Path, metavar="BAG", help="a ROS 2 or ROS 1 bag, or a CSV log of t, x, y"
+    )
+    parser.add_argument(
+        "--odom-topic", metavar="TOPIC", help="where the bag has several with positions"
+    )
+    options.add_run(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    settings = options.settings_from(arguments)
+    if not arguments.bag.exists():
+        raise InputError(f"There is no {arguments.bag}. Check the path.")
+    track = load_track(settings)
+
+    from coat_mpc_ros.runs.replay import replay
+
+    given = options.given_values(arguments)
+    folder = replay(
+        arguments.bag,
+        settings,
+        track,
+        say=options.say,
+        given=given,
+        odom_topic=arguments.odom_topic,
+    )
+    if settings.report:
+        from coat_mpc_ros.report.page import Report
+
+        Report(folder).write()
+    options.say(f"Run folder: {folder}")

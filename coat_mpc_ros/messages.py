@@ -1,0 +1,195 @@
+"""Between ROS messages and plain values, for rclpy's message classes and those of rosbags alike.
+
+Reading uses the attributes that both share. Writing gives nested dictionaries of fields.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from enum import StrEnum
+from typing import Any, TypeVar
+
+from coat_mpc_ros.car.state import CarState, to_body_frame, yaw_of
+from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.laps.records import Halt, InForce, Lap, Outcome, Purpose, Request
+
+Fields = dict[str, Any]
+_Word = TypeVar("_Word", bound=StrEnum)
+
+
+def seconds(stamp: Any) -> float:
+    return float(stamp.sec + stamp.nanosec * 1e-9)
+
+
+def stamp_fields(time: float) -> Fields:
+    whole = math.floor(time)
+    return {"sec": whole, "nanosec": min(round((time - whole) * 1e9), 999_999_999)}
+
+
+def _header(time: float, frame_id: str = "") -> Fields:
+    return {"stamp": stamp_fields(time), "frame_id": frame_id}
+
+
+class StateReader:
+    """Reads car states, and mends stamps that are zero or repeated from the time of arrival."""
+
+    def __init__(self, type_name: str, world_twist: bool = False) -> None:
+        self._read = _STATE_READERS[type_name.rsplit("/", 1)[-1]]
+        self._world_twist = world_twist and self._read is _odometry
+        self._last = (0.0, math.nan, math.nan)
+        self._clock_offset = 0.0
+        self.mended = 0
+
+    @staticmethod
+    def reads(type_name: str) -> bool:
+        return type_name.rsplit("/", 1)[-1] in _STATE_READERS
+
+    def read(self, message: Any, arrived: float) -> CarState:
+        x, y, yaw, vx, vy, yaw_rate = self._read(message)
+        time = stamp = seconds(message.header.stamp)
+        if stamp and stamp != self._last[0]:
+            self._clock_offset = stamp - arrived
+        elif not stamp or (x, y) != self._last[1:]:  # An exact repeat stays one, and is dropped.
+            time = arrived + self._clock_offset
+            self.mended += 1
+        self._last = stamp, x, y
+        if self._world_twist:
+            vx, vy = to_body_frame(vx, vy, yaw)
+        return CarState(time, x, y, yaw, vx, vy, yaw_rate)
+
+
+def _pose(pose: Any) -> tuple[float, float, float]:
+    position, q = pose.position, pose.orientation
+    return position.x, position.y, yaw_of(q.x, q.y, q.z, q.w)
+
+
+def _odometry(message: Any) -> tuple[float, ...]:
+    twist = message.twist.twist
+    return *_pose(message.pose.pose), twist.linear.x, twist.linear.y, twist.angular.z
+
+
+def _pose_stamped(message: Any) -> tuple[float, ...]:
+    return *_pose(message.pose), 0.0, 0.0, 0.0
+
+
+def _crs(message: Any) -> tuple[float, ...]:
+    return message.x, message.y, message.yaw, message.vx_b, message.vy_b, message.dyaw
+
+
+_STATE_READERS: dict[str, Callable[[Any], tuple[float, ...]]] = {
+    "Odometry": _odometry,
+    "PoseStamped": _pose_stamped,
+    "CarStateCart": _crs,
+    "car_state_cart": _crs,
+}
+
+
+def pose_fields(x: float, y: float, yaw: float) -> Fields:
+    return {
+        "position": {"x": x, "y": y},
+        "orientation": {"z": math.sin(yaw / 2), "w": math.cos(yaw / 2)},
+    }
+
+
+def odometry_fields(state: CarState, frame_id: str) -> Fields:
+    twist = {"linear": {"x": state.vx, "y": state.vy}, "angular": {"z": state.yaw_rate}}
+    return {
+        "header": _header(state.time, frame_id),
+        "child_frame_id": "base_link",
+        "pose": {"pose": pose_fields(state.x, state.y, state.yaw)},
+        "twist": {"twist": twist},
+    }
+
+
+def _word(kind: type[_Word], text: str) -> _Word:
+    try:
+        return kind(text)
+    except ValueError:
+        field = kind.__name__.lower()
+        raise InputError(
+            f"{text!r} is not a known {field}. Use one of {', '.join(kind)}."
+        ) from None
+
+
+def _named(names: Sequence[str], values: Sequence[float]) -> dict[str, float]:
+    if len(names) != len(values):
+        raise InputError(
+            f"A message has {len(names)} names and {len(values)} values. Send one for each."
+        )
+    return dict(zip(names, map(float, values), strict=True))
+
+
+def _shared_fields(request: Request, time: float) -> Fields:
+    return {
+        "header": _header(time),
+        "trial": request.trial,
+        "names": list(request.weights),
+        "values": list(request.weights.values()),
+        "purpose": str(request.purpose),
+        "token": request.token,
+        "fallback_values": [request.fallback[name] for name in request.weights if request.fallback],
+    }
+
+
+def request_fields(request: Request, time: float) -> Fields:
+    limits = {"time_limit": request.time_limit, "track_use_limit": request.track_use_limit}
+    return _shared_fields(request, time) | limits
+
+
+def read_request(message: Any) -> Request:
+    """From a Weights message, or from a LapSample, which has no limits."""
+    return Request(
+        _named(message.names, message.values),
+        message.trial,
+        _word(Purpose, message.purpose or Purpose.TRIAL),
+        message.token,
+        _named(message.names, message.fallback_values) if len(message.fallback_values) else {},
+        getattr(message, "time_limit", 0.0),
+        getattr(message, "track_use_limit", 0.0),
+    )
+
+
+def in_force_fields(in_force: InForce) -> Fields:
+    progress = {
+        "answered": stamp_fields(in_force.answered or 0.0),
+        "halt": str(in_force.halt or ""),
+    }
+    return request_fields(in_force.request, in_force.since) | progress
+
+
+def read_in_force(message: Any) -> InForce:
+    halt = _word(Halt, message.halt) if message.halt else None
+    since, answered = seconds(message.header.stamp), seconds(message.answered)
+    return InForce(read_request(message), since, answered or None, halt)
+
+
+def lap_fields(lap: Lap) -> Fields:
+    return _shared_fields(lap.request, lap.time) | {
+        "lap_time": lap.lap_time or 0.0,
+        "track_use": -1.0 if lap.track_use is None else lap.track_use,
+        "outcome": str(lap.outcome),
+        "reason": lap.reason,
+        "began": lap.began,
+        "laps_driven": lap.laps_driven,
+        "seconds_driven": lap.seconds_driven,
+        **{name: [row[i] for row in lap.trace] for i, name in enumerate(("x", "y", "speed"))},
+    }
+
+
+def read_lap(message: Any) -> Lap:
+    outcome = _word(Outcome, message.outcome or Outcome.COMPLETED)
+    laps_driven, seconds_driven = [
+        cost if math.isfinite(cost) else 0.0
+        for cost in (message.laps_driven, message.seconds_driven)
+    ]
+    return Lap(
+        read_request(message),
+        outcome,
+        seconds(message.header.stamp),
+        message.lap_time if outcome is Outcome.COMPLETED else None,
+        None if message.track_use < 0 else message.track_use,
+        message.reason,
+        message.began,
+        laps_driven,
+        seconds_driven,
+        list(zip(message.x, message.y, message.speed, strict=False)),
+    )

@@ -1,0 +1,1 @@
+"""The ROS nodes, and the ways to start them. Nothing else imports rclpy."""

@@ -1,0 +1,134 @@
+"""What the nodes share: settings as ROS parameters, qualities of service, and building messages."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from rcl_interfaces.msg import (
+    FloatingPointRange,
+    IntegerRange,
+    ParameterDescriptor,
+    SetParametersResult,
+)
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.messages import Fields
+from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.settings.catalogue import NODE_GROUPS
+from coat_mpc_ros.settings.declaration import Declaration
+
+_OWNED_BY_ROS = ("qos_overrides.", "start_type_description_service")
+
+
+def latched(depth: int = 1) -> QoSProfile:
+    return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def best_effort(depth: int = 1) -> QoSProfile:
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def fill(message: Any, fields: Fields) -> Any:
+    for name, value in fields.items():
+        if isinstance(value, dict):
+            fill(getattr(message, name), value)
+        else:
+            setattr(message, name, value)
+    return message
+
+
+class SettingsNode(Node):
+    """Declares its share of the settings. `live` names those that `apply` can change."""
+
+    def __init__(self, name: str, live: Callable[[str], bool] = lambda _: True) -> None:
+        super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        self.exit_code: int | None = None
+        self.steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
+        given = {
+            key: parameter.value
+            for key, parameter in self.get_parameters_by_prefix("").items()
+            if not key.startswith(_OWNED_BY_ROS)
+        }
+        self.settings = Settings().changed(given)
+        for key in given.keys() - {"use_sim_time"}:
+            self.undeclare_parameter(key)
+        for group in NODE_GROUPS[name]:
+            for key, value in group.values_in(self.settings).items():
+                declaration = group.declarations()[key]
+                descriptor = _descriptor(declaration, declaration.live and live(key))
+                self.declare_parameter(key, value, descriptor, ignore_override=True)
+
+    def accept_changes(self) -> None:
+        """Call once the node is ready for `apply`."""
+        self.add_pre_set_parameters_callback(self._convert)
+        self.add_on_set_parameters_callback(self._on_set)
+
+    def apply(self, values: dict[str, Any]) -> None:
+        """Act on checked values of live settings, or raise InputError and change nothing."""
+
+    def close(self) -> None:
+        """The node's last act, while it can still publish."""
+
+    def now(self) -> float:
+        """Seconds on a clock that is never set: the simulation's, or else the monotonic one."""
+        return self.ros_time() if self.settings.use_sim_time else time.monotonic()
+
+    def ros_time(self) -> float:
+        return self.get_clock().now().nanoseconds * 1e-9
+
+    def listen(self, kind: Any, topic: str, handle: Callable[[Any], None], qos: QoSProfile) -> None:
+        """Subscribe. A message that makes no sense is reported and otherwise ignored."""
+
+        def guarded(message: Any) -> None:
+            try:
+                handle(message)
+            except InputError as error:
+                self.get_logger().error(f"{topic}: {error}", throttle_duration_sec=1.0)
+
+        self.create_subscription(kind, topic, guarded, qos)
+
+    def _convert(self, parameters: list[Parameter]) -> list[Parameter]:
+        """Let an integer stand for a float."""
+        floats = {k for k, d in Settings.declarations().items() if isinstance(d.default, float)}
+        return [
+            Parameter(p.name, value=float(p.value))
+            if p.name in floats and type(p.value) is int
+            else p
+            for p in parameters
+        ]
+
+    def _on_set(self, parameters: list[Parameter]) -> SetParametersResult:
+        try:
+            settings = self.settings.changed({p.name: p.value for p in parameters})
+            if settings.use_sim_time != self.settings.use_sim_time:
+                raise InputError(
+                    "use_sim_time cannot change while the node runs. Set it at the start."
+                )
+            names = {p.name for p in parameters} - {"use_sim_time"}
+            if names:
+                self.apply({name: getattr(settings, name) for name in sorted(names)})
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self.settings = settings
+        return SetParametersResult(successful=True)
+
+
+def _descriptor(declaration: Declaration, live: bool) -> ParameterDescriptor:
+    descriptor = ParameterDescriptor(
+        description=declaration.description,
+        additional_constraints=declaration.allowed,
+        read_only=not live,
+        dynamic_typing=live,  # So that a value of the wrong type gets this package's message.
+    )
+    low, high = declaration.low, declaration.high
+    if type(declaration.default) is float:
+        descriptor.floating_point_range = [
+            FloatingPointRange(from_value=float(low), to_value=float(high))
+        ]
+    elif type(declaration.default) is int:
+        descriptor.integer_range = [IntegerRange(from_value=int(low), to_value=int(high), step=1)]
+    return descriptor

@@ -1,0 +1,91 @@
+"""The controller node: answers odometry with commands."""
+
+import time
+from typing import Any
+
+from std_srvs.srv import SetBool
+
+from coat_mpc_ros.car.state import Command
+from coat_mpc_ros.control.controller import Controller
+from coat_mpc_ros.messages import in_force_fields, read_request
+from coat_mpc_ros.msg import TunerStatus, Weights
+from coat_mpc_ros.nodes.base import SettingsNode, best_effort, fill, latched
+from coat_mpc_ros.nodes.interfaces import car_interface
+from coat_mpc_ros.nodes.views import Views
+from coat_mpc_ros.track.loading import load_track
+
+_LAST_COMMANDS = 3  # A car that listens best-effort may miss one.
+
+
+class ControllerNode(SettingsNode):
+    def __init__(self) -> None:
+        super().__init__("controller")
+        settings = self.settings
+        self._car = car = car_interface(settings)
+        track = load_track(settings)
+        self._controller = Controller(settings, track)
+        self._command = car.new_command()
+        self._active = Weights()
+        self._commands = self.create_publisher(type(self._command), car.command_topic, 1)
+        self._active_weights = self.create_publisher(Weights, "active_weights", latched(10))
+        self._views = Views(self, self._controller, track)
+        clock = self.get_clock() if settings.use_sim_time else self.steady_clock
+        self._watchdog = self.create_timer(settings.odometry_timeout, self._on_silence, clock=clock)
+        self.listen(car.state_type, car.state_topic, self._on_state, best_effort())
+        self.listen(Weights, "weights", self._on_weights, latched())
+        self.listen(
+            TunerStatus,
+            "tuner/status",
+            lambda _: self._controller.hear_tuner(self.now()),
+            best_effort(),
+        )
+        self.create_service(SetBool, "~/enable", self._on_enable)
+        self.accept_changes()
+
+    def apply(self, values: dict[str, Any]) -> None:
+        self._controller.set_weights(values, self.now())
+
+    def close(self) -> None:
+        self._controller.guard.disable()
+        for _ in range(_LAST_COMMANDS):
+            self._publish(self._controller.stop_command)
+            time.sleep(0.02)
+
+    def _on_state(self, message: Any) -> None:
+        now = self.now()
+        command = self._controller.on_state(self._car.reader.read(message, self.ros_time()), now)
+        if command:
+            self._command.header.stamp = message.header.stamp
+            self._send(command)
+        if self._controller.guard.age(now) == 0:
+            self._watchdog.reset()
+
+    def _on_silence(self) -> None:
+        if command := self._controller.on_silence(self.now()):
+            self._send(command)
+
+    def _on_weights(self, message: Weights) -> None:
+        self._controller.request(read_request(message), self.now())
+
+    def _on_enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
+        guard = self._controller.guard
+        if request.data:
+            refusal = guard.enable(self.now())
+            response.success, response.message = not refusal, refusal or "Enabled."
+        else:
+            guard.disable()
+            self._send(self._controller.stop_command)
+            response.success, response.message = True, "Disabled."
+        return response
+
+    def _send(self, command: Command) -> None:
+        self._publish(command)
+        self._views.after_command()
+
+    def _publish(self, command: Command) -> None:
+        self._command.torque, self._command.steer = command.torque, command.steer
+        self._commands.publish(self._command)
+        self._active_weights.publish(fill(self._active, in_force_fields(self._controller.in_force)))
+
+
+NODE = ControllerNode

@@ -1,0 +1,43 @@
+"""The messages and topics that a car speaks."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from nav_msgs.msg import Odometry
+
+from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.messages import StateReader
+from coat_mpc_ros.msg import CarCommand
+from coat_mpc_ros.nodes.plan import CAR_TOPICS
+from coat_mpc_ros.settings import Settings
+
+
+@dataclass(frozen=True)
+class Interface:
+    """`new_command` makes a message whose header, torque and steer are still to be set."""
+
+    state_topic: str
+    command_topic: str
+    state_type: Any
+    new_command: Callable[[], Any]
+    reader: StateReader
+
+
+def car_interface(settings: Settings) -> Interface:
+    state_type, new_command = _crs() if settings.interface == "crs" else (Odometry, CarCommand)
+    reader = StateReader(state_type.__name__, world_twist=settings.twist_frame == "world")
+    return Interface(*CAR_TOPICS[settings.interface], state_type, new_command, reader)
+
+
+def _crs() -> tuple[Any, Callable[[], Any]]:
+    try:
+        from crs_msgs.msg import CarInput, CarStateCart
+    except ImportError:
+        raise InputError(
+            "interface crs needs the package crs_msgs, which cannot be imported. "
+            "Build it and source its workspace, or use interface odometry."
+        ) from None
+    # In CRS a NaN velocity means "not used". Any number would ask for speed control.
+    return CarStateCart, lambda: CarInput(velocity=math.nan, steer_override=False)

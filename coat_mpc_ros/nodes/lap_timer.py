@@ -1,0 +1,44 @@
+"""The lap timer node: reports flying laps."""
+
+from typing import Any
+
+from rclpy.qos import QoSProfile
+
+from coat_mpc_ros.laps.ordering import StampOrder
+from coat_mpc_ros.laps.records import Lap, Purpose
+from coat_mpc_ros.laps.timer import LapTimer
+from coat_mpc_ros.messages import lap_fields, read_in_force
+from coat_mpc_ros.msg import LapSample, Weights
+from coat_mpc_ros.nodes.base import SettingsNode, best_effort, fill, latched
+from coat_mpc_ros.nodes.interfaces import car_interface
+from coat_mpc_ros.track.loading import load_track
+
+_BACKLOG = 5000  # Messages. A bag that plays fast arrives in bursts.
+LAP_HISTORY = 200  # Laps kept for a tuner that starts late, or starts again.
+
+
+class LapTimerNode(SettingsNode):
+    def __init__(self) -> None:
+        super().__init__("lap_timer")
+        self._car = car = car_interface(self.settings)
+        self._order = StampOrder(LapTimer(load_track(self.settings), self.settings))
+        self._laps = self.create_publisher(LapSample, "lap_sample", latched(LAP_HISTORY))
+        # A bag player does not always offer transient-local, and a replay has no history to miss.
+        weights_qos = QoSProfile(depth=_BACKLOG) if self.settings.replay else latched(_BACKLOG)
+        self.listen(Weights, "active_weights", self._on_weights, weights_qos)
+        self.listen(car.state_type, car.state_topic, self._on_state, best_effort(_BACKLOG))
+
+    def _on_state(self, message: Any) -> None:
+        self._report(self._order.add_state(self._car.reader.read(message, self.ros_time())))
+
+    def _on_weights(self, message: Weights) -> None:
+        self._report(self._order.add_in_force(read_in_force(message)))
+
+    def _report(self, laps: list[Lap]) -> None:
+        for lap in laps:
+            self._laps.publish(fill(LapSample(), lap_fields(lap)))
+            if lap.request.purpose is Purpose.HOLD:  # The tuner reports the others.
+                self.get_logger().info(f"lap {lap.lap_time:.3f} s  track use {lap.track_use:.2f}")
+
+
+NODE = LapTimerNode

@@ -1,0 +1,76 @@
+"""What to start, and with which parameter file. `coat-mpc up` and the launch files share this."""
+
+import atexit
+import os
+import re
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.runs.folder import check_weight_space, choose_folder
+from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.settings.parameter_file import format_parameter_file
+from coat_mpc_ros.track.description import describe
+from coat_mpc_ros.track.loading import load_track
+
+# For each interface: the topic of the car's state, and that of its commands.
+CAR_TOPICS = {
+    "odometry": ("odom", "command"),
+    "crs": ("estimation_node/best_state", "control_input"),
+}
+LOOPBACK_ONLY = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Every node gets the same `parameter_file`, which holds the checked settings."""
+
+    settings: Settings
+    nodes: list[str]
+    namespace: str
+    parameter_file: Path
+    warnings: list[str]
+    environment: dict[str, str] = field(default_factory=dict)
+
+
+def make_plan(
+    settings: Settings, namespace: str = "", *, sim: bool = False, tune: bool = True
+) -> Plan:
+    namespace = namespace.strip("/")
+    if not re.fullmatch(r"([A-Za-z_]\w*(/[A-Za-z_]\w*)*)?", namespace, flags=re.ASCII):
+        raise InputError(
+            f"{namespace!r} is not a ROS namespace. Use letters, digits and _, as in car_1."
+        )
+    warnings = describe(load_track(settings), settings).warnings
+    nodes = ["lap_timer"] if settings.replay else ["controller", "lap_timer"]
+    if sim:
+        nodes.append("simulator")
+        clock = settings.use_sim_time or settings.sim_speed != 1
+        settings = settings.changed(
+            {
+                "simulated": True,
+                "interface": "odometry",
+                "twist_frame": "body",
+                "use_sim_time": clock,
+            }
+        )
+    if tune:
+        nodes.append("tuner")
+        check_weight_space(settings)
+        # Chosen here, so that a tuner that is started again goes on in the same folder.
+        settings = settings.changed(
+            {"out": choose_folder(settings.out, "replay-" * settings.replay)}
+        )
+    handle, name = tempfile.mkstemp(prefix="coat_mpc_", suffix=".yaml")
+    atexit.register(Path(name).unlink, missing_ok=True)
+    with os.fdopen(handle, "w", encoding="utf-8") as file:
+        file.write(format_parameter_file(Settings.values_in(settings)))
+    return Plan(
+        settings,
+        nodes,
+        f"/{namespace}",
+        Path(name),
+        warnings,
+        LOOPBACK_ONLY if sim or settings.replay else {},
+    )

@@ -1,0 +1,64 @@
+"""The life of a node's process."""
+
+import gc
+import importlib
+import signal
+import sys
+from typing import NoReturn
+
+from coat_mpc_ros.errors import REFUSED, InputError
+from coat_mpc_ros.threads import use_one_thread
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_POLL = 0.05  # s. Python sees a signal only between two waits.
+
+
+def main(name: str) -> NoReturn:
+    """Run the node of module `name` until it ends or a signal arrives.
+
+    rclpy's own handler would shut ROS down before the controller could send its last command,
+    and a second Ctrl-C would break into the clean-up. So signals only set a flag.
+    """
+    signals: list[int] = []
+    for number in _STOP_SIGNALS:
+        signal.signal(number, lambda received, _: signals.append(received))
+    use_one_thread()
+    try:
+        code = _run(name, signals)
+    except InputError as error:
+        print(f"{name}: {error}", file=sys.stderr)
+        code = 0 if signals else REFUSED
+    for number in _STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+    sys.exit(code)
+
+
+def _run(name: str, signals: list[int]) -> int:
+    import rclpy
+    from rclpy.executors import SingleThreadedExecutor
+    from rclpy.signals import SignalHandlerOptions
+
+    from coat_mpc_ros.settings.parameter_file import read_parameter_files
+
+    # ROS ignores a section whose node name is misspelt, so the files are checked here first.
+    arguments = zip(sys.argv, sys.argv[1:], strict=False)
+    read_parameter_files(path for flag, path in arguments if flag == "--params-file")
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except Exception as error:  # rcl's errors share no public base class.
+        cause = " ".join(str(error).split())
+        raise InputError(f"ROS refused to start ({cause}). Check the arguments.") from None
+    try:
+        node = importlib.import_module(f"coat_mpc_ros.nodes.{name}").NODE()
+        executor = SingleThreadedExecutor()
+        executor.add_node(node)
+        gc.freeze()  # Collections then skip all that was imported, and take microseconds.
+        try:
+            while not signals and node.exit_code is None:
+                executor.spin_once(timeout_sec=_POLL)
+        finally:
+            node.close()
+            node.destroy_node()
+        return node.exit_code or 0
+    finally:
+        rclpy.try_shutdown()

@@ -1,0 +1,74 @@
+"""Start the nodes as processes and look after them, where there is no `ros2 launch`."""
+
+import ctypes
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections import Counter
+
+from coat_mpc_ros.errors import REFUSED
+from coat_mpc_ros.nodes.plan import Plan
+
+_POLL = 0.1  # s
+_GRACE = 30.0  # s for a node to end. The tuner first lets the report finish.
+_MOST_CRASHES = 3
+_PR_SET_PDEATHSIG = 1
+_PLAIN_LOG = {
+    "RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}",
+    "RCUTILS_LOGGING_USE_STDOUT": "1",
+    "RCUTILS_LOGGING_BUFFERED_STREAM": "0",
+}
+
+
+def supervise(plan: Plan) -> int:
+    """Run until a signal, or until a node ends of its own accord. A killed one is started again."""
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda received, _: signals.append(received))
+    processes = {name: _start(name, plan) for name in plan.nodes}
+    crashes: Counter[str] = Counter()
+    try:
+        while not signals:
+            time.sleep(_POLL)
+            for name, process in processes.items():
+                code = process.poll()
+                if code is None or signals:
+                    continue
+                crashes[name] += code != -signal.SIGKILL
+                if 0 <= code <= REFUSED or crashes[name] > _MOST_CRASHES:
+                    return max(code, 0) if code >= 0 else 1
+                print(f"{name} died (code {code}). Starting it again.", flush=True)
+                processes[name] = _start(name, plan)
+        return 0
+    finally:
+        _stop(list(processes.values()))
+
+
+def _start(name: str, plan: Plan) -> subprocess.Popen[bytes]:
+    arguments = [
+        "--ros-args",
+        "-r",
+        f"__ns:={plan.namespace}",
+        "--params-file",
+        str(plan.parameter_file),
+    ]
+    prctl = ctypes.CDLL(None).prctl
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", "coat_mpc_ros.nodes", name, *arguments],
+        env=_PLAIN_LOG | os.environ | plan.environment,
+        stdin=subprocess.DEVNULL,
+        # If this process is killed outright, the controller must not drive on unattended.
+        preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
+    )
+
+
+def _stop(processes: list[subprocess.Popen[bytes]]) -> None:
+    for process in processes:
+        process.terminate()
+    for process in processes:
+        try:
+            process.wait(_GRACE)
+        except subprocess.TimeoutExpired:
+            process.kill()

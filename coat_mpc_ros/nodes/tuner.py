@@ -1,0 +1,119 @@
+"""The tuner node: holds the model and the safe sets, and publishes weights."""
+
+import os
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile
+from std_srvs.srv import Trigger
+
+from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.laps.records import Purpose, Request
+from coat_mpc_ros.messages import read_lap, request_fields, stamp_fields
+from coat_mpc_ros.msg import ControllerStatus, LapSample, TunerStatus, Weights
+from coat_mpc_ros.nodes.base import SettingsNode, best_effort, fill, latched
+from coat_mpc_ros.nodes.lap_timer import LAP_HISTORY
+from coat_mpc_ros.report.background import BackgroundReport
+from coat_mpc_ros.runs import wording
+from coat_mpc_ros.runs.session import Session
+from coat_mpc_ros.runs.status import status_fields
+from coat_mpc_ros.settings import TuningSettings
+from coat_mpc_ros.track.loading import load_track
+
+_HEARTBEAT = 0.2  # s
+_NICENESS = 5  # On a busy machine, a command matters more than a decision.
+_LIVE = [name for name, declaration in TuningSettings.declarations().items() if declaration.live]
+
+
+class TunerNode(SettingsNode):
+    def __init__(self) -> None:
+        super().__init__("tuner", live=lambda name: name in _LIVE)
+        os.nice(_NICENESS)
+        settings = self.settings
+        self._status = TunerStatus()
+        self._statuses = self.create_publisher(TunerStatus, "~/status", latched())
+        self._weights = (
+            None if settings.replay else self.create_publisher(Weights, "weights", latched())
+        )
+        source = "replay" if settings.replay else "sim" if settings.simulated else "car"
+        self._session = session = Session(
+            settings, load_track(settings), source, publish=self._publish, say=self._say
+        )
+        session.on_saved = self._on_saved
+        self._report = BackgroundReport(session.folder, settings.report)
+        # A resumed run keeps the values that were set while it ran.
+        self.settings = settings.changed(
+            {name: getattr(session.state.settings, name) for name in _LIVE}
+        )
+        self.set_parameters([Parameter(name, value=getattr(self.settings, name)) for name in _LIVE])
+        self._say(
+            f"Tuning {', '.join(settings.tuned_weights)} with {settings.method}, in "
+            f"{session.folder}"
+        )
+        session.start()
+
+        self.listen(LapSample, "lap_sample", self._on_lap, latched(LAP_HISTORY))
+        # For a lap timer of the user's own, whose publisher need not be transient-local.
+        self.listen(LapSample, "lap_sample", self._on_lap, QoSProfile(depth=LAP_HISTORY))
+        self.listen(ControllerStatus, "controller/status", self._on_controller, best_effort())
+        actions = {
+            "pause": session.pause,
+            "resume": session.resume,
+            "discard": session.discard,
+            "finish": session.finish,
+        }
+        for name, action in actions.items():
+            self.create_service(Trigger, f"~/{name}", partial(_serve, action))
+        self.create_timer(_HEARTBEAT, self._beat, clock=self.steady_clock)
+        self.accept_changes()
+
+    def apply(self, values: dict[str, Any]) -> None:
+        self._session.configure(values)
+
+    def close(self) -> None:
+        if self.settings.replay:
+            for line in wording.replay_lines(self._session.state):
+                self._say(line)
+        self._session.close()
+        self._report.close()
+
+    def _say(self, line: str) -> None:
+        self.get_logger().info(line)
+
+    def _publish(self, request: Request) -> None:
+        if self._weights:
+            self._weights.publish(fill(Weights(), request_fields(request, self.ros_time())))
+
+    def _on_saved(self) -> None:
+        fill(self._status, status_fields(self._session))
+        self._beat()
+        self._report.refresh()
+
+    def _on_lap(self, message: LapSample) -> None:
+        self._session.on_lap(read_lap(message))
+
+    def _on_controller(self, message: ControllerStatus) -> None:
+        if message.step_median_ms:
+            self._session.step_ms = {"median": message.step_median_ms, "p99": message.step_p99_ms}
+
+    def _beat(self) -> None:
+        self._statuses.publish(
+            fill(self._status, {"header": {"stamp": stamp_fields(self.ros_time())}})
+        )
+        if self.settings.exit_when_done and not self.settings.replay and self._session.done:
+            self.exit_code = int(self._session.request.purpose is Purpose.STOP)
+
+
+def _serve(
+    action: Callable[[], str], _: Trigger.Request, response: Trigger.Response
+) -> Trigger.Response:
+    try:
+        response.success, response.message = True, action()
+    except InputError as error:
+        response.success, response.message = False, str(error)
+    return response
+
+
+NODE = TunerNode

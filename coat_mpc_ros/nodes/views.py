@@ -1,0 +1,113 @@
+"""What the controller shows to people: its status, diagnostics, the plan and the track."""
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from geometry_msgs.msg import Point, PoseStamped
+from nav_msgs.msg import Path
+from visualization_msgs.msg import Marker, MarkerArray
+
+from coat_mpc_ros.control.controller import Controller
+from coat_mpc_ros.laps.records import Halt
+from coat_mpc_ros.messages import Fields, pose_fields, stamp_fields
+from coat_mpc_ros.msg import ControllerStatus
+from coat_mpc_ros.nodes.base import SettingsNode, best_effort, fill, latched
+from coat_mpc_ros.track.geometry import Track
+
+_STATUS_PERIOD = 0.5  # s
+_PATH_PERIOD = 0.1  # s
+_MARKER_POINTS = 1000
+_TWIST_WARNING = (
+    "The odometry's velocity does not fit its positions. "
+    "Check twist_frame: motion-capture drivers often need world."
+)
+
+
+class Views:
+    def __init__(self, node: SettingsNode, controller: Controller, track: Track) -> None:
+        self._node, self._controller = node, controller
+        self._status = node.create_publisher(ControllerStatus, "~/status", latched())
+        self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._path = node.create_publisher(Path, "planned_path", best_effort())
+        self._markers = node.create_publisher(MarkerArray, "track_markers", latched())
+        self._markers.publish(self._track_markers(track))
+        self._path_due = 0.0
+        self._said = ""
+        node.create_timer(_STATUS_PERIOD, self._publish_status, clock=node.steady_clock)
+
+    def after_command(self) -> None:
+        """The slow work is done just after a command, when the next one is furthest away."""
+        node, controller = self._node, self._controller
+        self._say_if_changed()
+        if controller.twist_check.disagrees:
+            node.get_logger().warning(_TWIST_WARNING, throttle_duration_sec=10.0)
+        if (
+            not controller.guard.halt
+            and node.now() >= self._path_due
+            and self._path.get_subscription_count()
+        ):
+            self._path_due = node.now() + _PATH_PERIOD
+            header = self._header()
+            poses = [
+                fill(PoseStamped(), header | {"pose": pose_fields(*row)})
+                for row in controller.mpcc.path[::2].tolist()
+            ]
+            self._path.publish(fill(Path(poses=poses), header))
+
+    def _header(self) -> Fields:
+        return {
+            "header": {
+                "stamp": stamp_fields(self._node.ros_time()),
+                "frame_id": self._node.settings.frame_id,
+            }
+        }
+
+    def _say_if_changed(self) -> None:
+        guard, logger = self._controller.guard, self._node.get_logger()
+        if guard.message != self._said:
+            self._said = guard.message
+            if guard.halt in (None, Halt.DISABLED):
+                logger.info(self._said)
+            else:
+                logger.warning(self._said)
+
+    def _publish_status(self) -> None:
+        node, controller = self._node, self._controller
+        guard, solver_status = controller.guard, controller.mpcc.status
+        times = {f"step_{k}_ms": v for k, v in controller.step_times.percentiles_ms().items()}
+        status = {"enabled": guard.enabled, "halt": str(guard.halt or ""), "message": guard.message}
+        figures = times | {"solver_status": solver_status}
+        self._status.publish(fill(ControllerStatus(), self._header() | status | figures))
+
+        level, message = DiagnosticStatus.OK, guard.message
+        if guard.halt not in (None, Halt.DISABLED):
+            level = DiagnosticStatus.ERROR
+        elif controller.twist_check.disagrees:
+            level, message = DiagnosticStatus.WARN, _TWIST_WARNING
+        elif guard.halt or solver_status or times["step_p99_ms"] > 1000 / node.settings.rate:
+            level = DiagnosticStatus.WARN
+        figures["odometry_age_s"] = round(guard.age(node.now()), 4)
+        entry = DiagnosticStatus(
+            level=level,
+            name=node.get_fully_qualified_name(),
+            message=message,
+            hardware_id=node.get_namespace(),
+            values=[KeyValue(key=key, value=str(value)) for key, value in figures.items()],
+        )
+        self._diagnostics.publish(fill(DiagnosticArray(status=[entry]), self._header()))
+
+    def _track_markers(self, track: Track) -> MarkerArray:
+        stride = max(1, len(track.points) // _MARKER_POINTS)
+        left, right = track.borders
+        markers = []
+        for name, line, opacity in (
+            ("left", left, 1.0),
+            ("right", right, 1.0),
+            ("centre", track.points, 0.3),
+        ):
+            points = [Point(x=x, y=y) for x, y in line[::stride].tolist()]
+            marker = Marker(ns=name, type=Marker.LINE_STRIP, points=[*points, points[0]])
+            look = {
+                "scale": {"x": track.min_width / 40},
+                "color": dict.fromkeys("rgb", 1.0) | {"a": opacity},
+            }
+            markers.append(fill(marker, self._header() | look))
+        return MarkerArray(markers=markers)

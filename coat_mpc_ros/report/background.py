@@ -1,0 +1,53 @@
+"""Keep report.html up to date from a process of its own, so that drawing delays nothing."""
+
+import os
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+_NICENESS = 19
+
+
+class BackgroundReport:
+    """The process redraws when a byte arrives, and once more when its input closes."""
+
+    def __init__(self, folder: Path, enabled: bool = True) -> None:
+        self._process = None
+        if enabled:
+            command = [sys.executable, "-P", "-m", __name__, str(folder)]
+            self._process = subprocess.Popen(
+                command, stdin=subprocess.PIPE, bufsize=0, process_group=0
+            )
+            assert self._process.stdin
+            os.set_blocking(self._process.stdin.fileno(), False)
+
+    def refresh(self) -> None:
+        if self._process and self._process.stdin:
+            with suppress(OSError):  # It has said why it failed, and the run matters more.
+                self._process.stdin.write(b".")
+
+    def close(self) -> None:
+        if self._process and self._process.stdin:
+            self._process.stdin.close()
+            self._process.wait()
+
+
+def _serve(folder: Path) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.nice(_NICENESS)
+
+    from coat_mpc_ros.report.page import Report
+
+    report = Report(folder)
+    while os.read(sys.stdin.fileno(), 4096):
+        report.write(live=True)
+    report.write()
+
+
+if __name__ == "__main__":
+    try:
+        _serve(Path(sys.argv[1]))
+    except (OSError, ValueError) as error:
+        sys.exit(f"report.html is no longer updated: {error} `coat-mpc report` rebuilds it.")

@@ -1,0 +1,112 @@
+"""report.html: one self-contained page for a run folder."""
+
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from coat_mpc_ros.files.atomic import write_whole
+from coat_mpc_ros.report.model_map import draw_model
+from coat_mpc_ros.report.progress import draw_progress
+from coat_mpc_ros.report.style import data_url
+from coat_mpc_ros.report.track_map import draw_laps
+from coat_mpc_ros.runs import wording
+from coat_mpc_ros.runs.journal import read_events
+from coat_mpc_ros.runs.outputs import read_trace
+from coat_mpc_ros.runs.state import Record, RunState
+from coat_mpc_ros.track.geometry import Track
+
+_MOST_FRAMES = 80  # Above this the page would take tens of megabytes.
+_TEMPLATE = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).parent),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+).get_template("page.html.jinja")
+
+
+class Report:
+    """Follows a journal. It remembers the pictures of earlier trials, so a redraw is quick."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._state: RunState | None = None
+        self._applied = 1
+        self._frames: dict[str, dict[str, str]] = {}
+
+    def write(self, live: bool = False) -> Path:
+        """With `live`, the page reloads itself."""
+        state = self._catch_up()
+        by_trial = bool(state.trials or not state.laps)
+        laps = [
+            Record(n, lap["weights"], lap["lap_time"], lap["track_use"])
+            for n, lap in enumerate(state.laps, 1)
+        ]
+        records = state.trials if by_trial else laps
+        fastest = None if by_trial else min(laps, key=lambda lap: lap.lap_time or 0.0)
+        best_time = fastest.lap_time if fastest else state.tuner.best_lap_time
+        unit = "trial" if by_trial else "lap"
+        page = _TEMPLATE.render(
+            live=live,
+            state=state,
+            name=self._folder.resolve().name,
+            wording=wording,
+            fastest=fastest,
+            unit=unit,
+            records=records,
+            other_laps=laps if by_trial else [],
+            progress=data_url(draw_progress(records, best_time, unit)) if records else "",
+            frames=list(self._frames.values()),
+            lines=self._lines(state, laps[0] if fastest else None, fastest),
+        )
+        path = self._folder / "report.html"
+        write_whole(path, page)
+        return path
+
+    def _catch_up(self) -> RunState:
+        events = read_events(self._folder)
+        state = self._state = self._state or RunState(events[0])
+        stride = 1 + sum(event["event"] == "trial" for event in events) // _MOST_FRAMES
+        for index, event in enumerate(events[self._applied :], start=self._applied):
+            state.apply(event)
+            kind = event["event"]
+            if kind == "discard":
+                self._frames.pop(f"after trial {event['trial']}", None)
+            elif kind == "prior":
+                self._add_frame("from the earlier trials", state)
+            elif kind in ("trial", "overrun", "settings") and state.trials:
+                last = state.trials[-1].trial
+                if last % stride == 0 or all(
+                    later["event"] != "trial" for later in events[index + 1 :]
+                ):
+                    self._add_frame(f"after trial {last}", state)
+        self._applied = len(events)
+        return state
+
+    def _add_frame(self, label: str, state: RunState) -> None:
+        failed = [record.violation or record.departure for record in state.modelled]
+        if figure := draw_model(state.tuner, failed):
+            self._frames[label] = {"label": label, "image": data_url(figure)}
+
+    def _lines(self, state: RunState, first: Record | None, fastest: Record | None) -> str:
+        """The picture of the seed lap and the best lap, or of a replay's first and fastest."""
+        chosen: dict[str, str] = {}
+        if first and fastest:
+            for word, lap in (("First", first), ("Fastest", fastest)):
+                chosen[f"{word}: lap {lap.trial}, {lap.lap_time:.3f} s"] = f"lap-{lap.trial}"
+        own = [record for record in state.modelled[len(state.prior) :] if record.lap_time]
+        for word, weights in (("Seed", state.seed), ("Best", state.best)):
+            if record := next((record for record in own if record.weights == weights), None):
+                chosen[f"{word}: trial {record.trial}, {record.lap_time:.3f} s"] = (
+                    f"trial-{record.trial}"
+                )
+        traces = {title: read_trace(self._folder, name) for title, name in chosen.items()}
+        traces = {title: trace for title, trace in traces.items() if len(trace) > 1}
+        return data_url(draw_laps(_track(state.start["track"]), traces)) if traces else ""
+
+
+def _track(journalled: dict[str, Any]) -> Track:
+    outline = np.array(journalled["outline"])
+    return Track(
+        journalled["name"], outline[:, :2], outline[:, 2], outline[:, 3], journalled["length"]
+    )

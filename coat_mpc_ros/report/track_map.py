@@ -1,0 +1,54 @@
+"""The track from above, and laps on it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from coat_mpc_ros.report.style import GREY, styled
+from coat_mpc_ros.runs.outputs import Trace
+from coat_mpc_ros.track.geometry import Track
+
+
+def _draw_outline(axes: Axes, track: Track) -> None:
+    left, right = track.borders
+    for line, width, dashes in ((left, 1.2, "-"), (right, 1.2, "-"), (track.points, 0.5, ":")):
+        axes.plot(*np.vstack([line, line[:1]]).T, color=GREY, linewidth=width, linestyle=dashes)
+    axes.plot(*np.array([left[0], right[0]]).T, color="black", linewidth=2)
+    tip = track.points[0] + track.tangents[0] * 0.12 * np.ptp(track.points, axis=0).max()
+    axes.annotate(
+        "", tuple(tip), tuple(track.points[0]), arrowprops={"arrowstyle": "-|>", "color": "black"}
+    )
+    axes.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
+
+
+@styled
+def draw_track(track: Track) -> Figure:
+    figure = Figure(figsize=(7, 6), layout="constrained")
+    axes = figure.subplots()
+    _draw_outline(axes, track)
+    axes.set_title(f"{track.name.rsplit('/', 1)[-1]}: {track.length:.2f} m")
+    return figure
+
+
+@styled
+def draw_laps(track: Track, laps: Mapping[str, Trace]) -> Figure:
+    """One panel for each titled lap, coloured by speed on one scale."""
+    figure = Figure(figsize=(10, 4.4), layout="constrained")
+    panels = figure.subplots(1, len(laps), squeeze=False)[0]
+    speeds = [speed for trace in laps.values() for _, _, speed in trace]
+    scale = Normalize(min(speeds), max(speeds))
+    for axes, (title, trace) in zip(panels, laps.items(), strict=True):
+        _draw_outline(axes, track)
+        rows = np.array(trace)
+        segments = list(np.stack([rows[:-1, :2], rows[1:, :2]], axis=1))
+        line = LineCollection(
+            segments, array=rows[1:, 2], cmap="plasma", norm=scale, linewidth=3, capstyle="round"
+        )
+        axes.add_collection(line)
+        axes.set_title(title)
+    figure.colorbar(line, ax=panels, label="speed (m/s)", shrink=0.8)
+    return figure

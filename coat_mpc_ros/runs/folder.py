@@ -1,0 +1,79 @@
+"""Which folder a run writes to, and whether it may go on with what is there."""
+
+from __future__ import annotations
+
+import itertools
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.runs.journal import FILE_NAME, Event
+from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
+
+if TYPE_CHECKING:
+    from coat_mpc_ros.track.geometry import Track
+
+_OUTPUTS = ("summary.json", "best.yaml", "report.html", "traces")
+
+
+def choose_folder(out: str, label: str = "") -> Path:
+    """The folder `out`, or a new one under runs/ that no other run can have chosen."""
+    if out:
+        folder = Path(out).expanduser().absolute()
+        taken = [name for name in _OUTPUTS if (folder / name).exists()]
+        if taken and not (folder / FILE_NAME).exists():
+            raise InputError(f"{folder} has a {taken[0]} but no journal. Choose another folder.")
+        return folder
+    name = label + time.strftime("%Y%m%d-%H%M%S")
+    for count in itertools.count(1):
+        folder = Path("runs", name if count == 1 else f"{name}-{count}").absolute()
+        try:
+            folder.mkdir(parents=True)
+            break
+        except OSError as error:
+            if not folder.is_dir():
+                raise InputError(
+                    f"Cannot create {folder}: {error.strerror}. Choose a folder with --out."
+                ) from None
+    return folder
+
+
+def check_weight_space(settings: Settings) -> None:
+    for name in settings.tuned_weights:
+        seed, (low, high) = getattr(settings, name), getattr(settings, f"{name}_range")
+        if not low <= seed <= high:
+            raise InputError(
+                f"{name} is {seed:g}, outside {name}_range of {low:g} to {high:g}. "
+                "Widen the range, or move the seed."
+            )
+
+
+def difference(
+    start: Event, settings: Settings, track: Track, *, also: tuple[str, ...] = ()
+) -> str:
+    """Why the trials of the run that began with `start` do not apply now. Empty if they do."""
+    if not track.matches(start["track"]["outline"]):
+        return (
+            f"it was driven on another track ({start['track']['name']}, "
+            f"{start['track']['length']:.2f} m), or in the other direction"
+        )
+    then: dict[str, Any] = start["settings"]
+    now = Settings.values_in(settings)
+    for name in ("tuned_weights", *WEIGHT_NAMES, *also):
+        if then[name] != now[name]:
+            return f"its {name} is {then[name]}, not {now[name]}"
+    return ""
+
+
+def check_resumable(
+    folder: Path, start: Event, settings: Settings, track: Track, source: str
+) -> None:
+    ranges = tuple(f"{name}_range" for name in settings.tuned_weights)
+    reason = difference(start, settings, track, also=(*ranges, "method"))
+    if not reason and "replay" in (source, start["source"]):
+        reason = "a replay needs a folder of its own"
+    if not reason and source != start["source"]:
+        reason = "one of the two runs is simulated, and the other is not"
+    if reason:
+        raise InputError(f"Cannot go on with the run in {folder}: {reason}. Choose another folder.")

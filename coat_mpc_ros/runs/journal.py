@@ -1,0 +1,117 @@
+"""journal.jsonl: one JSON event per line, appended and synced before it is acted on."""
+
+import fcntl
+import json
+import os
+import time
+from pathlib import Path
+from typing import Any
+
+from coat_mpc_ros.errors import InputError
+
+FILE_NAME = "journal.jsonl"
+VERSION = 1
+_LOCK_WAIT = 1.0  # s. A process that was just killed may not have let go yet.
+
+Event = dict[str, Any]
+
+
+def read_events(folder: Path) -> list[Event]:
+    """Every whole event. The first is `start`, unless the run died before writing it."""
+    path = folder / FILE_NAME
+    try:
+        return _parse(path.read_bytes(), path)[0]
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {path}: {error.strerror}. Give the folder of a run."
+        ) from None
+
+
+def _parse(data: bytes, path: Path) -> tuple[list[Event], int]:
+    """The events, and how many bytes they take. What follows them is a torn last line."""
+    events: list[Event] = []
+    lines = data.splitlines(keepends=True)
+    size = 0
+    for number, line in enumerate(lines, start=1):
+        try:
+            if line.strip():
+                event = json.loads(line)
+                if not isinstance(event, dict) or "event" not in event:
+                    raise ValueError
+                events.append(event)
+        except ValueError:
+            if number == len(lines):
+                break
+            raise InputError(
+                f"{path}, line {number} is damaged. Remove that line, or restore the file."
+            ) from None
+        size += len(line)
+    if events and events[0]["event"] != "start":
+        raise InputError(f"{path} does not begin with its start event. Restore the file.")
+    if events and events[0].get("version") != VERSION:
+        raise InputError(
+            f"{path} has format version {events[0].get('version')}, and this release reads "
+            f"{VERSION}. Update coat_mpc_ros."
+        )
+    return events, size
+
+
+class Journal:
+    """The one writer of a journal. The system drops its lock when the process dies."""
+
+    def __init__(self, folder: Path) -> None:
+        self._path = path = folder / FILE_NAME
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            self._file = path.open("a+b", buffering=0)
+        except OSError as error:
+            raise InputError(
+                f"Cannot write to {folder}: {error.strerror}. Choose another folder with --out."
+            ) from None
+        try:
+            self._lock(folder)
+            data = path.read_bytes()
+            self.events, self._size = _parse(data, path)
+        except InputError:
+            self.close()
+            raise
+        self._torn = data[self._size :]
+        self._ends_line = data[: self._size][-1:] in (b"", b"\n")
+        directory = os.open(folder, os.O_RDONLY)
+        os.fsync(directory)
+        os.close(directory)
+
+    def _lock(self, folder: Path) -> None:
+        deadline = time.monotonic() + _LOCK_WAIT
+        while True:
+            try:
+                return fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                if time.monotonic() > deadline:
+                    raise InputError(
+                        f"Another run is writing to {folder}. End it, or choose another folder."
+                    ) from None
+                time.sleep(0.05)
+
+    def append(self, event: Event) -> None:
+        line = (
+            (b"" if self._ends_line else b"\n")
+            + json.dumps(event, allow_nan=False).encode()
+            + b"\n"
+        )
+        try:
+            if self._torn:
+                with self._path.with_suffix(".torn").open("ab") as kept:
+                    kept.write(self._torn + b"\n")
+                self._file.truncate(self._size)
+            while line:
+                line = line[self._file.write(line) :]
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            raise InputError(
+                f"Cannot write {self._path}: {error.strerror}. Mend that, and start the run again."
+            ) from None
+        self._torn, self._ends_line = b"", True
+
+    def close(self) -> None:
+        self._file.close()

@@ -1,0 +1,75 @@
+"""The files that derive from the journal, and the lap traces beside it."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from coat_mpc_ros.files.atomic import write_whole
+from coat_mpc_ros.runs.state import RunState
+from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.settings.catalogue import NODE_GROUPS, WeightSettings
+from coat_mpc_ros.settings.parameter_file import format_parameter_file
+
+Trace = list[tuple[float, float, float]]
+
+
+def summarise(state: RunState) -> dict[str, Any]:
+    tuner = state.tuner
+    summary = {
+        "status": state.status,
+        "reason": state.reason,
+        "method": state.settings.method,
+        "best": state.best,
+        "best_lap_time": tuner.best_lap_time,
+        "seed_lap_time": tuner.seed_lap_time,
+        "threshold": tuner.threshold,
+        "violations": sum(trial.violation for trial in state.trials),
+        "departures": sum(trial.departure for trial in state.trials),
+        "laps_driven": round(state.laps_driven, 2),
+        "seconds_driven": round(state.seconds_driven, 1),
+        "prior_trials": len(state.prior),
+        "drifts": [drift["message"] for drift in state.drifts],
+        "trials": [asdict(trial) for trial in state.trials],
+        "step_ms": state.step_ms,
+    }
+    if state.start["source"] == "replay":
+        summary |= {"laps": state.laps, "next": tuner.ask() if state.trials else None}
+    return summary
+
+
+def write_outputs(folder: Path, state: RunState) -> None:
+    write_whole(folder / "summary.json", json.dumps(summarise(state), indent=2) + "\n")
+    if state.best is None:  # Weights from before a drift or a discard must not stay on offer.
+        (folder / "best.yaml").unlink(missing_ok=True)
+    else:
+        write_whole(folder / "best.yaml", _best_parameters(state.settings.changed(state.best)))
+
+
+def _best_parameters(settings: Settings) -> str:
+    """The weights, with the controller settings that they were tuned for."""
+    defaults = Settings.values_in(Settings())
+    values = WeightSettings.values_in(settings) | {"track": settings.track}
+    for group in NODE_GROUPS["controller"]:
+        values |= {k: v for k, v in group.values_in(settings).items() if v != defaults[k]}
+    values.pop("autostart", None)
+    return format_parameter_file(values)
+
+
+def write_trace(folder: Path, name: str, trace: Trace) -> None:
+    (folder / "traces").mkdir(exist_ok=True)
+    rows = "".join(f"{x:.4f},{y:.4f},{speed:.3f}\n" for x, y, speed in trace)
+    write_whole(_trace_file(folder, name), "x,y,speed\n" + rows)
+
+
+def read_trace(folder: Path, name: str) -> Trace:
+    """Empty if the trace is missing or damaged: only a picture depends on it."""
+    try:
+        rows = [line.split(",") for line in _trace_file(folder, name).read_text().splitlines()[1:]]
+        return [(float(x), float(y), float(speed)) for x, y, speed in rows]
+    except (OSError, ValueError):
+        return []
+
+
+def _trace_file(folder: Path, name: str) -> Path:
+    return folder / "traces" / f"{name}.csv"

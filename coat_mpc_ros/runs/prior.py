@@ -1,0 +1,36 @@
+"""Trials of an earlier run, or of a bag, as the start of a new one."""
+
+import tempfile
+from dataclasses import asdict
+from pathlib import Path
+
+from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.runs.folder import difference
+from coat_mpc_ros.runs.journal import FILE_NAME, Event, read_events
+from coat_mpc_ros.runs.state import RunState
+from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.track.geometry import Track
+
+
+def prior_event(settings: Settings, track: Track) -> Event:
+    path = Path(settings.prior).expanduser()
+    events = read_events(path) if (path / FILE_NAME).exists() else _replayed(path, settings, track)
+    trials = RunState.of(events).modelled if events else []
+    reason = difference(events[0], settings, track) if trials else "it holds no trials"
+    if reason:
+        raise InputError(f"Cannot start from {path}: {reason}. Match its settings, or drop prior.")
+
+    def in_range(name: str, value: float) -> bool:
+        low, high = getattr(settings, f"{name}_range")
+        return bool(low <= value <= high)
+
+    kept = [asdict(t) for t in trials if all(in_range(*item) for item in t.weights.items())]
+    return {"event": "prior", "trials": kept, "outside_ranges": len(trials) - len(kept)}
+
+
+def _replayed(bag: Path, settings: Settings, track: Track) -> list[Event]:
+    from coat_mpc_ros.runs.replay import replay  # Late, because a replay runs a session.
+
+    with tempfile.TemporaryDirectory() as folder:
+        replay(bag, settings.changed({"out": folder, "prior": ""}), track, say=lambda _: None)
+        return read_events(Path(folder))

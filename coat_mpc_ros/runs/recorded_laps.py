@@ -1,0 +1,183 @@
+"""Time the laps in a bag or a CSV log, with the lap timer that the nodes use."""
+
+import json
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from rosbags.serde import SerdeError
+from tqdm import tqdm
+
+from coat_mpc_ros.bags.position_log import read_positions
+from coat_mpc_ros.bags.reader import Bag, DamagedBagError, kind_of
+from coat_mpc_ros.bags.types import decoder
+from coat_mpc_ros.car.state import CarState
+from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.laps.ordering import StampOrder
+from coat_mpc_ros.laps.records import InForce, Lap
+from coat_mpc_ros.laps.timer import LapTimer
+from coat_mpc_ros.messages import StateReader, read_in_force
+from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.track.geometry import Track
+
+_SHUFFLED = 10  # So many jumps suggest two stretches of time, sorted into each other.
+
+Configure = Callable[[dict[str, Any]], Settings]
+
+
+@dataclass
+class RecordedLaps:
+    """`settings` and `discarded` take in what the bag's tuner/status topic says."""
+
+    settings: Settings
+    discarded: list[int] = field(default_factory=list)
+    laps: list[Lap] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    samples: int = 0
+    on_track: int = 0
+    jumps: int = -1  # The first sample counts as one.
+    travelled: float = 0.0  # m along the track. Negative when driven the other way.
+
+    def time(self, events: Iterable[CarState | InForce], track: Track) -> "RecordedLaps":
+        order = StampOrder(LapTimer(track, self.settings))
+        progress = order.timer.progress
+        for event in events:
+            time, s = progress.time, progress.s
+            self.laps += (
+                order.add_state(event) if isinstance(event, CarState) else order.add_in_force(event)
+            )
+            if progress.time != time:
+                self.samples += 1
+                self.on_track += progress.track_use <= 1
+                self.jumps += progress.jumped
+                self.travelled += 0.0 if progress.jumped or time == -math.inf else progress.s - s
+        return self
+
+    def why_no_laps(self, track: Track) -> str:
+        laps = self.travelled / track.length
+        if not self.samples:
+            return "it holds no positions. Check the topic that was recorded"
+        if self.on_track < 0.8 * self.samples:
+            return (
+                f"{1 - self.on_track / self.samples:.0%} of its positions are off the track "
+                f"{track.name}. Give the track it was driven on with --track, in the same frame"
+            )
+        if laps < -0.5:
+            return "the car drives against the track's direction. Add --set reverse_track=true"
+        if self.jumps >= laps and self.jumps > 0:
+            return f"the position or the clock jumps {self.jumps} times. Check the estimator"
+        return (
+            f"the car covers only {max(laps, 0):.2f} laps, and a flying lap needs a run-up. Record "
+            "for longer"
+        )
+
+
+def read_laps(
+    path: Path, track: Track, configure: Configure, odom_topic: str | None
+) -> RecordedLaps:
+    """`configure` turns the settings found in the bag, if any, into those to use."""
+    if not path.is_dir() and path.name != "metadata.yaml" and not kind_of(path):
+        recorded = RecordedLaps(configure({}))
+        return recorded.time(read_positions(path, recorded.notes), track)
+    with Bag(path) as bag:
+        topic = _position_topic(bag, path, odom_topic)
+        try:
+            recorded = _read(bag, topic, track, configure)
+            if recorded.jumps >= _SHUFFLED:
+                bag.read_as_written()
+                recorded = _read(bag, topic, track, configure)
+        except DamagedBagError:
+            bag.notes.append("The bag is damaged. What comes before the damage was read.")
+            bag.read_as_written()
+            recorded = _read(bag, topic, track, configure)
+        recorded.notes[:0] = bag.notes
+        return recorded
+
+
+def _position_topic(bag: Bag, path: Path, wanted: str | None) -> str:
+    found = {
+        c.topic: c.type_name
+        for c, count in bag.counts.items()
+        if count and StateReader.reads(c.type_name)
+    }
+    listing = ", ".join(f"{topic} ({name})" for topic, name in sorted(found.items()))
+    if not found:
+        topics = (
+            ", ".join(sorted({c.topic for c, count in bag.counts.items() if count}))
+            or "no messages"
+        )
+        raise InputError(
+            f"{path} has no Odometry, PoseStamped or CRS state messages. It holds {topics}. "
+            + " ".join([*bag.notes, "Record the car's odometry."])
+        )
+    chosen = [topic for topic in found if wanted is None or topic.strip("/") == wanted.strip("/")]
+    if len(chosen) != 1:
+        problem = f"no positions on {wanted}" if wanted else "several topics with positions"
+        raise InputError(f"{path} has {problem}. Choose one with --odom-topic: {listing}.")
+    return chosen[0]
+
+
+def _own_topic(bag: Bag, position_topic: str, *names: str) -> str | None:
+    """The first of `names` that the bag holds, in the namespace nearest to the positions."""
+    topics = {
+        c.topic
+        for c, count in bag.counts.items()
+        if count and c.type_name.startswith("coat_mpc_ros/")
+    }
+    for name in names:
+        matching = [topic for topic in topics if f"/{topic}".endswith(f"/{name}")]
+        around = [
+            topic for topic in matching if position_topic.startswith(topic.removesuffix(name))
+        ]
+        if around or len(matching) == 1:
+            return max(around or matching, key=len)
+    return None
+
+
+def _read(bag: Bag, topic: str, track: Track, configure: Configure) -> RecordedLaps:
+    recorded = RecordedLaps(configure({}))
+    if status_topic := _own_topic(bag, topic, "tuner/status"):
+        last = None
+        for last in bag.messages([status_topic]):  # noqa: B007
+            pass
+        if last:
+            status = decoder(last[0])(last[2])
+            recorded = RecordedLaps(
+                configure(json.loads(status.settings or "{}")), list(status.discarded)
+            )
+    weights_topic = _own_topic(bag, topic, "active_weights", "weights")
+    recorded.time(_events(bag, topic, weights_topic, recorded.notes), track)
+    if recorded.jumps > 0:
+        recorded.notes.append(
+            f"The position or the clock jumps {recorded.jumps} times. No lap spans a jump."
+        )
+    return recorded
+
+
+def _events(
+    bag: Bag, topic: str, weights_topic: str | None, notes: list[str]
+) -> Iterator[CarState | InForce]:
+    topics = {topic, weights_topic or topic}
+    states = StateReader(next(c.type_name for c in bag.counts if c.topic == topic))
+    total = sum(count for channel, count in bag.counts.items() if channel.topic in topics)
+    decoder_for, unreadable = cache(decoder), 0
+    for channel, time, data in tqdm(
+        bag.messages(topics), total=total, unit=" messages", leave=False, disable=None
+    ):
+        try:
+            message = decoder_for(channel)(data)
+        except SerdeError:
+            unreadable += 1
+            continue
+        yield (
+            states.read(message, time * 1e-9) if channel.topic == topic else read_in_force(message)
+        )
+    if unreadable:
+        notes.append(f"{unreadable} messages could not be decoded, and were skipped.")
+    if states.mended:
+        notes.append(
+            f"{states.mended} header stamps are zero or repeated. The recorder's clock stands in."
+        )

@@ -1,0 +1,51 @@
+"""Record a lockstep run as the bag that the nodes would have left."""
+
+import itertools
+
+from coat_mpc_ros import messages
+from coat_mpc_ros.bags.writer import BagWriter
+from coat_mpc_ros.car.state import CarState, Command
+from coat_mpc_ros.laps.records import InForce, Lap
+from coat_mpc_ros.runs.session import Session
+from coat_mpc_ros.runs.status import status_fields
+
+
+class Recorder:
+    """Writes to bag/ in the run folder, or to bag-2/ and so on if the run is resumed."""
+
+    def __init__(self, session: Session) -> None:
+        names = ("bag" if count == 1 else f"bag-{count}" for count in itertools.count(1))
+        self.path = next(path for name in names if not (path := session.folder / name).exists())
+        self._session = session
+        self._bag = BagWriter(self.path)
+        self._request_token = ""
+        self._time = 0.0
+
+    def step(self, state: CarState, command: Command | None, in_force: InForce | None) -> None:
+        self._time = state.time
+        self._note_request()
+        frame_id = self._session.state.settings.frame_id
+        self._bag.write(
+            "/odom", "nav_msgs/msg/Odometry", state.time, messages.odometry_fields(state, frame_id)
+        )
+        if command and in_force:
+            self._write("command", "CarCommand", {"torque": command.torque, "steer": command.steer})
+            self._write("active_weights", "Weights", messages.in_force_fields(in_force))
+
+    def lap(self, lap: Lap) -> None:
+        self._write("lap_sample", "LapSample", messages.lap_fields(lap))
+        self._note_request()
+
+    def close(self) -> None:
+        self._bag.close()
+
+    def _note_request(self) -> None:
+        request = self._session.request
+        if request.token != self._request_token:
+            self._request_token = request.token
+            self._write("weights", "Weights", messages.request_fields(request, self._time))
+            self._write("tuner/status", "TunerStatus", status_fields(self._session))
+
+    def _write(self, topic: str, kind: str, fields: messages.Fields) -> None:
+        header = {"header": {"stamp": messages.stamp_fields(self._time)}}
+        self._bag.write(f"/{topic}", f"coat_mpc_ros/msg/{kind}", self._time, header | fields)

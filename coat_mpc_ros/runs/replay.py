@@ -1,0 +1,111 @@
+"""Rebuild a run from a recording: its laps, and where it holds the weights, its trials."""
+
+from collections.abc import Callable, Collection
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.laps.records import Lap, Purpose
+from coat_mpc_ros.runs import wording
+from coat_mpc_ros.runs.folder import choose_folder
+from coat_mpc_ros.runs.outputs import write_trace
+from coat_mpc_ros.runs.recorded_laps import read_laps
+from coat_mpc_ros.runs.session import Session
+from coat_mpc_ros.runs.state import Record
+from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
+from coat_mpc_ros.settings.catalogue import TrackSettings
+from coat_mpc_ros.track.geometry import Track
+
+_NEVER_FROM_THE_BAG = ("out", "prior", "report", *TrackSettings.declarations())
+
+
+def replay(
+    path: Path,
+    settings: Settings,
+    track: Track,
+    *,
+    say: Callable[[str], None],
+    given: Collection[str] = (),
+    odom_topic: str | None = None,
+) -> Path:
+    """Returns the run folder. Settings recorded in the bag apply, except those named in `given`."""
+
+    def configure(recorded: dict[str, Any]) -> Settings:
+        taken = set(Settings.declarations()) - {*given, *_NEVER_FROM_THE_BAG}
+        return settings.changed({k: v for k, v in recorded.items() if k in taken} | {"prior": ""})
+
+    recorded = read_laps(path, track, configure, odom_topic)
+    flying = [lap for lap in recorded.laps if lap.lap_time]
+    for note in recorded.notes:
+        say(note)
+    if not flying:
+        raise InputError(f"{path} has no flying lap: {recorded.why_no_laps(track)}.")
+    trials = _trials(recorded.laps, recorded.discarded)
+    settings = _fitted(recorded.settings, trials)
+    settings = settings.changed({"out": choose_folder(settings.out, "replay-")})
+    with closing(Session(settings, track, "replay", say=say)) as session:
+        for note in recorded.notes:
+            session.record("note", text=note)
+        _record_laps(session, flying, say)
+        for lap in trials:
+            session.on_lap(lap)
+        session.save()
+        for line in wording.replay_lines(session.state):
+            say(line)
+    return session.folder
+
+
+def _record_laps(session: Session, laps: list[Lap], say: Callable[[str], None]) -> None:
+    for number, lap in enumerate(laps, start=1):
+        say(
+            wording.lap_line(
+                f"lap {number}", Record(0, lap.request.weights, lap.lap_time, lap.track_use)
+            )
+        )
+    fastest = min(range(len(laps)), key=lambda index: laps[index].lap_time or 0.0)
+    for index in {0, fastest}:
+        write_trace(session.folder, f"lap-{index + 1}", laps[index].trace)
+    rows = [
+        {"lap_time": lap.lap_time, "track_use": lap.track_use, "weights": lap.request.weights}
+        for lap in laps
+    ]
+    session.record("laps", laps=rows)
+
+
+def _trials(laps: list[Lap], discarded: list[int]) -> list[Lap]:
+    """The tuner's laps, from the first finished one. With no tuner, every lap is a trial."""
+    asked = [lap for lap in laps if lap.request.purpose is not Purpose.HOLD]
+    if not any(lap.lap_time for lap in asked):
+        asked = [
+            replace(lap, request=replace(lap.request, purpose=Purpose.TRIAL, trial=number))
+            for number, lap in enumerate(lap for lap in laps if lap.request.weights)
+        ]
+    asked = [
+        lap
+        for lap in asked
+        if lap.request.purpose is Purpose.CHECK or lap.request.trial not in discarded
+    ]
+    asked = asked[next((index for index, lap in enumerate(asked) if lap.lap_time), len(asked)) :]
+    return [lap for lap in asked if set(lap.request.weights) == set(asked[0].request.weights)]
+
+
+def _fitted(settings: Settings, trials: list[Lap]) -> Settings:
+    """Settings whose seed is the first trial, and whose ranges hold every trial."""
+    if not trials:
+        return settings
+    seed = trials[0].request.weights
+    if unknown := set(seed) - set(WEIGHT_NAMES):
+        raise InputError(
+            f"The bag's weight {min(unknown)!r} is not one of the MPCC's. Feed its laps to Tuner "
+            "in Python."
+        )
+    ranges = {}
+    for name in seed:
+        values = [
+            *getattr(settings, f"{name}_range"),
+            *(lap.request.weights[name] for lap in trials),
+        ]
+        ranges[f"{name}_range"] = min(values), max(values)
+    return settings.changed({"tuned_weights": list(seed), **seed, **ranges})

@@ -1,0 +1,263 @@
+"""Runs a tuning session: turns laps into journal events, and the run's state into requests."""
+
+import math
+import time
+import uuid
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, replace
+from typing import Any
+
+from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.laps.records import Lap, Outcome, Purpose, Request
+from coat_mpc_ros.runs import drift, wording
+from coat_mpc_ros.runs.folder import check_resumable, check_weight_space, choose_folder
+from coat_mpc_ros.runs.journal import VERSION, Event, Journal
+from coat_mpc_ros.runs.outputs import write_outputs, write_trace
+from coat_mpc_ros.runs.prior import prior_event
+from coat_mpc_ros.runs.state import Record, RunState
+from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.track.geometry import Track
+from coat_mpc_ros.tuning import Status
+
+_OUTLINE_POINTS = 400
+
+
+def _ignore(*_: object) -> None:
+    pass
+
+
+class Session:
+    """`source` is `car`, `sim` or `replay`. A replay takes laps as they come and requests nothing.
+
+    `publish` gets each request and `say` each line for the user. `on_saved` is called when the
+    run folder has changed.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        track: Track,
+        source: str,
+        *,
+        publish: Callable[[Request], None] = _ignore,
+        say: Callable[[str], None] = _ignore,
+    ) -> None:
+        check_weight_space(settings)
+        self.folder = choose_folder(settings.out)
+        self.request = Request({})
+        self.step_ms: dict[str, float] = {}
+        self._publish, self._say = publish, say
+        self.on_saved: Callable[[], None] = _ignore
+        self._listening = source == "replay"
+        self._judged: set[tuple[str, int]] = set()
+        self._interrupted_at: float | None = None
+        self._notes_said: set[str] = set()
+        self._journal = Journal(self.folder)
+        try:
+            self.state = self._open(settings, track, source)
+        except InputError:
+            self.close()
+            raise
+
+    def _open(self, settings: Settings, track: Track, source: str) -> RunState:
+        values = Settings.values_in(settings.changed({"out": ""}))
+        events = self._journal.events
+        if events:
+            check_resumable(self.folder, events[0], settings, track, source)
+            new: list[Event] = [{"event": "resume", "settings": values}]
+        else:
+            outline = track.outline(_OUTLINE_POINTS)
+            start = {
+                "event": "start",
+                "version": VERSION,
+                "source": source,
+                "run": uuid.uuid4().hex[:8],
+            }
+            place = {"name": track.name, "length": track.length, "outline": outline}
+            new = [start | {"settings": values, "track": place}]
+        if settings.prior and not any(event["event"] in ("prior", "trial") for event in events):
+            new.append(prior_event(settings, track))
+        for event in new:
+            self._journal.append(event | {"at": time.time()})
+        state = RunState.of(events + new)
+        if events:
+            self._say(f"Going on with {self.folder}: {wording.cost_text(state)} so far.")
+        if new[-1]["event"] == "prior":
+            left_out = new[-1]["outside_ranges"]
+            aside = f", leaving out {left_out} outside the ranges" if left_out else ""
+            self._say(f"Starting from {wording.count(len(state.prior), 'earlier trial')}{aside}.")
+        return state
+
+    def start(self) -> None:
+        self._advance()
+
+    def close(self) -> None:
+        self._journal.close()
+
+    @property
+    def done(self) -> bool:
+        return self.request.purpose in (Purpose.HOLD, Purpose.STOP) and not self.state.paused
+
+    def on_lap(self, lap: Lap) -> None:
+        """Take a lap. One that nobody asked for, or that was counted before, is ignored."""
+        state, request = self.state, lap.request
+        if lap.lap_time is not None and not 0 < lap.lap_time < math.inf:
+            raise InputError(f"Ignored a lap with a lap time of {lap.lap_time}. Send seconds.")
+        if lap.track_use is not None and not 0 <= lap.track_use < math.inf:
+            raise InputError(f"Ignored a lap with a track use of {lap.track_use}. Send 0 or more.")
+        if state.may_overrun and self._is_overrun(lap):
+            self._judged.add((request.token, request.trial))
+            self.record("overrun", track_use=lap.track_use, **self._costs(lap))
+            self._say(f"The car did not recover from trial {state.trials[-1].trial}: {lap.reason}.")
+            self._advance()
+            return
+        asked = self._asked_for(request)
+        if asked is None:
+            return
+        record = Record(
+            asked.trial, asked.weights, lap.lap_time, lap.track_use, lap.outcome, lap.reason
+        )
+        if lap.outcome is Outcome.INTERRUPTED:
+            if lap.time != self._interrupted_at:
+                self._interrupted_at = lap.time
+                self.record("interrupted", trial=asked.trial, reason=lap.reason, **self._costs(lap))
+                self._say(f"The lap does not count, because {lap.reason}. It is driven again.")
+            return
+        self._judged.add((request.token, request.trial))
+        if asked.purpose is Purpose.CHECK and state.modelled:
+            self._add_check(record, lap)
+        else:
+            self._add_trial(record, lap, asked.fallback)
+        self._advance()
+
+    def _asked_for(self, heard: Request) -> Request | None:
+        if self._listening:
+            wanted = heard.purpose in (Purpose.TRIAL, Purpose.CHECK)
+            if not wanted or (heard.token, heard.trial) in self._judged:
+                return None
+            return replace(heard, trial=max(heard.trial, self.state.next_trial))
+        for asked in (self.request, self.state.open_request):
+            if asked is None or asked.purpose not in (Purpose.TRIAL, Purpose.CHECK):
+                continue
+            if heard.token == asked.token:
+                return asked
+            if not heard.token and heard.trial == asked.trial and heard.weights == asked.weights:
+                return asked  # From a lap timer of the user's own, which need not echo the token.
+        return None
+
+    def _is_overrun(self, lap: Lap) -> bool:
+        """Leaving the track just after a trial was given up is still that trial's doing."""
+        if lap.outcome is not Outcome.UNFINISHED:
+            return False
+        if lap.request.purpose is Purpose.CHECK:
+            return not lap.began and self._asked_for(lap.request) is not None
+        last = self.state.trials[-1]
+        return (lap.request.trial, lap.request.weights) == (last.trial, last.weights)
+
+    def _add_trial(self, record: Record, lap: Lap, fallback: dict[str, float]) -> None:
+        tuner = self.state.tuner
+        tuner.space.point(record.weights)  # Refuse foreign weights before they reach the journal.
+        record = replace(record, threshold=tuner.threshold)
+        write_trace(self.folder, f"trial-{record.trial}", lap.trace)
+        self.record("trial", **asdict(record), fallback=fallback, **self._costs(lap))
+        self._say(wording.lap_line(f"trial {record.trial}", record))
+
+    def _add_check(self, record: Record, lap: Lap) -> None:
+        """One odd lap is driven again. Two in a row, or an unfinished one, mean a changed car."""
+        change = drift.change(record, self.state.modelled)
+        confirmed = change and (self.state.suspect_check or record.lap_time is None)
+        self.record("check", **asdict(record), suspect=bool(change), **self._costs(lap))
+        self._say(wording.lap_line("check", record))
+        if confirmed:
+            self.record("drift", message=change)
+            self._say(
+                f"The car has changed: {change}. Measuring the threshold and the safe set anew."
+            )
+
+    def _costs(self, lap: Lap) -> dict[str, Any]:
+        costs = {"laps_driven": lap.laps_driven, "seconds_driven": lap.seconds_driven}
+        return costs | ({"step_ms": self.step_ms} if self.step_ms else {})
+
+    def configure(self, values: Mapping[str, Any]) -> None:
+        """Change live settings. A trial that is under way goes on, and the next decision obeys."""
+        self.state.settings.changed(values)
+        self.record("settings", values=dict(values))
+        self._say(
+            "Changed " + ", ".join(f"{name} to {value:g}" for name, value in values.items()) + "."
+        )
+        if self.request.purpose is Purpose.HOLD:
+            self._advance()
+        else:
+            self.save()
+
+    def pause(self) -> str:
+        return self._command("pause", "Paused. The car drives on the best weights so far.")
+
+    def resume(self) -> str:
+        if not (self.state.paused or self.state.finished_by_user):
+            raise InputError("The tuner is not paused.")
+        return self._command("unpause", "Resumed.")
+
+    def finish(self) -> str:
+        return self._command("finish", "Finishing with the best weights so far.")
+
+    def discard(self, trial: int | None = None) -> str:
+        """Forget a trial, by default the last. The journal keeps it."""
+        own = [record.trial for record in self.state.modelled[len(self.state.prior) :]]
+        if not own or trial not in (None, *own):
+            raise InputError("There is no trial to discard.")
+        trial = own[-1] if trial is None else trial
+        return self._command("discard", f"Discarded trial {trial}.", trial=trial)
+
+    def _command(self, event: str, message: str, **details: Any) -> str:
+        self.record(event, **details)
+        self._say(message)
+        self._advance()
+        return message
+
+    def record(self, event: str, **details: Any) -> None:
+        """Put an event on disk, and then act on it."""
+        entry = {"event": event, **details, "at": time.time()}
+        self._journal.append(entry)
+        self.state.apply(entry)
+
+    def save(self) -> None:
+        write_outputs(self.folder, self.state)
+        self.on_saved()
+
+    def _advance(self) -> None:
+        if self._listening:
+            self.save()
+            return
+        state, request = self.state, self._next_request()
+        self.request = request = replace(request, token=f"{state.start['run']}-{state.requests}")
+        self.record(
+            "request", **{k: getattr(request, k) for k in ("trial", "purpose", "weights", "token")}
+        )
+        self._publish(request)
+        self.save()
+        for note in state.tuner.notes:
+            if note not in self._notes_said:
+                self._notes_said.add(note)
+                self._say(note)
+        if self.done:
+            for line in (*wording.closing_lines(state), f"Run folder: {self.folder}"):
+                self._say(line)
+
+    def _next_request(self) -> Request:
+        state, settings = self.state, self.state.settings
+        active = not (state.paused or state.finished_by_user)
+        known = state.check_due
+        # After a lap was given up, the way back to safe weights must not wait for the model.
+        if active and known and (state.may_overrun or state.tuner.status is Status.RUNNING):
+            return Request(known, state.next_trial, Purpose.CHECK, fallback=known)
+        weights, best = state.tuner.ask(), state.best
+        if best is None and weights is None:
+            return Request({}, state.next_trial, Purpose.STOP)
+        if weights is None or not active:
+            return Request(best or state.seed, state.next_trial, Purpose.HOLD)
+        request = Request(weights, state.next_trial, Purpose.TRIAL, fallback=best or {})
+        if not settings.abandon_trials or best is None or weights == state.seed:
+            return request
+        limit = min(settings.abandon_track_use, settings.max_track_use)
+        return replace(request, time_limit=state.tuner.threshold or 0.0, track_use_limit=limit)

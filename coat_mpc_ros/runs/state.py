@@ -1,0 +1,200 @@
+"""A run as its journal tells it. The live session, a resumed one and the report all use this."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from coat_mpc_ros.laps.records import Outcome, Purpose, Request
+from coat_mpc_ros.runs.journal import Event
+from coat_mpc_ros.settings import Settings, TuningSettings
+from coat_mpc_ros.tuning import Status, Tuner, Weight
+
+FINISHED = "finished"  # The status of a run that the user ended.
+NO_WEIGHTS = "no_weights"  # The status of a replay that has laps but no trials.
+_MOST_TRIALS = int(TuningSettings.declarations()["max_trials"].high)
+
+
+@dataclass(frozen=True)
+class Record:
+    """A trial or a check lap. `threshold` is the one in force when it was driven."""
+
+    trial: int
+    weights: dict[str, float]
+    lap_time: float | None
+    track_use: float | None
+    outcome: str = Outcome.COMPLETED
+    reason: str = ""
+    threshold: float | None = None
+
+    @classmethod
+    def of(cls, event: Event) -> "Record":
+        return cls(**{name: event[name] for name in cls.__annotations__ if name in event})
+
+    @property
+    def violation(self) -> bool:
+        return self.lap_time is None or (
+            self.threshold is not None and self.lap_time > self.threshold
+        )
+
+    @property
+    def departure(self) -> bool:
+        return (self.track_use or 0.0) > 1
+
+
+class RunState:
+    """`trials` are this run's own. The model holds the prior ones, and those since any drift."""
+
+    def __init__(self, start: Event, events: Iterable[Event] = ()) -> None:
+        self.start = start
+        self.launched_with: dict[str, Any] = start["settings"]
+        self.settings = Settings().changed(start["settings"])
+        self.trials: list[Record] = []
+        self.prior: list[Record] = []
+        self.discarded: list[int] = []
+        self.drifts: list[Event] = []
+        self.laps: list[Event] = []  # Of a replay: every flying lap.
+        self.notes: list[str] = []
+        self.open_request: Request | None = None  # The last trial asked for, until it is answered.
+        self.requests = self.next_trial = self.trials_since_check = 0
+        self.check_due: dict[str, float] | None = None  # Known weights to drive before a new trial.
+        self.suspect_check: Record | None = None
+        self.may_overrun = False  # The last trial was abandoned, and the car has not recovered yet.
+        self.paused = self.finished_by_user = False
+        self.laps_driven = self.seconds_driven = 0.0
+        self.step_ms: dict[str, float | None] = {"median": None, "p99": None}
+        self._model_from = 0
+        self._tuner: Tuner | None = None
+        for event in events:
+            self.apply(event)
+
+    @classmethod
+    def of(cls, events: list[Event]) -> "RunState":
+        return cls(events[0], events[1:])
+
+    @property
+    def seed(self) -> dict[str, float]:
+        return {name: getattr(self.settings, name) for name in self.settings.tuned_weights}
+
+    @property
+    def modelled(self) -> list[Record]:
+        return self.prior + [record for record in self.trials if record.trial >= self._model_from]
+
+    @property
+    def tuner(self) -> Tuner:
+        if self._tuner is None:
+            self._tuner = self.new_tuner()
+        for record in self.modelled[len(self._tuner.trials) :]:
+            self._tuner.tell(record.weights, record.lap_time, record.track_use)
+        return self._tuner
+
+    def new_tuner(self) -> Tuner:
+        settings = self.settings
+        weights = []
+        for name, seed in self.seed.items():
+            low, high = getattr(settings, f"{name}_range")
+            weights.append(Weight(name, low, high, seed))
+        options: dict[str, Any] = TuningSettings.values_in(settings)
+        options["max_trials"] = self._budget
+        if settings.abandon_trials:  # It would be no use to aim for laps that are then given up.
+            options["max_track_use"] = min(settings.max_track_use, settings.abandon_track_use)
+        return Tuner(weights, **options)
+
+    @property
+    def status(self) -> str:
+        if self.laps and not self.trials:
+            return NO_WEIGHTS
+        return FINISHED if self.finished_by_user else str(self.tuner.status)
+
+    @property
+    def reason(self) -> str:
+        if self.status == NO_WEIGHTS:
+            return "The recording does not hold the weights, so its laps were only timed."
+        if self.finished_by_user:
+            return "Ended on request."
+        if self.tuner.status is Status.BUDGET:
+            return f"All {self.settings.max_trials} trials are used. Raise max_trials to go on."
+        return self.tuner.reason
+
+    @property
+    def best(self) -> dict[str, float] | None:
+        return None if self.tuner.best_lap_time is None else self.tuner.best
+
+    @property
+    def _budget(self) -> int:
+        left = self.settings.max_trials - len(self.trials) + len(self.modelled)
+        return min(max(left, 1), _MOST_TRIALS)
+
+    def apply(self, event: Event) -> None:
+        self.laps_driven += event.get("laps_driven", 0.0)
+        self.seconds_driven += event.get("seconds_driven", 0.0)
+        self.step_ms = event.get("step_ms", self.step_ms)
+        match event["event"]:
+            case "request":
+                self.requests += 1
+                if event["purpose"] == Purpose.TRIAL:
+                    self.open_request = Request(
+                        event["weights"], event["trial"], Purpose.TRIAL, event["token"]
+                    )
+            case "trial":
+                self._add_trial(event)
+            case "overrun":
+                self.trials[-1] = replace(self.trials[-1], track_use=event["track_use"])
+                self.may_overrun, self._tuner = False, None
+            case "check":
+                self.may_overrun = False
+                self.suspect_check = Record.of(event) if event["suspect"] else None
+                if not event["suspect"]:
+                    self.check_due, self.trials_since_check = None, 0
+            case "drift":
+                self.drifts.append(event | {"trial": self.next_trial})
+                self.prior, self._model_from = [], self.next_trial
+                self.check_due = self.suspect_check = self.open_request = self._tuner = None
+                self.trials_since_check = 0
+            case "discard":
+                self.discarded.append(event["trial"])
+                self.trials = [record for record in self.trials if record.trial != event["trial"]]
+                self.open_request, self._tuner, self.may_overrun = None, None, False
+                self.check_due = self.check_due if self.modelled else None
+            case "prior":
+                self.prior = [Record.of(trial) for trial in event["trials"]]
+                self.check_due, self._tuner = self.seed, None
+            case "resume":
+                self._resume(event["settings"])
+            case "settings":
+                self._configure(event["values"])
+            case "pause" | "unpause":
+                self.paused, self.finished_by_user = event["event"] == "pause", False
+                if not self.paused and self.modelled:  # Pauses are when batteries are swapped.
+                    self.check_due = self.seed
+            case "finish":
+                self.paused, self.finished_by_user = False, True
+            case "laps":
+                self.laps += event["laps"]
+            case "note":
+                self.notes.append(event["text"])
+
+    def _add_trial(self, event: Event) -> None:
+        record = Record.of(event)
+        self.trials.append(record)
+        self.next_trial, self.open_request = record.trial + 1, None
+        self.trials_since_check += 1
+        self.may_overrun = record.outcome == Outcome.ABANDONED
+        if record.lap_time is None and self.settings.abandon_trials and event["fallback"]:
+            self.check_due = event["fallback"]
+        elif 0 < self.settings.check_interval <= self.trials_since_check:
+            self.check_due = self.seed
+
+    def _resume(self, launched_with: dict[str, Any]) -> None:
+        """Only what the user changed for this start applies, so live changes outlast a restart."""
+        changes = {k: v for k, v in launched_with.items() if self.launched_with.get(k) != v}
+        self.launched_with, self._tuner = launched_with, None
+        self.settings = self.settings.changed(changes)
+        self.suspect_check, self.may_overrun = None, False
+        self.check_due = self.seed if self.modelled else None
+
+    def _configure(self, values: dict[str, Any]) -> None:
+        self.settings = settings = self.settings.changed(values)
+        if self._tuner is not None:
+            self._tuner.configure(
+                tau_scale=settings.tau_scale, epsilon=settings.epsilon, max_trials=self._budget
+            )

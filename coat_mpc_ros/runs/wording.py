@@ -1,0 +1,84 @@
+"""How a run reads, in the terminal and in the report."""
+
+from collections.abc import Mapping
+
+from coat_mpc_ros.runs.state import NO_WEIGHTS, Record, RunState
+from coat_mpc_ros.tuning import Status
+
+
+def weights_text(weights: Mapping[str, float]) -> str:
+    return "  ".join(f"{name}={value:.4g}" for name, value in weights.items())
+
+
+def verdict(record: Record) -> str:
+    """What went wrong with a trial. Empty for a good one."""
+    if record.lap_time is None:
+        overran = (
+            ", then left the track" if record.departure and record.outcome == "abandoned" else ""
+        )
+        return f"{record.outcome}: {record.reason or 'no lap time'}{overran}"
+    if record.departure:
+        return "left the track"
+    return "over the threshold" if record.violation else ""
+
+
+def lap_line(label: str, record: Record) -> str:
+    lap_time = "      –  " if record.lap_time is None else f"{record.lap_time:7.3f} s"
+    use = "   –" if record.track_use is None else f"{record.track_use:.2f}"
+    weights = weights_text(record.weights)
+    return f"{label:<9} {lap_time}  track use {use}  {weights}  {verdict(record)}".rstrip()
+
+
+def gain_text(state: RunState) -> str:
+    best, seed = state.tuner.best_lap_time, state.tuner.seed_lap_time
+    if best is None or seed is None:
+        return ""
+    return f"{seed:.3f} s → {best:.3f} s, a gain of {seed - best:.3f} s ({1 - best / seed:.1%})"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def cost_text(state: RunState) -> str:
+    return (
+        f"{count(len(state.trials), 'trial')}, {state.laps_driven:.1f} laps driven, "
+        f"{count(sum(t.violation for t in state.trials), 'violation')}, "
+        f"{count(sum(t.departure for t in state.trials), 'departure')}"
+    )
+
+
+def closing_lines(state: RunState) -> list[str]:
+    lines = [f"Stopped ({state.status}): {state.reason}"] if state.reason else []
+    if state.best:
+        lines += [f"Best weights: {weights_text(state.best)}", f"Lap time: {gain_text(state)}"]
+    return [*lines, f"Cost: {cost_text(state)}"]
+
+
+def replay_lines(state: RunState) -> list[str]:
+    if not state.trials:
+        return [state.reason] if state.reason else []
+    return [*closing_lines(state), advice(state)]
+
+
+def advice(state: RunState) -> str:
+    """What the user should do next."""
+    settings, tuner = state.settings, state.tuner
+    if state.status == NO_WEIGHTS:
+        return "To have the trials rebuilt too, record with car.launch.py record:=true."
+    if state.status == Status.RUNNING:
+        if state.start["source"] == "replay":
+            return (
+                f"With tau_scale {settings.tau_scale:g} the tuner would try "
+                f"{weights_text(tuner.ask() or {})} next. To drive on from here, set prior to this "
+                "folder."
+            )
+        if state.paused:
+            return "Call tuner/resume to go on."
+        return "Let it run. If it was stopped, start it again with the same folder."
+    if state.best is None:
+        return "Find weights with which the car laps safely, and start a new run from them."
+    return (
+        "Drive on best.yaml in the run folder: ros2 launch coat_mpc_ros car.launch.py tune:=false "
+        "config:=best.yaml"
+    )
