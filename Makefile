@@ -11,7 +11,7 @@ demo: install
 
 test: lint browser
 	$(BIN)/pytest -n 2 -m "not realtime"
-	$(BIN)/pytest -m realtime
+	$(BIN)/pytest -m realtime test/nodes
 
 install: $(INSTALLED)
 
@@ -21,7 +21,7 @@ $(INSTALLED): setup.py setup.cfg pyproject.toml requirements.txt constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed. Name one with make PYTHON=python3.12")'
 	@echo "Setting up .venv. This takes a few minutes, once."
 	@$(PYTHON) -m venv .venv
-	@$(BIN)/pip install --constraint constraints.txt --editable ".[dev,bench]" >.venv/install.log 2>&1 || \
+	@$(BIN)/pip install --constraint constraints.txt --editable ".[dev]" >.venv/install.log 2>&1 || \
 		{ tail -n 30 .venv/install.log; echo "The install failed. The whole log is .venv/install.log"; exit 1; }
 	@touch $@
 

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import tomllib
 from importlib.metadata import distribution
 from pathlib import Path
 
@@ -21,6 +22,17 @@ ROS_AND_ACADOS = [
     "ros-jazzy-std-srvs",
     "ros-jazzy-visualization-msgs",
     "ros-rclpy[fastrtps]==7.1.6",
+]
+DEVELOPMENT = [
+    "hypothesis",
+    "mypy",
+    "optuna",
+    "playwright",
+    "psutil",
+    "pytest",
+    "pytest-xdist",
+    "ruff",
+    "types-PyYAML",
 ]
 LOAD_TYPE_SUPPORT = """
 
@@ -91,7 +103,9 @@ def files_in(folder: str) -> list[str]:
 
 if __name__ == "__main__":
     requirements = (ROOT / "requirements.txt").read_text().splitlines()
+    generators = tomllib.loads((ROOT / "pyproject.toml").read_text())["build-system"]["requires"]
     setup(
+        extras_require={"dev": DEVELOPMENT + generators},  # The tests generate crs_msgs.
         packages=find_packages(include=[f"{NAME}*"], exclude=[f"{NAME}.msg"]),
         install_requires=ROS_AND_ACADOS + [line for line in requirements if line[:1].isalpha()],
         # An extension without sources: it makes the wheel platform-specific and runs build_ext.

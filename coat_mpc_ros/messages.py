@@ -44,7 +44,7 @@ class StateReader:
         return type_name.rsplit("/", 1)[-1] in _STATE_READERS
 
     def read(self, message: Any, arrived: float) -> CarState:
-        x, y, yaw, vx, vy, yaw_rate = self._read(message)
+        x, y, z, yaw, vx, vy, yaw_rate = self._read(message)
         time = stamp = seconds(message.header.stamp)
         if stamp and stamp != self._last[0]:
             self._clock_offset = stamp - arrived
@@ -54,12 +54,12 @@ class StateReader:
         self._last = stamp, x, y
         if self._world_twist:
             vx, vy = to_body_frame(vx, vy, yaw)
-        return CarState(time, x, y, yaw, vx, vy, yaw_rate)
+        return CarState(time, x, y, yaw, vx, vy, yaw_rate, z)
 
 
-def _pose(pose: Any) -> tuple[float, float, float]:
+def _pose(pose: Any) -> tuple[float, ...]:
     position, q = pose.position, pose.orientation
-    return position.x, position.y, yaw_of(q.x, q.y, q.z, q.w)
+    return position.x, position.y, position.z, yaw_of(q.x, q.y, q.z, q.w)
 
 
 def _odometry(message: Any) -> tuple[float, ...]:
@@ -72,7 +72,7 @@ def _pose_stamped(message: Any) -> tuple[float, ...]:
 
 
 def _crs(message: Any) -> tuple[float, ...]:
-    return message.x, message.y, message.yaw, message.vx_b, message.vy_b, message.dyaw
+    return message.x, message.y, message.z, message.yaw, message.vx_b, message.vy_b, message.dyaw
 
 
 _STATE_READERS: dict[str, Callable[[Any], tuple[float, ...]]] = {

@@ -10,6 +10,8 @@
 
     tau_scale: 1.1
 
-    # Track use is measured at the car's centre. A 0.12 m car touches the wall of a 0.5 m track
-    # at 0.76, so give a trial up before that.
-    abandon_track_use: 0.72
+    # From an odometry stamp until its command acts on the car. Measure it: see docs/real_car.md.
+    delay: 0.033
+
+    # Well below the 3.2 m/s that the car can do. Raise it once the first run has gone well.
+    max_speed: 2.5

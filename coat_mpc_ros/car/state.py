@@ -15,6 +15,11 @@ class CarState:
     vx: float = 0.0
     vy: float = 0.0
     yaw_rate: float = 0.0
+    z: float = 0.0
+
+    @property
+    def speed(self) -> float:
+        return math.hypot(self.vx, self.vy)
 
     @property
     def is_finite(self) -> bool:

@@ -41,3 +41,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # As with `| head`.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
+    except OSError as error:
+        print(f"coat-mpc: {error}. Check the disk and its permissions.", file=sys.stderr)
+        return REFUSED

@@ -12,7 +12,7 @@ from coat_mpc_ros.runs.folder import check_weight_space
 from coat_mpc_ros.settings import Settings, load_settings
 from coat_mpc_ros.settings.parameter_file import read_parameter_files
 from coat_mpc_ros.track.builtin import LAYOUTS
-from coat_mpc_ros.track.loading import load_track, require_track
+from coat_mpc_ros.track.loading import load_track, require_track, track_warnings
 
 if TYPE_CHECKING:
     from coat_mpc_ros.track.geometry import Track
@@ -68,10 +68,7 @@ def settings_from(
 def track_to_drive(settings: Settings) -> Track:
     """Load the track, and warn of anything about it that may stop the car."""
     track = load_track(settings)
-
-    from coat_mpc_ros.track.description import describe
-
-    warn(describe(track, settings).warnings)
+    warn(track_warnings(track, settings))
     return track
 
 

@@ -5,6 +5,8 @@ import os
 import random
 
 from coat_mpc_ros.cli import options
+from coat_mpc_ros.nodes.plan import make_plan
+from coat_mpc_ros.nodes.supervisor import supervise
 
 _SPARE_DOMAINS = range(20, 100)  # Labs tend to use the low ones.
 
@@ -25,13 +27,12 @@ def run(arguments: argparse.Namespace) -> int:
         arguments, dict.fromkeys(("autostart", "exit_when_done"), arguments.sim)
     )
 
-    from coat_mpc_ros.control.build import solver_library
-    from coat_mpc_ros.nodes.plan import make_plan
-    from coat_mpc_ros.nodes.supervisor import supervise
-
-    solver_library(settings)
     plan = make_plan(settings, arguments.namespace, sim=arguments.sim, tune=not arguments.no_tuner)
     options.warn(plan.warnings)
+
+    from coat_mpc_ros.control.build import solver_library
+
+    solver_library(settings)
     if arguments.sim:
         domain = os.environ.setdefault("ROS_DOMAIN_ID", str(random.choice(_SPARE_DOMAINS)))
         options.say(f"The simulated car is on this machine only, with ROS_DOMAIN_ID={domain}.")

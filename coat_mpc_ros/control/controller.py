@@ -19,6 +19,7 @@ from coat_mpc_ros.settings.catalogue import WeightSettings
 from coat_mpc_ros.track.geometry import Track
 
 TUNER_TIMEOUT = 1.0  # s without a word from the tuner.
+_HOLD_BACK = 5.0  # s on the fallback after nearing the border, unless the tuner speaks first.
 _EARLIEST = 0.3  # Periods before its time that a sample is answered, so jitter skips none.
 
 
@@ -31,7 +32,7 @@ class Controller:
         self._period = 1 / settings.rate
         self._own_weights: dict[str, float] = WeightSettings.values_in(settings)
         self._requested = self._fallback = self._active = Request(self._own_weights)
-        self._tuner_heard_at = self._due = -math.inf
+        self._tuner_heard_at = self._held_back_until = self._due = -math.inf
         self._since = self._steer = 0.0
 
     @property
@@ -56,8 +57,8 @@ class Controller:
         self._tuner_heard_at = now
         if request.purpose is Purpose.STOP:
             self.guard.disable()
-            return
-        self._requested = request
+            request = Request(self._own_weights)
+        self._requested, self._held_back_until = request, -math.inf
         self._fallback = Request(request.fallback) if request.fallback else request
 
     def hear_tuner(self, now: float) -> None:
@@ -69,8 +70,9 @@ class Controller:
             raise InputError(
                 "The tuner is setting the weights. Call tuner/pause or tuner/finish first."
             )
-        self._own_weights = self._own_weights | self._fallback.weights | dict(weights)
-        self._requested = self._fallback = Request(self._own_weights)
+        self._requested = self._fallback = Request(
+            self._own_weights | self._fallback.weights | dict(weights)
+        )
 
     def on_state(self, state: CarState, now: float) -> Command | None:
         """The command that answers `state`, or None if none is due."""
@@ -105,9 +107,15 @@ class Controller:
         return now - self._tuner_heard_at < TUNER_TIMEOUT
 
     def _choose_weights(self, stamp: float, now: float) -> None:
-        """Untried weights are driven only on a moving car, and while the tuner is watching."""
-        trusted = self.guard.under_way and self._tuner_is_alive(now)
+        """Untried weights need a moving car, room to the border, and a tuner that is watching."""
+        if (
+            self._active is self._requested
+            and 0 < self._active.track_use_limit < self.guard.progress.track_use
+        ):
+            self._held_back_until = now + _HOLD_BACK
+        trusted = self.guard.under_way and self._tuner_is_alive(now) and now > self._held_back_until
         wanted = self._requested if trusted else self._fallback
         if wanted is not self._active and wanted != self._active:
-            self._active, self._since = wanted, stamp
+            self._since = stamp
             self.mpcc.set_weights(self._own_weights | wanted.weights)
+        self._active = wanted

@@ -11,6 +11,7 @@ from coat_mpc_ros.track.progress import Progress, StallWatch
 _WRONG_WAY = math.radians(100)
 _BRIEF_DROPOUT = 1.0  # s. After a longer one, somebody may have walked up to the car.
 _AT_REST = 0.15  # m/s
+_ROLLING = 0.3  # m/s
 _RESTART_WAIT = 0.5  # s at rest before `autostart` drives on.
 _UNDER_WAY = 1.0  # Track widths from the start.
 _IMPOSSIBLE = 5.0  # × the speed and yaw-rate limits.
@@ -19,7 +20,7 @@ _ADVICE = {
     Halt.DISABLED: "The car is disabled.",
     Halt.STALE_ODOMETRY: "No odometry is arriving. Check its topic, namespace and network.",
     Halt.BAD_ODOMETRY: "The odometry holds a NaN or an impossible value. Check the estimator.",
-    Halt.MOVED: "The car's position or clock jumped.",
+    Halt.MOVED: "The car was lifted or moved, or its clock jumped.",
     Halt.BLOCKED: (
         "The car does not move off. Check its battery and switch, and what is in its way."
     ),
@@ -43,7 +44,7 @@ class Guard:
         self._state: CarState | None = None
         self._good_at: float | None = None
         self._unsettled_at = -math.inf
-        self._start = 0.0
+        self._start = self._ground = 0.0
         self._stall = StallWatch(0.0, 0.0)
 
     @property
@@ -87,20 +88,23 @@ class Guard:
         if not (
             state.is_finite
             and abs(state.x) + abs(state.y) < 1e9
-            and math.hypot(state.vx, state.vy) < _IMPOSSIBLE * max(settings.max_speed, 3)
+            and state.speed < _IMPOSSIBLE * max(settings.max_speed, 3)
             and abs(state.yaw_rate) < _IMPOSSIBLE * max(settings.max_yaw_rate, 4)
         ):
             self._drop_out(Halt.BAD_ODOMETRY, now)
             return False
-        if not self.progress.update(state.time, state.x, state.y, state.yaw):
+        if self._is_frozen(state, now) or not self.progress.update(
+            state.time, state.x, state.y, state.yaw
+        ):
             return False
         if self._good_at is not None and now - self._good_at > _BRIEF_DROPOUT:
             self._drop_out(Halt.STALE_ODOMETRY, now)
+        moved = self._was_moved(state)
         self._state, self._good_at = state, now
-        if self.halt:
-            self._try_to_start(state)
-        elif self.progress.jumped:
+        if moved:
             self.stop(Halt.MOVED)
+        elif self.halt:
+            self._try_to_start(state)
         elif fault := self._placement_fault(state):
             self.stop(fault)
         elif self._stall.stalled(state.time, self.progress.s):
@@ -113,6 +117,23 @@ class Guard:
 
     def _is_stale(self, now: float) -> bool:
         return self.age(now) >= self._settings.odometry_timeout
+
+    def _is_frozen(self, state: CarState, now: float) -> bool:
+        """Motion capture that loses a moving car may repeat its last pose under new stamps."""
+        last = self._state
+        if last is None or (state.x, state.y, state.yaw) != (last.x, last.y, last.yaw):
+            return False
+        just_moving = last.speed > _ROLLING and self.age(now) <= _BRIEF_DROPOUT
+        return state.speed > _ROLLING or just_moving
+
+    def _was_moved(self, state: CarState) -> bool:
+        """Whether an enabled car jumped, was lifted, or was caught while nobody saw it."""
+        if not self.enabled or self._state is None:
+            return False
+        if self.halt:
+            caught = self._state.speed > _ROLLING and state.speed < _AT_REST
+            return self.progress.jumped or caught
+        return self.progress.jumped or 0 < self._settings.lift_height < state.z - self._ground
 
     def _drop_out(self, halt: Halt, now: float) -> None:
         if self.enabled:
@@ -128,7 +149,7 @@ class Guard:
         if fault and (self.enabled or self._restarts_itself):
             self.stop(fault)
         elif self.enabled or self._has_come_to_rest(state):
-            self.halt, self.enabled = None, True
+            self.halt, self.enabled, self._ground = None, True, state.z
             self._start, self._stall = self.progress.s, StallWatch(state.time, self.progress.s)
 
     def _has_come_to_rest(self, state: CarState) -> bool:

@@ -47,7 +47,7 @@ class Mpcc:
 
         After one failed solve the previous plan serves. After two, planning starts afresh.
         """
-        solver, settings = self.solver, self._settings
+        settings = self._settings
         body = self._after_delay(state)
         progress, _ = self._track.project(body[0], body[1], progress)
         stage = 1
@@ -59,21 +59,28 @@ class Mpcc:
             elif failed_before:
                 self._planned_at = None
             else:
-                stage = min(1 + round(age), settings.horizon)
+                stage += round(age)
         if self._planned_at is None:
             self._guess(body, progress)
             if not all(self._solve(body, progress, 0.0) for _ in range(_START_ITERATIONS)):
                 return None
             self._planned_at = state.time
-        command = Command(
-            min(max(solver.states.item(stage, 6), 0.0), settings.max_torque),
-            min(max(solver.states.item(stage, 7), -settings.max_steer), settings.max_steer),
-        )
+        command = self._planned(stage)
         self._sent.append((state.time + settings.delay, command))
         return command
 
+    def _planned(self, stage: int) -> Command:
+        settings = self._settings
+        torque, steer = self.solver.states[min(stage, settings.horizon), 6:8].tolist()
+        return Command(
+            min(max(torque, 0.0), settings.max_torque),
+            min(max(steer, -settings.max_steer), settings.max_steer),
+        )
+
     def _solve(self, body: list[float], progress: float, age: float) -> bool:
         planned_yaw, last = self.solver.states.item(0, 2), self._sent[-1][1]
+        if age > 1.5:  # After a gap, the inputs may catch up on the change that they missed.
+            last = self._planned(round(age))
         body[2] = planned_yaw + math.remainder(body[2] - planned_yaw, math.tau)
         self.solver.start[:] = (*body, last.torque, last.steer, progress)
         self.status = self.solver.step(age)

@@ -32,6 +32,8 @@ class StampOrder:
         return self._drain()
 
     def add_in_force(self, in_force: InForce) -> list[Lap]:
+        while self._reports and _stamp(self._reports[-1]) > _stamp(in_force) + CLOCK_RESET:
+            self._reports.pop()  # From before the clock was set back. It would never fall due.
         self._reports.append(in_force)
         return self._drain()
 

@@ -14,6 +14,7 @@ _LONGEST_RUN_UP = 20.0  # m
 _FLYING = 0.7  # The least speed at the start of a lap ÷ the speed at its end.
 _LOST = 3.0  # Track use beyond which even a lap that nobody is judging does not count.
 _CLEARLY_BEHIND = 0.03  # Of the time limit.
+_RECOVERY = 1.0  # s
 _NOBODY = Request({})
 
 
@@ -27,7 +28,8 @@ class LapTimer:
         self._halt: Halt | None = None
         self._attempt: Attempt | None = None
         self._judged = False  # Whether the request still waits for its verdict.
-        self._abandoned = False  # It was given up, but the car may yet leave the track.
+        self._abandoned_at: float | None = None
+        self._restarted_at = 0.0
         self._settled_at = self._farthest = 0.0
         self._stall = StallWatch(0.0, 0.0)
         self._pace: list[float] | None = None  # The last lap's share of time, by stretch of track.
@@ -40,15 +42,18 @@ class LapTimer:
             blamed = in_force.halt.blames_weights
             outcome = Outcome.UNFINISHED if blamed else Outcome.INTERRUPTED
             laps = self._end(outcome, f"the controller stopped the car ({in_force.halt})")
-        if self._halt and not in_force.halt:
-            self._restart()
+        starting = self._request is _NOBODY or (self._halt and not in_force.halt)
         self._halt = in_force.halt
-        if in_force.request != self._request:
+        if self._is_recovering and in_force.request.purpose is Purpose.HOLD and not self._halt:
+            return laps
+        if self._request is _NOBODY or in_force.request != self._request:
             if in_force.request.weights != self._request.weights:
                 settled_at = self.progress.s + self._settings.settle_laps * self._track.length
                 self._settled_at = max(self._settled_at, settled_at)
-            self._request, self._attempt, self._abandoned = in_force.request, None, False
+            self._request, self._attempt, self._abandoned_at = in_force.request, None, None
             self._judged = self._request.purpose in (Purpose.TRIAL, Purpose.CHECK)
+        if starting:
+            self._restart()
         return laps
 
     def interrupt(self, reason: str) -> list[Lap]:
@@ -79,19 +84,34 @@ class LapTimer:
         attempt = self._attempt or self._begin(before[1])
         attempt.advance(before, now)
         if fault := self._fault():
-            laps = self._end(Outcome.UNFINISHED, fault)
+            # A car that never moved off is switched off or stuck, whatever the weights.
+            moved_off = abs(now.s - self._restarted_at) > self._track.min_width
+            laps = self._end(Outcome.UNFINISHED if moved_off else Outcome.INTERRUPTED, fault)
             self._restart()
             return laps
         if attempt.complete:
             return self._complete(attempt, before)
-        if self._judged and not self._abandoned and (reason := self._reason_to_abandon(attempt)):
-            self._abandoned = True
+        if (
+            self._judged
+            and self._abandoned_at is None
+            and (reason := self._reason_to_abandon(attempt))
+        ):
+            self._abandoned_at = now.time
             return [self._record(Outcome.ABANDONED, reason)]
         return []
+
+    @property
+    def _is_recovering(self) -> bool:
+        """A trial that was given up still answers for a departure just afterwards."""
+        return (
+            self._abandoned_at is not None
+            and 0 <= self.progress.time - self._abandoned_at < _RECOVERY
+        )
 
     def _restart(self) -> None:
         now, settings, length = self.progress, self._settings, self._track.length
         self._attempt, self._farthest, self._stall = None, now.s, StallWatch(now.time, now.s)
+        self._restarted_at = now.s
         run_up = max(settings.settle_laps * length, min(_RUN_UP * length, _LONGEST_RUN_UP))
         self._settled_at = now.s + (0.0 if self._request is _NOBODY else run_up)
 

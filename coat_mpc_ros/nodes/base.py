@@ -17,6 +17,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.messages import Fields
+from coat_mpc_ros.runs.journal import JournalWriteError
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.catalogue import NODE_GROUPS
 from coat_mpc_ros.settings.declaration import Declaration
@@ -86,6 +87,8 @@ class SettingsNode(Node):
         def guarded(message: Any) -> None:
             try:
                 handle(message)
+            except JournalWriteError:
+                raise
             except InputError as error:
                 self.get_logger().error(f"{topic}: {error}", throttle_duration_sec=1.0)
 

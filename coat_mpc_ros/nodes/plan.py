@@ -11,8 +11,7 @@ from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.runs.folder import check_weight_space, choose_folder
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.parameter_file import format_parameter_file
-from coat_mpc_ros.track.description import describe
-from coat_mpc_ros.track.loading import load_track
+from coat_mpc_ros.track.loading import load_track, track_warnings
 
 # For each interface: the topic of the car's state, and that of its commands.
 CAR_TOPICS = {
@@ -42,7 +41,7 @@ def make_plan(
         raise InputError(
             f"{namespace!r} is not a ROS namespace. Use letters, digits and _, as in car_1."
         )
-    warnings = describe(load_track(settings), settings).warnings
+    warnings = track_warnings(load_track(settings), settings)
     nodes = ["lap_timer"] if settings.replay else ["controller", "lap_timer"]
     if sim:
         nodes.append("simulator")

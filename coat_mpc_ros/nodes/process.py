@@ -25,7 +25,7 @@ def main(name: str) -> NoReturn:
     use_one_thread()
     try:
         code = _run(name, signals)
-    except InputError as error:
+    except (InputError, OSError) as error:
         print(f"{name}: {error}", file=sys.stderr)
         code = 0 if signals else REFUSED
     for number in _STOP_SIGNALS:

@@ -11,10 +11,12 @@ _SIGMAS = 2.5
 _TRACK_USE_CHANGE = 0.15
 
 
-def change(check: Record, trials: list[Record]) -> str:
+def change(check: Record, trials: list[Record], track_use_limit: float) -> str:
     """How a check lap differs from the `trials` with its weights. Empty if noise explains it."""
     if check.lap_time is None:
         return f"known weights no longer finish a lap ({check.reason})"
+    if (check.track_use or 0.0) > track_use_limit:
+        return f"known weights now use {check.track_use:.2f} of the track, over the limit"
     earlier = [trial for trial in trials if trial.weights == check.weights]
     times = [trial.lap_time for trial in earlier if trial.lap_time]
     uses = [trial.track_use for trial in earlier if trial.track_use is not None]

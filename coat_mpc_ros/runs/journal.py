@@ -16,6 +16,10 @@ _LOCK_WAIT = 1.0  # s. A process that was just killed may not have let go yet.
 Event = dict[str, Any]
 
 
+class JournalWriteError(InputError):
+    """Nothing may be acted on any more, so the run has to end."""
+
+
 def read_events(folder: Path) -> list[Event]:
     """Every whole event. The first is `start`, unless the run died before writing it."""
     path = folder / FILE_NAME
@@ -104,14 +108,16 @@ class Journal:
                 with self._path.with_suffix(".torn").open("ab") as kept:
                     kept.write(self._torn + b"\n")
                 self._file.truncate(self._size)
-            while line:
-                line = line[self._file.write(line) :]
+            self._torn = line  # Until it is whole.
+            written = 0
+            while written < len(line):
+                written += self._file.write(line[written:])
             os.fsync(self._file.fileno())
         except OSError as error:
-            raise InputError(
+            raise JournalWriteError(
                 f"Cannot write {self._path}: {error.strerror}. Mend that, and start the run again."
             ) from None
-        self._torn, self._ends_line = b"", True
+        self._torn, self._ends_line, self._size = b"", True, self._size + len(line)
 
     def close(self) -> None:
         self._file.close()

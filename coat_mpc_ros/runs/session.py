@@ -3,6 +3,7 @@
 import math
 import time
 import uuid
+from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from typing import Any
@@ -14,12 +15,13 @@ from coat_mpc_ros.runs.folder import check_resumable, check_weight_space, choose
 from coat_mpc_ros.runs.journal import VERSION, Event, Journal
 from coat_mpc_ros.runs.outputs import write_outputs, write_trace
 from coat_mpc_ros.runs.prior import prior_event
-from coat_mpc_ros.runs.state import Record, RunState
+from coat_mpc_ros.runs.state import NEAR_THE_BORDER, Record, RunState
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.geometry import Track
 from coat_mpc_ros.tuning import Status
 
 _OUTLINE_POINTS = 400
+_LEAST_ROOM = 0.2  # Track use, on a track hardly wider than the car.
 
 
 def _ignore(*_: object) -> None:
@@ -50,7 +52,7 @@ class Session:
         self.on_saved: Callable[[], None] = _ignore
         self._listening = source == "replay"
         self._judged: set[tuple[str, int]] = set()
-        self._interrupted_at: float | None = None
+        self._recent: deque[Lap] = deque(maxlen=4)
         self._notes_said: set[str] = set()
         self._journal = Journal(self.folder)
         try:
@@ -61,6 +63,9 @@ class Session:
 
     def _open(self, settings: Settings, track: Track, source: str) -> RunState:
         values = Settings.values_in(settings.changed({"out": ""}))
+        if source == "car" and not settings.abandon_track_use:
+            touching = max(1 - settings.car_width / track.min_width, _LEAST_ROOM)
+            values["abandon_track_use"] = round(NEAR_THE_BORDER * touching, 3)
         events = self._journal.events
         if events:
             check_resumable(self.folder, events[0], settings, track, source)
@@ -105,6 +110,9 @@ class Session:
             raise InputError(f"Ignored a lap with a lap time of {lap.lap_time}. Send seconds.")
         if lap.track_use is not None and not 0 <= lap.track_use < math.inf:
             raise InputError(f"Ignored a lap with a track use of {lap.track_use}. Send 0 or more.")
+        if lap in self._recent:
+            return
+        self._recent.append(lap)
         if state.may_overrun and self._is_overrun(lap):
             self._judged.add((request.token, request.trial))
             self.record("overrun", track_use=lap.track_use, **self._costs(lap))
@@ -118,16 +126,19 @@ class Session:
             asked.trial, asked.weights, lap.lap_time, lap.track_use, lap.outcome, lap.reason
         )
         if lap.outcome is Outcome.INTERRUPTED:
-            if lap.time != self._interrupted_at:
-                self._interrupted_at = lap.time
-                self.record("interrupted", trial=asked.trial, reason=lap.reason, **self._costs(lap))
-                self._say(f"The lap does not count, because {lap.reason}. It is driven again.")
+            self.record("interrupted", trial=asked.trial, reason=lap.reason, **self._costs(lap))
+            self._say(f"The lap does not count, because {lap.reason}. It is driven again.")
             return
         self._judged.add((request.token, request.trial))
-        if asked.purpose is Purpose.CHECK and state.modelled:
-            self._add_check(record, lap)
+        failed = lap.lap_time is None or (lap.track_use or 0.0) > state.track_use_limit
+        rescued = failed and state.settings.abandon_trials
+        if asked.purpose is Purpose.TRIAL or not state.modelled:
+            self._add_trial(record, lap, asked.fallback if rescued else {})
+        elif failed and asked.weights != state.seed:
+            # The best weights are not safe after all. The seed will tell if the car has changed.
+            self._add_trial(record, lap, state.seed)
         else:
-            self._add_trial(record, lap, asked.fallback)
+            self._add_check(record, lap)
         self._advance()
 
     def _asked_for(self, heard: Request) -> Request | None:
@@ -154,18 +165,19 @@ class Session:
         last = self.state.trials[-1]
         return (lap.request.trial, lap.request.weights) == (last.trial, last.weights)
 
-    def _add_trial(self, record: Record, lap: Lap, fallback: dict[str, float]) -> None:
-        tuner = self.state.tuner
+    def _add_trial(self, record: Record, lap: Lap, recover_on: dict[str, float]) -> None:
+        state, tuner = self.state, self.state.tuner
         tuner.space.point(record.weights)  # Refuse foreign weights before they reach the journal.
-        record = replace(record, threshold=tuner.threshold)
+        threshold = state.open_threshold if state.open_request else tuner.threshold
+        record = replace(record, threshold=threshold)
         write_trace(self.folder, f"trial-{record.trial}", lap.trace)
-        self.record("trial", **asdict(record), fallback=fallback, **self._costs(lap))
+        self.record("trial", **asdict(record), recover_on=recover_on, **self._costs(lap))
         self._say(wording.lap_line(f"trial {record.trial}", record))
 
     def _add_check(self, record: Record, lap: Lap) -> None:
-        """One odd lap is driven again. Two in a row, or an unfinished one, mean a changed car."""
-        change = drift.change(record, self.state.modelled)
-        confirmed = change and (self.state.suspect_check or record.lap_time is None)
+        """One odd lap is driven again. Two in a row mean that the car has changed."""
+        change = drift.change(record, self.state.modelled, self.state.track_use_limit)
+        confirmed = change and self.state.suspect_check
         self.record("check", **asdict(record), suspect=bool(change), **self._costs(lap))
         self._say(wording.lap_line("check", record))
         if confirmed:
@@ -230,10 +242,14 @@ class Session:
             self.save()
             return
         state, request = self.state, self._next_request()
-        self.request = request = replace(request, token=f"{state.start['run']}-{state.requests}")
-        self.record(
-            "request", **{k: getattr(request, k) for k in ("trial", "purpose", "weights", "token")}
-        )
+        token, threshold = f"{state.start['run']}-{state.requests}", None
+        if request.purpose is Purpose.TRIAL:
+            threshold, earlier = state.tuner.threshold, state.open_request
+            if earlier and earlier.weights == request.weights:  # Its lap may be on its way.
+                token = earlier.token
+        self.request = request = replace(request, token=token)
+        fields = {name: getattr(request, name) for name in ("trial", "purpose", "weights", "token")}
+        self.record("request", **fields, threshold=threshold)
         self._publish(request)
         self.save()
         for note in state.tuner.notes:
@@ -259,5 +275,6 @@ class Session:
         request = Request(weights, state.next_trial, Purpose.TRIAL, fallback=best or {})
         if not settings.abandon_trials or best is None or weights == state.seed:
             return request
-        limit = min(settings.abandon_track_use, settings.max_track_use)
-        return replace(request, time_limit=state.tuner.threshold or 0.0, track_use_limit=limit)
+        return replace(
+            request, time_limit=state.tuner.threshold or 0.0, track_use_limit=state.track_use_limit
+        )

@@ -11,6 +11,7 @@ from coat_mpc_ros.tuning import Status, Tuner, Weight
 
 FINISHED = "finished"  # The status of a run that the user ended.
 NO_WEIGHTS = "no_weights"  # The status of a replay that has laps but no trials.
+NEAR_THE_BORDER = 0.95
 _MOST_TRIALS = int(TuningSettings.declarations()["max_trials"].high)
 
 
@@ -55,9 +56,10 @@ class RunState:
         self.laps: list[Event] = []  # Of a replay: every flying lap.
         self.notes: list[str] = []
         self.open_request: Request | None = None  # The last trial asked for, until it is answered.
+        self.open_threshold: float | None = None
         self.requests = self.next_trial = self.trials_since_check = 0
         self.check_due: dict[str, float] | None = None  # Known weights to drive before a new trial.
-        self.suspect_check: Record | None = None
+        self.suspect_check = False  # Whether the last check lap was odd.
         self.may_overrun = False  # The last trial was abandoned, and the car has not recovered yet.
         self.paused = self.finished_by_user = False
         self.laps_driven = self.seconds_driven = 0.0
@@ -95,9 +97,15 @@ class RunState:
             weights.append(Weight(name, low, high, seed))
         options: dict[str, Any] = TuningSettings.values_in(settings)
         options["max_trials"] = self._budget
-        if settings.abandon_trials:  # It would be no use to aim for laps that are then given up.
-            options["max_track_use"] = min(settings.max_track_use, settings.abandon_track_use)
+        options["max_track_use"] = self.track_use_limit
         return Tuner(weights, **options)
+
+    @property
+    def track_use_limit(self) -> float:
+        """Where trials are given up, it would be no use to aim for more than that."""
+        settings = self.settings
+        abandon_at = settings.abandon_track_use or NEAR_THE_BORDER
+        return min(settings.max_track_use, abandon_at if settings.abandon_trials else 1.0)
 
     @property
     def status(self) -> str:
@@ -132,6 +140,7 @@ class RunState:
             case "request":
                 self.requests += 1
                 if event["purpose"] == Purpose.TRIAL:
+                    self.open_threshold = event["threshold"]
                     self.open_request = Request(
                         event["weights"], event["trial"], Purpose.TRIAL, event["token"]
                     )
@@ -142,14 +151,14 @@ class RunState:
                 self.may_overrun, self._tuner = False, None
             case "check":
                 self.may_overrun = False
-                self.suspect_check = Record.of(event) if event["suspect"] else None
+                self.suspect_check = event["suspect"]
                 if not event["suspect"]:
                     self.check_due, self.trials_since_check = None, 0
             case "drift":
                 self.drifts.append(event | {"trial": self.next_trial})
                 self.prior, self._model_from = [], self.next_trial
-                self.check_due = self.suspect_check = self.open_request = self._tuner = None
-                self.trials_since_check = 0
+                self.check_due = self.open_request = self._tuner = None
+                self.trials_since_check, self.suspect_check = 0, False
             case "discard":
                 self.discarded.append(event["trial"])
                 self.trials = [record for record in self.trials if record.trial != event["trial"]]
@@ -179,8 +188,8 @@ class RunState:
         self.next_trial, self.open_request = record.trial + 1, None
         self.trials_since_check += 1
         self.may_overrun = record.outcome == Outcome.ABANDONED
-        if record.lap_time is None and self.settings.abandon_trials and event["fallback"]:
-            self.check_due = event["fallback"]
+        if event["recover_on"]:
+            self.check_due = event["recover_on"]
         elif 0 < self.settings.check_interval <= self.trials_since_check:
             self.check_due = self.seed
 
@@ -189,7 +198,7 @@ class RunState:
         changes = {k: v for k, v in launched_with.items() if self.launched_with.get(k) != v}
         self.launched_with, self._tuner = launched_with, None
         self.settings = self.settings.changed(changes)
-        self.suspect_check, self.may_overrun = None, False
+        self.suspect_check = self.may_overrun = False
         self.check_due = self.seed if self.modelled else None
 
     def _configure(self, values: dict[str, Any]) -> None:

@@ -104,7 +104,13 @@ class RunSettings(Group):
     out: str = setting("", "The run folder. An existing run goes on. Empty: a new one in runs/.")
     prior: str = setting("", "An earlier run folder, or a bag, whose trials the run starts from.")
     abandon_trials: bool = setting(True, "Give up a trial in mid-lap when it goes badly.")
-    abandon_track_use: float = setting(0.95, "The track use at which a trial is given up.", 0.05, 1)
+    abandon_track_use: float = setting(
+        0.0,
+        "The track use at which a trial is given up. 0 picks 0.95 in simulation, and for a real "
+        "car 0.95 of the way until its side touches the border.",
+        0,
+        1,
+    )
     check_interval: int = setting(
         15, "Drive the seed again after this many trials, to notice drift. 0: never.", 0, 1000
     )
@@ -171,6 +177,13 @@ class ControlSettings(Group):
     )
     odometry_timeout: float = setting(
         0.125, "The car is stopped when odometry is silent for this long.", 0.02, 1, unit="s"
+    )
+    lift_height: float = setting(
+        0.08,
+        "A car that rises by this much was lifted, and is stopped. 0 for a track with a bridge.",
+        0,
+        10,
+        unit="m",
     )
     frame_id: str = setting("map", "The frame of the track, for RViz.")
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from coat_mpc_ros.errors import InputError, suggest
 from coat_mpc_ros.files.text import read_text
-from coat_mpc_ros.settings.catalogue import TrackSettings
+from coat_mpc_ros.settings.catalogue import Settings, TrackSettings
 from coat_mpc_ros.track.builtin import LAYOUTS
 
 if TYPE_CHECKING:
@@ -48,6 +48,12 @@ def load_track(settings: TrackSettings | str) -> Track:
     survey = replace(survey, points=survey.points * scale, left=left, right=right, inset=inset)
     track = build_track(name, survey)
     return track.reversed() if settings.reverse_track else track
+
+
+def track_warnings(track: Track, settings: Settings) -> list[str]:
+    from coat_mpc_ros.track.description import describe
+
+    return describe(track, settings).warnings
 
 
 def _builtin(name: str) -> Survey:

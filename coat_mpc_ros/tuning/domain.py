@@ -94,7 +94,7 @@ class Domain:
         low, high = (centres - radii[:, None]).min(axis=0), (centres + radii[:, None]).max(axis=0)
         in_box = ((candidates >= low - 1e-12) & (candidates <= high + 1e-12)).all(axis=1)
         wanted, candidates, largest = wanted[in_box], candidates[in_box], radii.max()
-        lifted = np.column_stack([centres, np.sqrt(largest**2 - radii**2)])
+        lifted = np.column_stack([centres, np.sqrt((largest - radii) * (largest + radii))])
         tree = KDTree(lifted, balanced_tree=False)
         queries = np.column_stack([candidates, np.zeros(len(candidates))])
         distances, _ = tree.query(queries, distance_upper_bound=largest * (1 + 1e-13) + 1e-13)

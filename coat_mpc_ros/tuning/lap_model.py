@@ -34,6 +34,7 @@ class Outlook:
     lap_time: Array
     std: Array
     improvement: Array  # Expected, over the best trial.
+    track_use: Array  # Expected, as a share of the limit. 1 where it is not measured.
     drivable: Mask  # Within a step of a clean trial, and sure to stay on the track.
     pessimistic: Mask  # Drivable, and sure to keep to the threshold.
     optimistic: Mask  # Might stay on the track and keep to the threshold.
@@ -66,6 +67,7 @@ class LapModel:
         gentle = ((self._space.values(points)[:, None] >= floors) | signed).all(axis=2)
         possible = ~self._history.near(~self._history.clean, points)
         drivable = possible & ((gaps <= LONGEST_STEP) & gentle).any(axis=1)
+        use = np.zeros(len(points))
         if self._use is not None:
             use, std = self._use.predict(points)
             use += self._use_prior_mean
@@ -79,4 +81,4 @@ class LapModel:
         driven = gaps.min(axis=1) < SAME_POINT
         optimistic = pessimistic | driven | possible & (mean - _TIME_SIGMAS * std <= self._margin)
         improvement = expected_improvement(self._incumbent - mean, std)
-        return Outlook(mean, std, improvement, drivable, pessimistic, optimistic)
+        return Outlook(mean, std, improvement, np.exp(use), drivable, pessimistic, optimistic)

@@ -47,8 +47,13 @@ class SafeMethod(FiniteMethod):
         if not self._sets_outdated:
             return
         self._sets_outdated = False
-        allowed = ~history.near(history.crashed, self.domain.points)
-        allowed[self.domain.nearest(history.points[~history.clean])] = False
+        # With a right model and L, the sets never reach what is excluded here.
+        too_slow = self.upper < -history.threshold
+        tried = self.domain.nearest(history.points)
+        failed = history.crashed | too_slow[tried] & ~history.clean
+        allowed = ~history.near(failed, self.domain.points) & ~too_slow
+        allowed[tried[~history.clean]] = False
+        allowed |= self._seed_set
         if np.any(self.pessimistic_set & ~allowed):  # What it vouched for is in doubt too.
             self.pessimistic_set = self._seed_set
         self.allowed, self.previous_set = allowed, self.pessimistic_set

@@ -18,7 +18,7 @@ class CoatPaper(SafeMethod):
         points, safe, epsilon = self.domain.points, self.pessimistic_set, self.epsilon(history)
         radius = (self.upper - epsilon + history.threshold) / self.settings.lipschitz
         self.optimistic_set = safe | self.domain.expand(self.previous_set, radius, self.allowed)
-        goal = self.argmax(self.upper, self.optimistic_set & self.allowed | safe, history)
+        goal = self.argmax(self.upper, self.optimistic_set, history)
         uncertain = self.upper - self.lower >= epsilon
         decision = Decision(
             self.best(history),
@@ -30,7 +30,7 @@ class CoatPaper(SafeMethod):
             return self._recommend(decision, goal, history)
         if safe[goal]:
             return replace(decision, point=points[goal])
-        candidates = safe & uncertain & self.allowed
+        candidates = safe & uncertain
         if not candidates.any():
             reason = (
                 "Nothing that is known to be safe is worth a lap, though faster weights may exist. "

@@ -1,0 +1,18 @@
+"""`make acceptance`: the long checks behind docs/results.md. Name some to run only those."""
+
+import sys
+
+from benchmarks import endurance, tuning_quality
+
+CHECKS = {
+    "landscapes": tuning_quality.landscapes,
+    "closed_loop": tuning_quality.closed_loop,
+    "sturdiness": tuning_quality.sturdiness,
+    "hour": endurance.hour,
+    "kills": endurance.kills,
+}
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or CHECKS:
+        print(f"\n{name}", flush=True)
+        CHECKS[name]()

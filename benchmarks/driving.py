@@ -1,0 +1,30 @@
+"""Drive the simulated car on fixed weights."""
+
+from functools import cache
+from typing import Any
+
+from coat_mpc_ros.laps.records import Lap, Purpose, Request
+from coat_mpc_ros.runs.lockstep import Rig
+from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.track.loading import load_track
+
+track_named = cache(load_track)
+
+
+def rig_for(**values: Any) -> Rig:
+    settings = Settings().changed({"autostart": True, **values})
+    track = track_named(settings.track)
+    return Rig(settings, track.reversed() if settings.reverse_track else track)
+
+
+def drive_laps(rig: Rig, count: int) -> list[Lap]:
+    """`count` flying laps. The list ends early with one that was not completed."""
+    laps: list[Lap] = []
+    while len(laps) < count and all(lap.lap_time for lap in laps):
+        rig.controller.request(Request({}, len(laps), Purpose.TRIAL), rig.now)
+        deadline = rig.now + 300
+        while not (ended := rig.tick()):
+            if rig.now > deadline:
+                raise TimeoutError("no lap")
+        laps.append(ended[0])
+    return laps

@@ -1,0 +1,81 @@
+"""A car that another program simulates: it knows only the car's two topics."""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from nav_msgs.msg import Odometry
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from coat_mpc_ros.car.simulator import SimulatedCar
+from coat_mpc_ros.car.state import CarState, Command
+from coat_mpc_ros.messages import odometry_fields, seconds
+from coat_mpc_ros.msg import CarCommand
+from coat_mpc_ros.nodes.base import fill
+from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.track.loading import load_track
+
+
+class Client:
+    """A node that spins in a thread of its own."""
+
+    def __init__(self, name: str, namespace: str = "") -> None:
+        self._context = rclpy.Context()
+        rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
+        self.node = Node(name, namespace=namespace, context=self._context)
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self.node)
+        self._running = True
+        self._thread = threading.Thread(target=self._spin, daemon=True)
+        self._thread.start()
+
+    def _spin(self) -> None:
+        while self._running:
+            self._executor.spin_once(timeout_sec=0.05)
+
+    def close(self) -> None:
+        self._running = False
+        self._thread.join()
+        self.node.destroy_node()
+        self._context.shutdown()
+
+
+class OutsideCar(Client):
+    """`commands` holds (arrival time, message). `sense` may change or drop each state."""
+
+    state_topic, command_topic = "odom", "command"
+
+    def __init__(
+        self,
+        settings: Settings,
+        namespace: str = "",
+        types: tuple[Any, Any] = (Odometry, CarCommand),
+    ) -> None:
+        super().__init__("outside_car", namespace)
+        self.car = SimulatedCar(settings, load_track(settings), time.time())
+        self.sense: Callable[[CarState], CarState | None] = lambda state: state
+        self.commands: list[tuple[float, Any]] = []
+        self.sent: list[float] = []
+        self.state = self.car.advance_to(time.time())
+        self._states = self.node.create_publisher(types[0], self.state_topic, 1)
+        self.node.create_subscription(types[1], self.command_topic, self._on_command, 100)
+        self.node.create_timer(1 / (settings.sim_odometry_rate or settings.rate), self._tick)
+
+    def message(self, state: CarState) -> Any:
+        return fill(Odometry(), odometry_fields(state, "map"))
+
+    def _tick(self) -> None:
+        self.state = self.car.advance_to(time.time())
+        if sensed := self.sense(self.state):
+            self._states.publish(self.message(sensed))
+            self.sent.append(sensed.time)
+
+    def _on_command(self, message: Any) -> None:
+        self.commands.append((time.time(), message))
+        self.car.command(
+            Command(message.torque, message.steer), seconds(message.header.stamp), time.time()
+        )

@@ -1,0 +1,95 @@
+"""The control step, and the time from odometry to command over DDS."""
+
+import gc
+import os
+import subprocess
+import tempfile
+import time
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.driving import rig_for, track_named
+from benchmarks.plain_mpcc import PlainMpcc
+from benchmarks.stack import COAT_MPC, isolated_environment
+from coat_mpc_ros.car.simulator import SimulatedCar
+from coat_mpc_ros.laps.timer import LapTimer
+from coat_mpc_ros.messages import seconds
+from coat_mpc_ros.runs.journal import read_events
+from coat_mpc_ros.settings import Settings
+
+_DRIVE = 60  # s
+_LATENCY_RUN = 300  # s
+
+
+def step() -> None:
+    """Both controllers drive a car of their own, taking turns step by step."""
+    track = track_named("demo")
+    for q_contour in (500, 30):
+        settings = Settings(q_contour=q_contour, q_lag=300)
+        ours, plain = rig_for(q_contour=q_contour, q_lag=300).controller, PlainMpcc(settings, track)
+        drivers = [lambda state, _, c=ours: c.on_state(state, state.time), plain.step]
+        cars, timers = (
+            [kind() for _ in drivers]
+            for kind in (
+                lambda s=settings: SimulatedCar(s, track),
+                lambda s=settings: LapTimer(track, s),
+            )
+        )
+        laps, times, inside = ([], []), ([], []), []
+        for tick in range(1, _DRIVE * 30):
+            for index, (driver, car, timer) in enumerate(zip(drivers, cars, timers, strict=True)):
+                state = car.advance_to(tick / 30)
+                laps[index].extend(lap.lap_time for lap in timer.update(state))
+                began = time.perf_counter()
+                command = driver(state, timer.progress.s)
+                times[index].append(1e3 * (time.perf_counter() - began))
+                car.command(command, state.time, state.time)
+            inside.append(1e3 * ours.mpcc.solver.solve_seconds)
+        mine, theirs = np.median(times, axis=1)
+        print(
+            f"Control step at q_contour {q_contour}: {mine:.2f} ms against {theirs:.2f} ms = "
+            f"{mine / theirs:.2f} × "
+            f"(target 0.6), {1 - np.median(inside) / mine:.0%} outside acados (target 15%). "
+            f"Lap {np.median(laps[0]):.3f} s against {np.median(laps[1]):.3f} s."
+        )
+
+
+def latency() -> None:
+    """Six weights and a tiny epsilon keep the tuner deciding and the report drawing throughout."""
+    os.environ.update(isolated_environment())
+    from benchmarks.outside_car import OutsideCar
+
+    options = [
+        "--config=six_weights",
+        "--set=autostart=true",
+        "--set=epsilon=1e-5",
+        "--set=max_trials=200",
+    ]
+    with tempfile.TemporaryDirectory() as folder, closing(OutsideCar(Settings())) as car:
+        up = subprocess.Popen(
+            [COAT_MPC, "up", "--out", folder, *options], stdout=subprocess.DEVNULL
+        )
+        gc.disable()  # The measuring process must not pause either.
+        try:
+            while not car.commands and up.poll() is None:
+                time.sleep(0.1)
+            began = time.time()
+            time.sleep(_LATENCY_RUN + 1)
+            commands, sent = list(car.commands), np.array(car.sent)
+        finally:
+            up.terminate()
+            up.wait()
+        trials = sum(event["event"] == "trial" for event in read_events(Path(folder)))
+    sent = sent[(sent > began) & (sent < began + _LATENCY_RUN)]
+    answered = {round(seconds(command.header.stamp), 4): at for at, command in reversed(commands)}
+    delays = 1e3 * np.array(
+        [answered.get(round(stamp, 4), np.inf) - stamp for stamp in sent.tolist()]
+    )
+    median, p99, worst = np.percentile(delays[np.isfinite(delays)], [50, 99, 100])
+    print(
+        f"Odometry to command, {len(sent)} periods and {trials} trials: median {median:.1f} ms, "
+        f"p99 {p99:.1f} ms "
+        f"(target 11.1), worst {worst:.1f} ms, {np.sum(delays > 1000 / 30)} missed (target 0)."
+    )

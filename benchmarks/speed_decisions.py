@@ -1,0 +1,111 @@
+"""How long a decision takes."""
+
+import resource
+import time
+from collections.abc import Callable
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+from coat_mpc_ros.tuning import Tuner, Weight
+
+
+def _milliseconds(work: Callable[..., Any], *arguments: Any) -> float:
+    began = time.perf_counter()
+    work(*arguments)
+    return 1e3 * (time.perf_counter() - began)
+
+
+def _lap_time(weights: dict[str, float]) -> float:
+    logs = np.log((np.array(list(weights.values())) + 20) / 120)
+    return float(4.7 + 0.45 * (np.sqrt(1 + logs**2 @ 0.5 ** np.arange(len(logs))) - 1))
+
+
+def _weights(count: int) -> list[Weight]:
+    return [Weight(f"w{index}", 0, 1000, seed=500) for index in range(count)]
+
+
+def _decisions(tuner: Tuner) -> list[float]:
+    """The time of each `tell` with the `ask` after it."""
+    random, times = np.random.default_rng(0), []
+
+    def decide(weights: dict[str, float], lap_time: float) -> None:
+        tuner.tell(weights, lap_time, 0.5)
+        tuner.ask()
+
+    while (weights := tuner.ask()) is not None:
+        times.append(_milliseconds(decide, weights, _lap_time(weights) + random.normal(0, 0.02)))
+    return times
+
+
+def coat_paper() -> None:
+    import gpytorch
+    import torch
+
+    class Plain(gpytorch.models.ExactGP):
+        def __init__(self, x: torch.Tensor, y: torch.Tensor) -> None:
+            super().__init__(x, y, gpytorch.likelihoods.GaussianLikelihood())
+            self.kernel = gpytorch.kernels.ScaleKernel(gpytorch.kernels.MaternKernel(2.5))
+
+        def forward(self, x: torch.Tensor) -> Any:
+            return gpytorch.distributions.MultivariateNormal(
+                torch.zeros_like(x[:, 0]), self.kernel(x)
+            )
+
+    def predict(x: torch.Tensor, points: torch.Tensor) -> None:
+        with torch.no_grad(), gpytorch.settings.fast_pred_var():
+            posterior = Plain(x, x.sum(dim=1)).double().eval()(points)
+            _ = posterior.mean, posterior.variance
+
+    def last_decisions(size: int) -> float:
+        tuner = Tuner(
+            _weights(2),
+            "coat_paper",
+            tau_scale=1.06,
+            lengthscale=0.1,
+            epsilon=0.05,
+            grid_points=size,
+            max_trials=75,
+        )
+        times = _decisions(tuner)
+        assert len(times) == 75 and tuner.set_sizes[0] > size / 10
+        return median(times[65:])
+
+    small = last_decisions(10_000)
+    x, points = torch.rand(70, 2).double(), torch.rand(10_000, 2).double()
+    plain = median(_milliseconds(predict, x, points) for _ in range(11))
+    large = last_decisions(100_000)
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    print(
+        f"coat_paper decision, 70 samples: {small:.1f} ms against {plain:.1f} ms = "
+        f"{small / plain:.2f} × (target 1.5). "
+        f"At 100,000 points {large:.0f} ms = {large / small:.1f} × (target 12), in {memory:.0f} MB "
+        "(target 1000)."
+    )
+
+
+def coat() -> None:
+    import optuna
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    for count, target in ((2, 0.25), (6, 1)):
+        tuner = Tuner(_weights(count))
+        ours = _decisions(tuner)[2:]
+        space = {name: optuna.distributions.FloatDistribution(0, 1000) for name in tuner.best}
+        study = optuna.create_study(sampler=optuna.samplers.GPSampler(seed=0, n_startup_trials=2))
+        theirs = []
+        for trial in tuner.trials:
+            study.add_trial(
+                optuna.trial.create_trial(
+                    params=trial.weights, distributions=space, value=trial.lap_time
+                )
+            )
+            began = time.perf_counter()
+            study.tell(study.ask(space), state=optuna.trial.TrialState.FAIL)
+            theirs.append(1e3 * (time.perf_counter() - began))
+        mine, other = median(ours), median(theirs[2:])
+        print(
+            f"coat decision, {count} weights: {mine:.1f} ms against {other:.0f} ms = "
+            f"{mine / other:.2f} × (target {target})."
+        )

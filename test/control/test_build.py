@@ -1,0 +1,35 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from coat_mpc_ros.control.build import solver_library
+from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.settings import Settings
+
+BUILD = "from benchmarks.driving import rig_for; assert rig_for(horizon=12).tick() == []"
+
+
+def test_two_processes_build_one_solver_quietly_and_leave_the_working_directory_alone(tmp_path):
+    (work := tmp_path / "work").mkdir(0o555)
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path), "PYTHONPATH": os.getcwd()}
+    options = {
+        "cwd": work,
+        "env": environment,
+        "stdout": subprocess.PIPE,
+        "stderr": subprocess.STDOUT,
+    }
+    processes = [subprocess.Popen([sys.executable, "-c", BUILD], **options) for _ in range(2)]
+    assert [(process.communicate()[0], process.returncode) for process in processes] == [
+        (b"", 0)
+    ] * 2
+    assert len(list(tmp_path.glob("coat_mpc_ros/*.so"))) == 1 and not list(work.iterdir())
+
+
+def test_the_cache_is_keyed_by_the_problem_and_a_missing_compiler_is_named(monkeypatch):
+    library = solver_library(Settings())
+    monkeypatch.setenv("CC", "no-such-compiler")
+    assert solver_library(Settings(q_contour=1, track="oval", tau_scale=2)) == library
+    with pytest.raises(InputError, match="no-such-compiler was not found"):
+        solver_library(Settings(car_mass=0.1234))

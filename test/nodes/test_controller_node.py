@@ -1,0 +1,191 @@
+import cmath
+import math
+import os
+import signal
+import sys
+import time
+from contextlib import closing
+from dataclasses import replace
+from importlib.util import find_spec
+
+import pytest
+from diagnostic_msgs.msg import DiagnosticArray
+from nav_msgs.msg import Path
+from rclpy.qos import qos_profile_sensor_data
+from std_srvs.srv import SetBool
+from visualization_msgs.msg import MarkerArray
+
+from benchmarks.outside_car import OutsideCar
+from coat_mpc_ros.bags.types import CRS_STATE
+from coat_mpc_ros.messages import stamp_fields
+from coat_mpc_ros.msg import LapSample, Weights
+from coat_mpc_ros.nodes.base import fill, latched
+from coat_mpc_ros.settings import Settings
+from setup import generate_messages
+from support.data import DEMO, ROOT
+from support.ros import call, heard, node_command, set_parameter, up_command, wait_for
+
+pytestmark = pytest.mark.realtime
+
+
+@pytest.fixture
+def car(stack, namespace):
+    car = stack.enter_context(closing(OutsideCar(Settings(sim_odometry_rate=100), namespace)))
+    yield car
+    assert car.commands and all(
+        0 <= c.torque <= 1 and abs(c.steer) <= 0.349 for _, c in car.commands
+    )
+
+
+@pytest.fixture
+def controller(run, namespace):
+    return lambda **parameters: run(
+        node_command("controller", "-r", f"__ns:=/{namespace}", **parameters)
+    )
+
+
+def driving(car):
+    wait_for(lambda: car.commands and car.commands[-1][1].torque > 0.1 and car.state.vx > 0.3)
+
+
+def enable(car, value=True):
+    return call(car, "controller/enable", SetBool, data=value)
+
+
+def first_stop(car, since):
+    return wait_for(
+        lambda: [at for at, command in car.commands if at > since and command.torque == 0]
+    )[0]
+
+
+def test_the_guard(car, controller):
+    controller()
+    wait_for(lambda: len(car.commands) > 10)
+    assert {command.torque for _, command in car.commands} == {0}
+    for fault in (
+        lambda s: None,
+        lambda s: replace(s, yaw=math.nan),
+        lambda s: replace(s, y=s.y - 9),
+    ):
+        wait_for(lambda: enable(car).success)
+        driving(car)
+        car.sense, began = fault, time.time()
+        stopped = first_stop(car, began)
+        # Counted in the car's own ticks, so that a stalled machine does not fail the test.
+        assert stopped - began < 1 and sum(began < at < stopped for at, _ in car.commands) <= 2
+        enable(car, False)
+        car.car.place(0.0)
+        car.sense = lambda state: state
+    wait_for(lambda: enable(car).success)
+    driving(car)
+    assert enable(car, False).success and first_stop(car, time.time())
+    car.car.place(5.0, turned_by=math.pi)
+    wait_for(lambda: "faces the wrong way" in enable(car).message)
+
+
+@pytest.mark.parametrize(
+    "signals",
+    [[signal.SIGINT], [signal.SIGINT] * 2, [signal.SIGTERM]],
+    ids=["int", "twice", "term"],
+)
+def test_the_last_command_is_zero_torque(car, controller, signals):
+    process = controller(autostart=True)
+    driving(car)
+    for number in signals:
+        process.send_signal(number)
+        time.sleep(0.02)
+    assert process.wait(20) == 0 and "Traceback" not in process.output
+    wait_for(lambda: car.commands[-1][1].torque == 0, 2)
+
+
+def test_views_hand_set_weights_and_the_twist_warning(car, controller):
+    process = controller(autostart=True)
+    diagnostics = heard(car, DiagnosticArray, "/diagnostics")
+    paths = heard(car, Path, "planned_path", qos_profile_sensor_data)
+    markers, active = (
+        heard(car, MarkerArray, "track_markers", latched()),
+        heard(car, Weights, "active_weights"),
+    )
+    driving(car)
+    assert (
+        len(wait_for(lambda: paths)[-1].poses) > 10
+        and len(wait_for(lambda: markers)[0].markers) == 3
+    )
+    keys = {entry.key for entry in wait_for(lambda: diagnostics)[-1].status[0].values}
+    assert keys >= {"step_p99_ms", "odometry_age_s", "solver_status"}
+    assert set_parameter(car, "controller", "q_contour", 80).successful
+    wait_for(lambda: active and active[-1].values[0] == 80)
+    assert "does not fit" not in process.output
+    car.sense = lambda s: replace(s, vx=0.5 * s.vx)
+    wait_for(lambda: "Check twist_frame" in process.output)
+
+
+def test_up_laps_another_programs_car_from_a_track_file_and_a_world_twist(
+    car, run, namespace, tmp_path
+):
+    def in_world_frame(state):
+        velocity = complex(state.vx, state.vy) * cmath.exp(1j * state.yaw)
+        return replace(state, vx=velocity.real, vy=velocity.imag)
+
+    car.sense, laps = in_world_frame, heard(car, LapSample, "lap_sample")
+    (tmp_path / "t.csv").write_text("".join(f"{x},{y},0.5\n" for x, y in DEMO.points[::4]))
+    best = ROOT / "test/samples/run_v1/best.yaml"
+    arguments = ("--track", "t.csv", "--namespace", namespace, "--no-tuner", "--config", best)
+    run(up_command(*arguments, autostart=True, twist_frame="world"))
+    assert wait_for(lambda: laps)[0].lap_time < 5.0 and laps[0].values[0] < 200
+
+
+@pytest.mark.skipif(find_spec("crs_msgs"), reason="crs_msgs is installed")
+def test_a_missing_crs_msgs_is_named(controller):
+    process = controller(interface="crs")
+    assert (
+        process.wait(30) == 2
+        and process.output.count("\n") == 1
+        and "needs the package crs_msgs" in process.output
+    )
+
+
+def generate_crs_msgs(folder):
+    (source := folder / "source/msg").mkdir(parents=True)
+    (source / "CarStateCart.msg").write_text(CRS_STATE)
+    inputs = "std_msgs/Header header\nfloat64 torque\nfloat64 velocity\nfloat64 steer\n"
+    inputs += "bool steer_override\n"
+    (source / "CarInput.msg").write_text(inputs)
+    cmake = (ROOT / "CMakeLists.txt").read_text().split("rosidl_generate_interfaces")[0]
+    cmake += "rosidl_generate_interfaces(crs_msgs msg/CarInput.msg msg/CarStateCart.msg "
+    cmake += "DEPENDENCIES std_msgs)\nament_package()\n"
+    for name, text in (
+        ("CMakeLists.txt", cmake),
+        ("package.xml", (ROOT / "package.xml").read_text()),
+    ):
+        (source.parent / name).write_text(text.replace("coat_mpc_ros", "crs_msgs"))
+    generate_messages(source.parent, "crs_msgs", folder / "crs_msgs")
+    (folder / "crs_msgs/__init__.py").touch()
+
+
+def test_the_crs_interface_at_250_hz(stack, run, namespace, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)
+    generate_crs_msgs(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    from crs_msgs.msg import CarInput, CarStateCart
+
+    class CrsCar(OutsideCar):
+        state_topic, command_topic = "estimation_node/best_state", "control_input"
+
+        def message(self, s):
+            stamp = stamp_fields(s.time - 0.01 * (len(self.sent) % 11 == 0))
+            state = CarStateCart(x=s.x, y=s.y, yaw=s.yaw, vx_b=s.vx, vy_b=s.vy, dyaw=s.yaw_rate)
+            return fill(state, {"header": {"stamp": stamp}})
+
+    car = stack.enter_context(
+        closing(CrsCar(Settings(sim_odometry_rate=250), namespace, (CarStateCart, CarInput)))
+    )
+    laps = heard(car, LapSample, "lap_sample")
+    run(up_command("--namespace", namespace, "--no-tuner", interface="crs", autostart=True))
+    assert wait_for(lambda: laps)[0].lap_time == pytest.approx(5.42, abs=0.15)
+    assert all(
+        math.isnan(c.velocity) and not c.steer_override and 0 <= c.torque <= 1
+        for _, c in car.commands
+    )
+    assert len(car.commands) < 32 * (car.commands[-1][0] - car.commands[0][0])

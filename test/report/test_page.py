@@ -1,0 +1,113 @@
+import shutil
+from contextlib import closing
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from benchmarks.driving import track_named
+from coat_mpc_ros.laps.records import Lap, Outcome
+from coat_mpc_ros.report.page import Report
+from coat_mpc_ros.runs.session import Session
+from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
+from support.bags import write_bag
+from support.data import DEMO, steady_drive, summary_of
+
+HOSTILE = "<img src=x onerror=console.error(1)>$\\frac{$"
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which("chromium") or shutil.which("google-chrome")
+    if not program:
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=OFFLINE)
+
+
+@pytest.fixture
+def show(browser):
+    page, problems = browser.new_page(), []
+    page.on("console", lambda message: problems.append(message.text))
+    page.on("pageerror", lambda error: problems.append(error))
+    page.on(
+        "request",
+        lambda r: (
+            r.url.startswith("data:") or r.url.endswith("report.html") or problems.append(r.url)
+        ),
+    )
+
+    def open_report(folder):
+        page.goto((folder / "report.html").as_uri())
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+        return page
+
+    yield open_report
+    assert problems == []
+
+
+def started(folder, track=DEMO, **settings):
+    session = Session(Settings(out=str(folder), **settings), track, "car")
+    session.start()
+    return closing(session)
+
+
+def test_the_report_of_a_simulated_run(cli, show, tmp_path):
+    cli("sim", "--out", tmp_path, "--set", "max_trials=4")
+    page = show(tmp_path)
+    assert f"q_contour {summary_of(tmp_path)['best']['q_contour']:.4g}" in page.inner_text("#best")
+    assert all(
+        words in page.inner_text("dl") for words in ("a gain of", "Raise max_trials", "best.yaml")
+    )
+    assert page.locator("tbody tr").count() == 4 and page.locator("img:visible").count() == 3
+    page.locator("#slider").fill("1")
+    assert (
+        page.inner_text("#moment")
+        == page.get_attribute(".frame:visible", "data-label")
+        == "after trial 1"
+    )
+
+
+@pytest.mark.parametrize("count, method", [(1, "coat"), (3, "coat_paper"), (6, "coat"), (2, "wml")])
+def test_other_weights_and_methods_with_a_crash(cli, show, tmp_path, count, method):
+    with started(tmp_path, tuned_weights=WEIGHT_NAMES[:count], method=method) as session:
+        for lap_time in (5.0, 5.01, None):
+            session.on_lap(
+                Lap(
+                    session.request,
+                    Outcome.COMPLETED if lap_time else Outcome.UNFINISHED,
+                    0,
+                    lap_time,
+                    0.5,
+                )
+            )
+    assert cli("report", tmp_path)[0] == 0
+    page = show(tmp_path)
+    assert page.locator(".frame").count() == 3 and page.locator("tr.bad").count() == 1
+
+
+def test_a_live_page_follows_the_run(show, tmp_path):
+    with started(tmp_path) as session:
+        report = Report(tmp_path)
+        report.write(live=True)
+        page = show(tmp_path)
+        assert "None yet" in page.inner_text("#best")
+        session.on_lap(Lap(session.request, Outcome.COMPLETED, 0, 5.0, 0.5))
+        report.write()
+    page.wait_for_selector("tbody tr")
+    assert "reloads itself" not in page.content()
+
+
+def test_names_from_users_stay_text(show, tmp_path):
+    track = track_named("demo").reversed()
+    track.name = HOSTILE
+    with started(tmp_path / HOSTILE, track) as session:
+        session.on_lap(Lap(session.request, Outcome.UNFINISHED, 0, reason=HOSTILE))
+    Report(tmp_path / HOSTILE).write()
+    assert show(tmp_path / HOSTILE).inner_text("body").count(HOSTILE) == 3
+
+
+def test_the_report_of_a_bag_without_weights(cli, show, tmp_path):
+    cli("replay", write_bag(tmp_path / "bag", steady_drive(2)), "--out", tmp_path / "out")
+    page = show(tmp_path / "out")
+    assert "5.785 s" in page.inner_text("dl") and page.locator("tbody tr").count() == 2

@@ -1,0 +1,53 @@
+"""The import rule of docs/architecture.md."""
+
+import ast
+import subprocess
+import sys
+
+import pytest
+
+from support.data import ROOT
+
+PACKAGE = ROOT / "coat_mpc_ros"
+LAYERS = [
+    {"errors", "threads", "files"},
+    {"settings"},
+    {"car", "track"},
+    {"tuning", "control", "laps"},
+    {"messages", "bags"},
+    {"runs", "report"},
+    {"nodes", "cli", "msg"},
+]
+LAYER = {part: index for index, parts in enumerate(LAYERS) for part in parts}
+ROS = ("rclpy", "launch", "launch_ros", "rcl_interfaces", "std_srvs")
+
+
+def imports_of(part):
+    files = (
+        (PACKAGE / part).rglob("*.py") if (PACKAGE / part).is_dir() else [PACKAGE / f"{part}.py"]
+    )
+    for node in (node for file in files for node in ast.walk(ast.parse(file.read_text()))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize(
+    "part",
+    sorted({p.stem for p in PACKAGE.glob("[a-z]*") if p.is_dir() or p.suffix == ".py"} - {"msg"}),
+)
+def test_imports_point_one_way(part):
+    imports = list(imports_of(part))
+    own = {name[1] for name in imports if name[0] == "coat_mpc_ros"}
+    assert [other for other in own if LAYER[other] > LAYER[part]] == []
+    if part != "nodes":
+        assert "msg" not in own
+        assert [name for name in imports if name[0] in ROS or name[0].endswith("_msgs")] == []
+    if part == "tuning":
+        assert own <= {"tuning", "settings", "errors"}
+
+
+def test_the_controller_never_imports_torch():
+    code = "import sys, coat_mpc_ros.nodes.controller; print('torch' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

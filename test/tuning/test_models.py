@@ -1,0 +1,85 @@
+import gpytorch
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.distance import cdist
+
+from coat_mpc_ros.tuning.domain import Domain
+from coat_mpc_ros.tuning.gp import GaussianProcess, Hyperparameters
+from coat_mpc_ros.tuning.learning import Prior, learn
+
+
+def expand_by_definition(points, members, radius, allowed):
+    distances = cdist(points, points)
+    while True:
+        grown = members | allowed & (distances[members] <= radius[members, None]).any(axis=0)
+        if np.array_equal(grown, members):
+            return members
+        members = grown
+
+
+@given(st.integers(0, 10**6), st.sampled_from([1, 2, 3, 6]), st.floats(0.01, 0.5), st.booleans())
+def test_fast_expansion_equals_the_definition(seed, dimensions, reach, smooth):
+    random = np.random.default_rng(seed)
+    domain = Domain.around(random.random(dimensions), 400)
+    points = domain.points
+    shape = (
+        np.sin(points @ random.normal(0, 5, dimensions))
+        if smooth
+        else random.normal(-0.5, 1, len(points))
+    )
+    radius, allowed = reach * (shape + 0.3), random.random(len(points)) > random.choice([0, 0.3])
+    start = np.isin(np.arange(len(points)), random.choice(len(points), 3))
+    expected = expand_by_definition(points, start, radius, allowed)
+    assert np.array_equal(domain.expand(start, radius, allowed), expected)
+
+
+@pytest.mark.parametrize("dimensions", [1, 2, 3, 10])
+def test_the_seed_is_in_the_domain(dimensions):
+    seed = np.full(dimensions, 0.5)
+    points = Domain.around(seed, 10_000).points
+    assert (points == seed).all(axis=1).sum() == 1 and 9000 < len(points) < 11_000
+
+
+def test_the_posterior_equals_gpytorchs_own_prediction():
+    random = np.random.default_rng(0)
+    x, y, points = random.random((20, 2)), random.normal(size=20), random.random((3000, 2))
+    mean, std = GaussianProcess(x, y, Hyperparameters(np.array([0.2, 0.7]), 1.5, 0.1)).predict(
+        points
+    )
+
+    kernel = gpytorch.kernels.ScaleKernel(
+        gpytorch.kernels.MaternKernel(2.5, ard_num_dims=2)
+    ).double()
+    kernel.outputscale, kernel.base_kernel.lengthscale = 1.5**2, torch.tensor([0.2, 0.7])
+    likelihood = gpytorch.likelihoods.GaussianLikelihood().double()
+    likelihood.noise = 0.01
+
+    class Plain(gpytorch.models.ExactGP):
+        def forward(self, x):
+            return gpytorch.distributions.MultivariateNormal(torch.zeros_like(x[:, 0]), kernel(x))
+
+    with torch.no_grad():
+        expected = Plain(torch.tensor(x), torch.tensor(y), likelihood).eval()(torch.tensor(points))
+        np.testing.assert_allclose(mean, expected.mean, atol=1e-4)
+        np.testing.assert_allclose(std, expected.stddev, atol=1e-4)
+
+
+def test_one_point_tried_many_times_still_factorises():
+    gp = GaussianProcess(
+        np.full((200, 2), 0.5), np.ones(200), Hyperparameters(np.ones(2), 1.0, 1e-9)
+    )
+    assert gp.predict(np.full((1, 2), 0.5))[0] == pytest.approx(1, abs=1e-4)
+
+
+def test_lengthscales_and_noise_are_learned():
+    random = np.random.default_rng(0)
+    x, prior = random.random((40, 2)), Prior((0.6, 0.5), (0.1, 0.4), (0.006, 0.6))
+    quiet, noisy = (
+        learn(x, 0.1 * np.sin(6 * x[:, 0]) + random.normal(0, noise, 40), prior).hyperparameters
+        for noise in (0.002, 0.02)
+    )
+    assert quiet.lengthscales[1] > 3 * quiet.lengthscales[0]
+    assert quiet.noise_std < 0.005 and noisy.noise_std > 0.012
