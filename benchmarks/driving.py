@@ -6,6 +6,7 @@ from typing import Any
 from coat_mpc_ros.laps.records import Lap, Purpose, Request
 from coat_mpc_ros.runs.lockstep import Rig
 from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.settings.catalogue import TrackSettings
 from coat_mpc_ros.track.loading import load_track
 
 track_named = cache(load_track)
@@ -13,8 +14,8 @@ track_named = cache(load_track)
 
 def rig_for(**values: Any) -> Rig:
     settings = Settings().changed({"autostart": True, **values})
-    track = track_named(settings.track)
-    return Rig(settings, track.reversed() if settings.reverse_track else track)
+    shape = TrackSettings().changed(TrackSettings.values_in(settings))
+    return Rig(settings, track_named(shape))
 
 
 def drive_laps(rig: Rig, count: int) -> list[Lap]:

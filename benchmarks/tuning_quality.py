@@ -21,13 +21,27 @@ DATA = Path(os.environ.get("COAT_MPC_DATA", "../shared/data")).absolute()
 FREIBURG = str(DATA / "tracks/FREIBURG_FULL_TRACK.yaml")
 _Q_CONTOUR = (0, 5, 15, 30, 60, 100, 150, 200, 300, 500, 700, 1000)
 _Q_LAG = (0, 5, 15, 30, 60, 150, 300, 500, 1000)
-_UNSEEN: dict[str, dict[str, Any]] = {
+# The method's constants were chosen on these, on the public landscapes and on a few smooth bowls.
+_DEVELOPMENT: dict[str, dict[str, Any]] = {
+    "Freiburg": {"track": FREIBURG},
     "oval": {"track": "oval"},
     "boot": {"track": "boot"},
     "eight, 10% less grip": {"track": "eight", "sim_grip": 0.9},
     "boot reversed, 15% less grip": {"track": "boot", "reverse_track": True, "sim_grip": 0.85},
     "demo at 20 Hz": {"rate": 20, "horizon": 27, "delay": 0.05, "sim_delay": 0.05},
     "demo at 50 Hz, 12% less grip": {"rate": 50, "horizon": 60, "sim_grip": 0.88},
+}
+# These were first run after the constants were fixed. Keep them out of any retuning.
+_HELD_OUT: dict[str, dict[str, Any]] = {
+    "ORCA × 1.7": {"track": str(DATA / "tracks/orca_track.json"), "track_scale": 1.7},
+    "Oschersleben × 0.25": {
+        "track": str(DATA / "tracks/Oschersleben_centerline.csv"),
+        "track_scale": 0.25,
+    },
+    "Freiburg reversed, 10% less grip": {"track": FREIBURG, "reverse_track": True, "sim_grip": 0.9},
+    "oval, 20% less grip": {"track": "oval", "sim_grip": 0.8},
+    "demo reversed, 20% less power": {"track": "demo", "reverse_track": True, "sim_power": 0.8},
+    "boot at 40 Hz, 7% less grip": {"track": "boot", "rate": 40, "horizon": 50, "sim_grip": 0.93},
 }
 _parallel = Parallel(-1)
 
@@ -46,21 +60,19 @@ def _measured(values: dict[str, Any]) -> Landscape:
 
 def landscapes() -> None:
     found = {path.stem: Landscape.from_csv(path) for path in sorted(DATA.glob("landscapes/*.csv"))}
-    if Path(FREIBURG).exists():
-        found["Freiburg"] = _measured({"track": FREIBURG})
-    found |= {name: _measured(values) for name, values in _UNSEEN.items()}
-    found["boot, lap times × 20"] = found["boot"].slower(20)
-    found["oval, best above the seed"] = found["oval"].mirrored()
-    found["bowl, best inside the range"] = Landscape.bowl((250, 90), (40, 400), 0.1)
-    print("| Landscape | Noise | Trials: median, most | Gap | Slow laps | Departures a run |")
-    cases = list(product(found, (0.004, 0.01)))
-    scores = _parallel(delayed(score)(found[name], 20, noise) for name, noise in cases)
-    for (name, noise), s in zip(cases, scores, strict=True):
-        trials = f"{s.median_trials:g}, {s.most_trials}"
-        print(
-            f"| {name} | {noise:.1%} | {trials} | {s.gap:.1%} | {s.slow_laps} | "
-            f"{s.departures_per_run:g} |"
-        )
+    for name, values in (_DEVELOPMENT | _HELD_OUT).items():
+        if "/" not in values.get("track", "") or DATA.exists():
+            found[name + " (held out)" * (name in _HELD_OUT)] = _measured(values)
+    last = found["boot at 40 Hz, 7% less grip (held out)"]
+    found["the same, lap times × 20"] = last.slower(20)
+    found["the same, best above the seed"] = last.mirrored()
+    found["bowl, best inside the range (held out)"] = Landscape.bowl((140, 700), (600, 200), 0.07)
+    print("| Landscape | Trials: median, most | Gap | Slow laps | Departures a run |", end=" ")
+    print("At 1% noise: gap | Slow laps | Departures a run |")
+    for name, landscape in found.items():
+        a, b = _parallel(delayed(score)(landscape, 20, noise) for noise in (0.004, 0.01))
+        cells = [f"{s.gap:.1%} | {s.slow_laps} | {s.departures_per_run:g}" for s in (a, b)]
+        print(f"| {name} | {a.median_trials:g}, {a.most_trials} | {' | '.join(cells)} |")
 
 
 def _closed_loop(config: list[str], values: dict[str, Any]) -> dict[str, Any]:

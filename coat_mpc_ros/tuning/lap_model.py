@@ -15,16 +15,19 @@ from coat_mpc_ros.tuning.learning import Prior, learn
 from coat_mpc_ros.tuning.space import Array, Mask, Space
 
 LONGEST_STEP = 0.22  # From a clean trial, in the unit cube.
-_STEEPEST_FALL = 0.48  # A weight near zero takes a term out of the cost, so it is at most halved.
+_STEEPEST_FALL = (
+    0.44  # Of its value in a clean trial. A weight near zero takes a term out of the cost.
+)
 
-_TIME_PRIOR = Prior(lengthscale=(0.55, 0.5), signal_std=(0.08, 0.4), noise_std=(0.006, 0.6))
+_TIME_PRIOR = Prior(lengthscale=(0.6, 0.5), signal_std=(0.07, 0.4), noise_std=(0.007, 0.5))
 _USE_PRIOR = Prior(lengthscale=(0.8, 0.4), signal_std=(0.5, 0.3), noise_std=(0.03, 0.4))
 _TIME_SIGMAS = 3.0
 _USE_SIGMAS = 2.1
 _LUCK_SIGMAS = 0.5  # How much a trial's uncertainty counts against it when the best is chosen.
 # A spin says "not here". How bad it was says nothing about the laps nearby.
 _WORST_TIME = 0.05  # Above the threshold.
-_USE_RANGE = (0.05, 1.15)
+_WORST_USE = 1.15
+LEAST_USE = 0.05  # Below this, the logarithm would follow the noise.
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ class LapModel:
         )
         self._use = None
         if (known := np.isfinite(history.track_uses)).any():
-            uses = np.log(np.clip(history.track_uses[known] / max_track_use, *_USE_RANGE))
+            uses = np.log(np.clip(history.track_uses[known] / max_track_use, LEAST_USE, _WORST_USE))
             self._use_prior_mean = uses.max()  # Far from the trials, expect the worst seen so far.
             self._use = learn(history.points[known], uses - self._use_prior_mean, _USE_PRIOR)
         mean, std = self.time.predict(history.points)

@@ -46,6 +46,14 @@ def test_track_use_stops_it_short_of_the_border():
     assert blind.departures_per_run > 0
 
 
+def test_free_track_carries_it_over_a_plateau():
+    def plateau(q_contour, q_lag):
+        return 3 + 0.3 * q_contour**2 / (q_contour**2 + 45**2), 0.7 / (1 + q_contour / 60)
+
+    found = score(Landscape(plateau, best=3), 4, 0.004)
+    assert found.gap < 0.015 and found.most_trials <= 20
+
+
 def test_one_lucky_lap_sets_neither_the_threshold_nor_the_best():
     tuner = Tuner([Weight("w", 0, 1000, seed=500)], tau_scale=1.1)
     for lap_time in (4.9, 5.1):

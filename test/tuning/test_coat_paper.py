@@ -136,7 +136,7 @@ def paper_tuner(**settings):
 
 
 def test_no_candidate_is_not_convergence():
-    tuner = paper_tuner(tau_scale=1.05, epsilon=0.2, lipschitz=20, lengthscale=0.02)
+    tuner = paper_tuner(tau_scale=1.01, epsilon=0.2)
     assert (tuner.ask(), tuner.status) == (None, "no_safe_step") and "tau_scale" in tuner.reason
 
 

@@ -8,24 +8,24 @@ from dataclasses import replace
 import numpy as np
 
 from coat_mpc_ros.tuning.history import History
-from coat_mpc_ros.tuning.lap_model import LONGEST_STEP, LapModel
+from coat_mpc_ros.tuning.lap_model import LEAST_USE, LONGEST_STEP, LapModel
 from coat_mpc_ros.tuning.method import Belief, Decision, Method, Status
 from coat_mpc_ros.tuning.space import Array
 
 # In units of epsilon. A trial must expect to gain _LAP_PRICE. On top of that, each weight that
 # goes a full step beyond the values driven so far must earn _NEW_GROUND_PRICE, and more the
 # farther it is from its seed.
-_LAP_PRICE = 0.4
-_NEW_GROUND_PRICE = 0.5
-_PRICE_PER_DISTANCE = 2.0
+_LAP_PRICE = 0.45
+_NEW_GROUND_PRICE = 0.4
+_PRICE_PER_DISTANCE = 2.4
 # While the car uses less of the track than _WIDE_LINE, a step that widens its line is promising.
-_FREE_TRACK_PROMISE = 5.0
+_FREE_TRACK_PROMISE = 7.0
 _WIDE_LINE = 0.6
 # So is the first real move of each weight.
 _UNTRIED_PROMISE = 2.0
 _HARDLY_MOVED = 0.05
 # Among trials that are worth a lap, prefer those that move few weights, and into open range.
-_MOVE_DISCOUNT = 0.15
+_MOVE_DISCOUNT = 0.18
 _ROOM_BONUS = 0.2
 
 _CANDIDATES_PER_WEIGHT = 600
@@ -61,7 +61,7 @@ class Coat(Method):
         )
 
         worth = outlook.improvement - epsilon * self._price_of_new_ground(history, points)
-        worth += epsilon * self._promise_of_free_track(outlook.track_use, home)
+        worth += epsilon * self._promise_of_free_track(history, outlook.track_use)
         worth += epsilon * self._promise_of_untried_weights(history, points)
         promising = outlook.drivable & (worth >= _LAP_PRICE * epsilon)
         if not promising.any():
@@ -113,16 +113,22 @@ class Coat(Method):
         price: Array = (beyond / LONGEST_STEP * rate).sum(axis=1)
         return price
 
-    def _promise_of_free_track(self, track_use: Array, home: Array) -> Array:
-        """Lap time can be flat for a while before a wider line begins to pay."""
-        at_home = self._model.outlook(home[None]).track_use
-        free = np.maximum(0, 1 - at_home / _WIDE_LINE)
-        return _FREE_TRACK_PROMISE * free * np.maximum(0, np.log(track_use / at_home))
+    def _promise_of_free_track(self, history: History, track_use: Array) -> Array:
+        """Lap time can be flat for a while before a line wider than any so far begins to pay."""
+        widest = np.nanmax([*history.track_uses, 1e-9]) / self.settings.max_track_use
+        free = max(0.0, 1 - widest / _WIDE_LINE) if np.isfinite(history.track_uses).any() else 0.0
+        return (
+            _FREE_TRACK_PROMISE * free * np.maximum(0, np.log(track_use / max(widest, LEAST_USE)))
+        )
 
     def _promise_of_untried_weights(self, history: History, points: Array) -> Array:
         """That five weights do nothing says little about the sixth, though the GP thinks so."""
         untried = np.ptp(history.points, axis=0) < _HARDLY_MOVED
-        return _UNTRIED_PROMISE * (np.abs(points - self.space.seed) * untried).max(axis=1) / LONGEST_STEP
+        return (
+            _UNTRIED_PROMISE
+            * (np.abs(points - self.space.seed) * untried).max(axis=1)
+            / LONGEST_STEP
+        )
 
     def belief(self, history: History, points: Array) -> Belief:
         outlook = self._model.outlook(points)

@@ -26,9 +26,10 @@ class CoatPaper(SafeMethod):
             pessimistic_size=int(safe.sum()),
             optimistic_size=int(self.optimistic_set.sum()),
         )
-        if safe[goal] and not uncertain[goal]:
+        # A set that never left the seed would "converge" too, but the user needs to hear why.
+        if safe[goal] and not uncertain[goal] and safe.sum() > 1:
             return self._recommend(decision, goal, history)
-        if safe[goal]:
+        if safe[goal] and uncertain[goal]:
             return replace(decision, point=points[goal])
         candidates = safe & uncertain
         if not candidates.any():
