@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from coat_mpc_ros.errors import InputError
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _UNIT = re.compile(r"(?:[\s_]*[\[(]\s*(\w+)\s*[\])]|[\s_]+(m|cm|mm|s|ms|us|ns))$")
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A")
 _TO_SI = {"cm": 1e-2, "mm": 1e-3, "km": 1e3, "ft": 0.3048, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _LINES_TO_SNIFF = 200
@@ -54,11 +55,14 @@ def read_table(
     if not places:
         places = _by_position(first, above, names, layouts, path)
 
+    # Below the header, a row with any number in it is data, however damaged.
+    below = above[[cells for _, cells in above].index(header) + 1 :] if header else []
+    damaged = [row for row in below if any(map(_NUMBER.fullmatch, row[1]))]
     values: list[list[float]] = []
     numbers: list[int] = []
     width = max(len(first[1]), len(header))
-    for number, cells in (first, *rows):
-        if cells[0].startswith("#") or cells == header:
+    for number, cells in chain(damaged, [first], rows):
+        if _is_comment(cells) or cells == header:
             continue
         if len(cells) > width:
             raise InputError(
@@ -97,9 +101,13 @@ def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
             yield number, cells
 
 
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith(("#", "```")) and not _SPREADSHEET_ERROR.fullmatch(cells[0])
+
+
 def _is_data(cells: list[str]) -> bool:
     numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-    return numbers >= 2 and 2 * numbers >= sum(map(bool, cells)) and not cells[0].startswith("#")
+    return numbers >= 2 and 2 * numbers >= sum(map(bool, cells)) and not _is_comment(cells)
 
 
 def _find_delimiter(lines: list[str], path: Path) -> str:

@@ -124,7 +124,8 @@ def _drive(settings: Settings, options: Options, sim: bool = False) -> list[Any]
     if options["record"]:
         bag = Path(plan.settings.out or "runs", time.strftime("bag-%Y%m%d-%H%M%S"))
         topics = [_topic(plan, name) for name in (*CAR_TOPICS[plan.settings.interface], *_RECORDED)]
-        command = ["ros2", "bag", "record", "--output", str(bag), "--topics", *topics]
+        command = ["ros2", "bag", "record", "--disable-keyboard-controls"]
+        command += ["--output", str(bag), "--topics", *topics]
         actions.append(
             ExecuteProcess(cmd=command, additional_env=plan.environment, output="screen")
         )

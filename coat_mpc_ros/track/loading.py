@@ -42,7 +42,7 @@ def load_track(settings: TrackSettings | str) -> Track:
     elif survey.left is not None and survey.right is not None:
         left, right, inset = survey.left * scale, survey.right * scale, survey.inset * scale
     else:
-        where = f", {survey.where(0)}:" if survey.lines else ""
+        where = f", {survey.where(0)}:" if survey.lines else ":"
         problem = survey.why_no_widths or "has no widths. Give the distance between the borders"
         raise InputError(f"{name}{where} the file {problem} with --set track_width=METRES.")
     survey = replace(survey, points=survey.points * scale, left=left, right=right, inset=inset)

@@ -187,10 +187,11 @@ def test_uneven_points_give_the_same_track(load):
         (table(ROWS).replace(".", ","), "ambiguous"),
         (table([["a", "b", "c", "d"], *ROWS]), "line 1: unknown columns"),
         ("1,2\n" * 500_000, "over 200,000 points"),
+        ("x,y\n#VALUE!,1\n" + table(row[:2] for row in ROWS), "line 2: x is '#VALUE!'"),
         ("hello\n", "no rows of numbers"),
         (b"\x89PNG\x00\x00\x01\x02" * 9, "not a text file"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_bad_file_gets_one_line_with_the_cause(load, content, words):
     with pytest.raises(InputError, match=words) as refusal:
