@@ -6,6 +6,7 @@ import subprocess
 import tempfile
 import time
 from contextlib import closing
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,7 @@ _LATENCY_RUN = 300  # s
 
 
 def step() -> None:
-    """Both controllers drive a car of their own, taking turns step by step."""
+    """Both controllers drive a car of their own, taking turns every second of driving."""
     track = track_named("demo")
     for q_contour in (500, 30):
         settings = Settings(q_contour=q_contour, q_lag=300)
@@ -38,15 +39,15 @@ def step() -> None:
             )
         )
         laps, times, inside = ([], []), ([], []), []
-        for tick in range(1, _DRIVE * 30):
-            for index, (driver, car, timer) in enumerate(zip(drivers, cars, timers, strict=True)):
-                state = car.advance_to(tick / 30)
-                laps[index].extend(lap.lap_time for lap in timer.update(state))
-                began = time.perf_counter()
-                command = driver(state, timer.progress.s)
-                times[index].append(1e3 * (time.perf_counter() - began))
-                car.command(command, state.time, state.time)
-            inside.append(1e3 * ours.mpcc.solver.solve_seconds)
+        for second, index, step in product(range(_DRIVE), range(2), range(1, 31)):
+            state = cars[index].advance_to(second + step / 30)
+            laps[index].extend(lap.lap_time for lap in timers[index].update(state))
+            began = time.perf_counter()
+            command = drivers[index](state, timers[index].progress.s)
+            times[index].append(1e3 * (time.perf_counter() - began))
+            cars[index].command(command, state.time, state.time)
+            if index == 0:
+                inside.append(1e3 * ours.mpcc.solver.solve_seconds)
         mine, theirs = np.median(times, axis=1)
         print(
             f"Control step at q_contour {q_contour}: {mine:.2f} ms against {theirs:.2f} ms = "

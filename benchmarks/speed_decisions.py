@@ -54,9 +54,12 @@ def coat_paper() -> None:
             )
 
     def predict(x: torch.Tensor, points: torch.Tensor) -> None:
+        """In blocks, because in one call it takes seconds and gigabytes."""
         with torch.no_grad(), gpytorch.settings.fast_pred_var():
-            posterior = Plain(x, x.sum(dim=1)).double().eval()(points)
-            _ = posterior.mean, posterior.variance
+            model = Plain(x, x.sum(dim=1)).double().eval()
+            for block in points.split(400):
+                posterior = model(block)
+                _ = posterior.mean, posterior.variance
 
     def last_decisions(size: int) -> float:
         tuner = Tuner(
@@ -85,26 +88,32 @@ def coat_paper() -> None:
     )
 
 
-def coat() -> None:
+def _optuna_decisions(tuner: Tuner) -> list[float]:
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    for count, target in ((2, 0.25), (6, 1)):
-        tuner = Tuner(_weights(count))
-        ours = _decisions(tuner)[2:]
-        space = {name: optuna.distributions.FloatDistribution(0, 1000) for name in tuner.best}
-        study = optuna.create_study(sampler=optuna.samplers.GPSampler(seed=0, n_startup_trials=2))
-        theirs = []
-        for trial in tuner.trials:
-            study.add_trial(
-                optuna.trial.create_trial(
-                    params=trial.weights, distributions=space, value=trial.lap_time
-                )
+    space = {name: optuna.distributions.FloatDistribution(0, 1000) for name in tuner.best}
+    past, times = [], []
+    for trial in tuner.trials:
+        past.append(
+            optuna.trial.create_trial(
+                params=trial.weights, distributions=space, value=trial.lap_time
             )
-            began = time.perf_counter()
-            study.tell(study.ask(space), state=optuna.trial.TrialState.FAIL)
-            theirs.append(1e3 * (time.perf_counter() - began))
-        mine, other = median(ours), median(theirs[2:])
+        )
+        study = optuna.create_study(sampler=optuna.samplers.GPSampler(seed=0, n_startup_trials=2))
+        study.add_trials(past)
+        times.append(_milliseconds(study.ask, space))
+    return times
+
+
+def coat() -> None:
+    for count, target in ((2, 0.25), (6, 1)):
+        ours, theirs = [], []
+        for random_seed in range(5):
+            tuner = Tuner(_weights(count), random_seed=random_seed)
+            ours += _decisions(tuner)[2:]
+            theirs += _optuna_decisions(tuner)[2:]
+        mine, other = median(ours), median(theirs)
         print(
             f"coat decision, {count} weights: {mine:.1f} ms against {other:.0f} ms = "
             f"{mine / other:.2f} × (target {target})."

@@ -18,6 +18,7 @@ Expression = Any  # A casadi symbol, or a number.
 _FRICTION_ONSET = 0.05  # m/s. Friction fades in over this speed, so a standing car stays put.
 _RK4_STABLE_UP_TO = 2.5  # Decay rate × step. The exact limit is 2.78.
 _MOTION_STEP = 0.0085  # s
+_STEPS_PER_CALL = 4  # One call then covers a period at 30 Hz.
 
 
 def drag(car: CarSettings, speed: Expression) -> Expression:
@@ -78,11 +79,15 @@ class Motion:
     """Moves a state forward in time under a held command."""
 
     def __init__(self, car: CarSettings) -> None:
-        packed = ca.SX.sym("packed", 9)
-        moved = runge_kutta(
-            lambda x: derivative(car, x, packed[6], packed[7], _MOTION_STEP), packed[:6], packed[8]
-        )
-        self._function = ca.Function("move", [packed], [ca.cse(moved)])
+        packed = ca.SX.sym("packed", 9)  # The state, the command, and the duration.
+        state = packed[:6]
+        for _ in range(_STEPS_PER_CALL):
+            state = runge_kutta(
+                lambda x: derivative(car, x, packed[6], packed[7], _MOTION_STEP),
+                state,
+                packed[8] / _STEPS_PER_CALL,
+            )
+        self._function = ca.Function("move", [packed], [ca.cse(state)])
         # Calling through buffers takes microseconds. A plain casadi call takes ten times as long.
         self._input, self._output = np.zeros(9), np.zeros(6)
         self._buffer, self._evaluate = self._function.buffer()
@@ -90,12 +95,10 @@ class Motion:
         self._buffer.set_res(0, self._output.data)
 
     def advance(self, state: Sequence[float], command: Command, duration: float) -> list[float]:
-        steps = math.ceil(duration / _MOTION_STEP)
-        if steps <= 0:
-            return list(state)
-        self._input[:] = (*state, command.torque, command.steer, duration / steps)
-        for _ in range(steps):
+        moved = list(state)
+        calls = math.ceil(duration / (_STEPS_PER_CALL * _MOTION_STEP))
+        for _ in range(calls):
+            self._input[:] = (*moved, command.torque, command.steer, duration / calls)
             self._evaluate()
-            self._input[:6] = self._output
-        moved: list[float] = self._output.tolist()
+            moved = self._output.tolist()
         return moved

@@ -15,10 +15,10 @@ _POINTS_PER_LINE = 50
 
 
 class Domain:
-    """`points` (m, d) in the unit cube."""
+    """`points` (m, d) in the unit cube. If they form a grid, `axes` are its coordinates."""
 
-    def __init__(self, points: Array) -> None:
-        self.points = points
+    def __init__(self, points: Array, axes: list[Array] | None = None) -> None:
+        self.points, self._axes = points, axes
         self._tree = KDTree(points)
 
     @classmethod
@@ -29,7 +29,8 @@ class Domain:
             axes = [np.linspace(0, 1, round(size ** (1 / dimensions))) for _ in seed]
             for axis, value in zip(axes, seed, strict=True):
                 axis[np.argmin(np.abs(axis - value))] = value
-            return cls(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, dimensions))
+            grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+            return cls(grid.reshape(-1, dimensions), axes)
         # A grid this coarse would leave no point within reach of the seed. Rays from it do.
         random = np.random.default_rng(0)
         on_axes = [np.where(axis, end, seed) for axis in np.eye(dimensions) for end in (0, 1)]
@@ -59,7 +60,7 @@ class Domain:
             members = self._walk(members, radius, allowed)
             sources = members & ~spent & (radius >= 0)
             spent |= sources
-            reached = self.reach(sources, radius, allowed & ~members)
+            reached = self._reach(sources, radius, allowed & ~members)
             if not reached.any():
                 return members
             members |= reached
@@ -80,23 +81,38 @@ class Domain:
         visited[breadth_first_order(graph, size, return_predecessors=False)] = True
         return members | (visited[:size] & allowed)
 
-    def reach(self, sources: Mask, radius: Array, targets: Mask) -> Mask:
-        """Which `targets` lie within the `radius` of some source.
-
-        d² ≤ r² is the same as d² + (R² − r²) ≤ R². With √(R² − r²) as one more coordinate of each
-        source, and R the largest radius, that is a nearest-neighbour query.
-        """
-        reached = np.zeros_like(targets)
+    def _reach(self, sources: Mask, radius: Array, targets: Mask) -> Mask:
+        """Which `targets` have d² − r² ≤ 0 for some source, where r is that source's radius."""
         if not sources.any() or not targets.any():
-            return reached
-        centres, radii, wanted = self.points[sources], radius[sources], np.flatnonzero(targets)
-        candidates = self.points[wanted]
-        low, high = (centres - radii[:, None]).min(axis=0), (centres + radii[:, None]).max(axis=0)
-        in_box = ((candidates >= low - 1e-12) & (candidates <= high + 1e-12)).all(axis=1)
-        wanted, candidates, largest = wanted[in_box], candidates[in_box], radii.max()
-        lifted = np.column_stack([centres, np.sqrt((largest - radii) * (largest + radii))])
-        tree = KDTree(lifted, balanced_tree=False)
-        queries = np.column_stack([candidates, np.zeros(len(candidates))])
-        distances, _ = tree.query(queries, distance_upper_bound=largest * (1 + 1e-13) + 1e-13)
-        reached[wanted] = np.isfinite(distances)
+            return np.zeros_like(targets)
+        largest = radius[sources].max()
+        if self._axes is not None and len(self._axes) > 1:  # One long axis would be quadratic.
+            offsets = np.where(sources, -(radius**2), np.inf)
+            return targets & (_distance_transform(offsets, self._axes, largest) <= 0)
+        # d² − r² ≤ 0 is d² + (R² − r²) ≤ R². With √(R² − r²) as one more coordinate of each source,
+        # and R the largest radius, that is a nearest-neighbour query.
+        lift = np.sqrt((largest - radius[sources]) * (largest + radius[sources]))
+        tree = KDTree(np.column_stack([self.points[sources], lift]), balanced_tree=False)
+        queries = np.pad(self.points[targets], [(0, 0), (0, 1)])
+        reached = targets.copy()
+        reached[targets] = np.isfinite(tree.query(queries, distance_upper_bound=largest + 1e-13)[0])
         return reached
+
+
+def _distance_transform(offsets: Array, axes: list[Array], within: float) -> Array:
+    """At each grid point, the least d² + offset over the points up to `within` away on each axis.
+
+    d² is a sum over the axes, so the minimum can be taken one axis at a time.
+    """
+    values = offsets.reshape([len(axis) for axis in axes])
+    for axis in axes:
+        given = values.reshape(len(axis), -1)
+        least = given.copy()
+        for shift in range(1, len(axis)):
+            gaps = (axis[shift:] - axis[:-shift])[:, None]
+            if gaps.min() > within:
+                break
+            np.minimum(least[shift:], given[:-shift] + gaps**2, out=least[shift:])
+            np.minimum(least[:-shift], given[shift:] + gaps**2, out=least[:-shift])
+        values = np.ascontiguousarray(least.T)  # The next axis comes to the front.
+    return values.ravel()

@@ -5,7 +5,6 @@ m  the number of points to predict           h  the number of hyperparameter set
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import gpytorch
 import numpy as np
@@ -14,7 +13,7 @@ from scipy.special import ndtr
 
 from coat_mpc_ros.tuning.space import Array
 
-_CHUNK = 2500  # Points per prediction. Larger blocks fall out of the processor's cache.
+_CHUNK = 1000  # Points per prediction. Larger blocks fall out of the processor's cache.
 _JITTER = 1e-8  # Of the prior variance: the least noise, so repeated points still factorise.
 
 
@@ -25,20 +24,7 @@ class Hyperparameters:
     noise_std: float
 
 
-class _Model(gpytorch.models.ExactGP):
-    """Unit variance and unit lengthscales. `GaussianProcess` scales the data instead."""
-
-    def __init__(self, x: torch.Tensor, y: torch.Tensor, noise: float) -> None:
-        with gpytorch.settings.min_fixed_noise(double_value=_JITTER):
-            likelihood = gpytorch.likelihoods.FixedNoiseGaussianLikelihood(
-                torch.full_like(y, noise)
-            )
-        super().__init__(x, y, likelihood)
-
-    def forward(self, x: torch.Tensor) -> Any:
-        return gpytorch.distributions.MultivariateNormal(torch.zeros_like(x[:, 0]), _KERNEL(x))
-
-
+# Unit variance and unit lengthscales: the data are scaled instead.
 _KERNEL = gpytorch.kernels.MaternKernel(nu=2.5).double().requires_grad_(False)
 _KERNEL.lengthscale = 1.0
 
@@ -49,23 +35,25 @@ def _correlation(a: torch.Tensor, b: torch.Tensor) -> torch.Tensor:
 
 
 class GaussianProcess:
-    """The exact posterior for fixed hyperparameters."""
+    """The exact posterior for fixed hyperparameters, equal to that of gpytorch's ExactGP.
 
+    Only marginals are needed, and setting up an ExactGP would take longer than a whole decision.
+    """
+
+    @torch.inference_mode()
     def __init__(self, x: Array, y: Array, hyperparameters: Hyperparameters) -> None:
         self.hyperparameters = hyperparameters
         scale = hyperparameters.signal_std
         self._noise = max((hyperparameters.noise_std / scale) ** 2, _JITTER)
         self._x = self._scaled(x)
-        model = _Model(self._x, torch.from_numpy(y / scale), self._noise)
-        prior = model.likelihood(model(self._x))
-        self._factor = prior.lazy_covariance_matrix.cholesky().to_dense()
-        self._whitened = self._whiten(model.train_targets[:, None])[:, 0]
+        covariance = _correlation(self._x, self._x)
+        covariance.diagonal().add_(self._noise)
+        self._factor = torch.linalg.cholesky(covariance)
+        self._whitened = self._whiten(torch.from_numpy(y / scale)[:, None])[:, 0]
 
+    @torch.inference_mode()
     def predict(self, points: Array) -> tuple[Array, Array]:
-        """Mean and standard deviation of the noise-free function, (m,) each.
-
-        Only the marginals are needed, so this skips gpytorch's joint predictive distribution.
-        """
+        """Mean and standard deviation of the noise-free function, (m,) each."""
         means, variances = [], []
         for chunk in self._scaled(points).split(_CHUNK):
             cross = self._whiten(_correlation(self._x, chunk))
@@ -88,6 +76,7 @@ class GaussianProcess:
         return solved
 
 
+@torch.inference_mode()
 def log_evidence(
     x: Array, y: Array, lengthscales: Array, signal_std: Array, noise_std: Array
 ) -> Array:
