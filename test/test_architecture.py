@@ -51,3 +51,11 @@ def test_imports_point_one_way(part):
 def test_the_controller_never_imports_torch():
     code = "import sys, coat_mpc_ros.nodes.controller; print('torch' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
+
+
+def test_the_public_names_are_the_documented_ones():
+    from coat_mpc_ros import tuning
+
+    page = (ROOT / "docs/other_controllers.md").read_text()
+    names = [*tuning.__all__, *(name for name in vars(tuning.Tuner) if not name.startswith("_"))]
+    assert [name for name in names if f"`{name}" not in page] == []

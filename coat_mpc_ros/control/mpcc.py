@@ -10,6 +10,7 @@ from coat_mpc_ros.car.dynamics import Motion
 from coat_mpc_ros.car.state import CarState, Command
 from coat_mpc_ros.control.solver import Solver
 from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
+from coat_mpc_ros.settings.catalogue import WeightSettings
 from coat_mpc_ros.track.geometry import Array, Track
 
 _START_SPEED = 0.5  # m/s. The first guess rolls, because a standing car's steering has no effect.
@@ -26,7 +27,7 @@ class Mpcc:
         self._motion = Motion(settings)
         self._sent: deque[tuple[float, Command]] = deque()
         self._planned_at: float | None = None
-        self.set_weights({name: getattr(settings, name) for name in WEIGHT_NAMES})
+        self.set_weights(WeightSettings.values_in(settings))
         self.reset()
 
     def set_weights(self, weights: Mapping[str, float]) -> None:

@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 
 from coat_mpc_ros.report.style import BLUE, GREEN, ORANGE, RED, styled
 from coat_mpc_ros.track.geometry import Array
-from coat_mpc_ros.tuning import Tuner
+from coat_mpc_ros.tuning.tuner import OpenTuner
 from coat_mpc_ros.tuning.method import Belief
 
 _RESOLUTION = 60
@@ -24,7 +24,7 @@ _MARKS: dict[str, dict[str, Any]] = {
 
 
 @styled
-def draw_model(tuner: Tuner, failed: list[bool]) -> Figure | None:
+def draw_model(tuner: OpenTuner, failed: list[bool]) -> Figure | None:
     """Above two weights, each panel is a slice through the best. None without a clean lap."""
     if tuner.best_lap_time is None:
         return None
@@ -70,7 +70,7 @@ def _slice(through: Array, pair: tuple[int, ...]) -> Array:
     return points
 
 
-def _marked_points(tuner: Tuner, failed: list[bool]) -> dict[str, Array]:
+def _marked_points(tuner: OpenTuner, failed: list[bool]) -> dict[str, Array]:
     trials = list(zip(tuner.trials, failed, strict=True))
     weights: dict[str, list[dict[str, float] | None]] = {
         "tried": [trial.weights for trial, bad in trials if not bad],
@@ -127,7 +127,7 @@ def _draw_plane(
     return shading
 
 
-def _draw_line(axes: Axes, tuner: Tuner, belief: Belief | None, marked: dict[str, Array]) -> None:
+def _draw_line(axes: Axes, tuner: OpenTuner, belief: Belief | None, marked: dict[str, Array]) -> None:
     axis = np.linspace(0, 1, _RESOLUTION)
     times = belief.lap_time if belief else np.zeros_like(axis)
     if belief:
@@ -152,7 +152,7 @@ def _draw_line(axes: Axes, tuner: Tuner, belief: Belief | None, marked: dict[str
         _mark(axes, name, points[:, 0], np.interp(points[:, 0], axis, times))
 
 
-def _label(axes: Axes, tuner: Tuner, pair: tuple[int, ...]) -> None:
+def _label(axes: Axes, tuner: OpenTuner, pair: tuple[int, ...]) -> None:
     """Ticks at round values, wherever the method's scaling puts them."""
     space = tuner.space
     for axis, index in zip((axes.xaxis, axes.yaxis), pair, strict=False):

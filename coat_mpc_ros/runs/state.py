@@ -7,7 +7,8 @@ from typing import Any
 from coat_mpc_ros.laps.records import Outcome, Purpose, Request
 from coat_mpc_ros.runs.journal import Event
 from coat_mpc_ros.settings import Settings, TuningSettings
-from coat_mpc_ros.tuning import Status, Tuner, Weight
+from coat_mpc_ros.tuning import Status, Weight
+from coat_mpc_ros.tuning.tuner import OpenTuner
 
 FINISHED = "finished"  # The status of a run that the user ended.
 NO_WEIGHTS = "no_weights"  # The status of a replay that has laps but no trials.
@@ -65,7 +66,7 @@ class RunState:
         self.laps_driven = self.seconds_driven = 0.0
         self.step_ms: dict[str, float | None] = {"median": None, "p99": None}
         self._model_from = 0
-        self._tuner: Tuner | None = None
+        self._tuner: OpenTuner | None = None
         for event in events:
             self.apply(event)
 
@@ -82,14 +83,14 @@ class RunState:
         return self.prior + [record for record in self.trials if record.trial >= self._model_from]
 
     @property
-    def tuner(self) -> Tuner:
+    def tuner(self) -> OpenTuner:
         if self._tuner is None:
             self._tuner = self.new_tuner()
         for record in self.modelled[len(self._tuner.trials) :]:
             self._tuner.tell(record.weights, record.lap_time, record.track_use)
         return self._tuner
 
-    def new_tuner(self) -> Tuner:
+    def new_tuner(self) -> OpenTuner:
         settings = self.settings
         weights = []
         for name, seed in self.seed.items():
@@ -98,7 +99,7 @@ class RunState:
         options: dict[str, Any] = TuningSettings.values_in(settings)
         options["max_trials"] = self._budget
         options["max_track_use"] = self.track_use_limit
-        return Tuner(weights, **options)
+        return OpenTuner(weights, **options)
 
     @property
     def track_use_limit(self) -> float:

@@ -1,4 +1,7 @@
-"""Safe tuning of a few weights from lap times. It knows no car and no ROS."""
+"""Safe tuning of a few weights from lap times. It knows no car and no ROS.
+
+The names below are public. The modules that define them are internal.
+"""
 
 from coat_mpc_ros.tuning.history import Trial
 from coat_mpc_ros.tuning.method import Status

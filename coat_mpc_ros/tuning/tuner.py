@@ -125,15 +125,6 @@ class Tuner:
         _ = self._decision
         return tuple(self._method.notes)
 
-    @property
-    def space(self) -> Space:
-        return self._space
-
-    def belief(self, points: Array) -> Belief | None:
-        """The model's view of `points` in the unit cube of `space`. None without a model."""
-        history, _ = self._history, self._decision
-        return self._method.belief(history, points) if history else None
-
     def _history_of(self, count: int) -> History:
         return History(self._space, self._trials[:count], self._settings, self._method.seed_laps)
 
@@ -173,6 +164,19 @@ class Tuner:
         if max(uses) > limit:
             what = f"track use reached {max(uses):.2f}, over the limit of {limit:g}"
         return f"The seed weights are not safe: {what}. Start a new run from more careful weights."
+
+
+class OpenTuner(Tuner):
+    """Shows the model to the report. It is apart from `Tuner`, whose names are frozen."""
+
+    @property
+    def space(self) -> Space:
+        return self._space
+
+    def belief(self, points: Array) -> Belief | None:
+        """The model's view of `points` in the unit cube of `space`. None without a model."""
+        history, _ = self._history, self._decision
+        return self._method.belief(history, points) if history else None
 
 
 def _number(value: float | None) -> float | None:

@@ -3,6 +3,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from coat_mpc_ros.tuning import Tuner, Weight
+from coat_mpc_ros.tuning.tuner import OpenTuner
 
 
 def matern(a, b, lengthscale):
@@ -130,7 +131,7 @@ def test_every_choice_is_the_papers():
 
 
 def paper_tuner(**settings):
-    tuner = Tuner([Weight("w", 0, 1000, seed=500)], "coat_paper", grid_points=100, **settings)
+    tuner = OpenTuner([Weight("w", 0, 1000, seed=500)], "coat_paper", grid_points=100, **settings)
     tuner.tell(tuner.ask(), 5.0)
     return tuner
 

@@ -7,6 +7,7 @@ from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.settings.catalogue import METHOD_NAMES
 from coat_mpc_ros.tuning import Tuner, Weight
 from coat_mpc_ros.tuning.gp import GaussianProcess, Hyperparameters
+from coat_mpc_ros.tuning.tuner import OpenTuner
 
 BOWL = Landscape.bowl((100, 250), (500, 500), 0.12)
 WEIGHTS = [Weight("q_contour", 0, 1000, seed=500), Weight("q_lag", 0, 1000, seed=500)]
@@ -85,7 +86,7 @@ def test_mistakes(mistake, words):
 
 def baseline(method, times=(5.0, 5.08, 4.97)):
     """The method's next point after three laps, and the posterior of q worked out here."""
-    tuner = Tuner(
+    tuner = OpenTuner(
         [Weight("w", 0, 1, seed=0.5)], method, grid_points=101, tau_scale=1.04, lengthscale=0.2
     )
     x, times = np.array([[0.5], [0.56], [0.43]]), np.array(times)
