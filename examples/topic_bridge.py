@@ -2,7 +2,7 @@
 
 Start the tuner alone, and then this program:
 
-    python -m coat_mpc_ros.nodes tuner --ros-args -p exit_when_done:=true
+    python -m coat_mpc_ros.nodes tuner --ros-args -p abandon_track_use:=1.0
     python examples/topic_bridge.py
 """
 

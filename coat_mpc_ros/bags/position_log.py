@@ -45,8 +45,7 @@ def read_positions(path: Path, notes: list[str]) -> Iterator[CarState]:
     if not 0 < step < _LONGEST_STEP:
         raise InputError(
             f"{path}, line {table.lines[1]}: time moves by {step:g} per row, which does not look "
-            "like "
-            "seconds. Give rising times with all their digits, and name another unit as t_ms, "
-            "t_us or t_ns."
+            "like seconds. Give rising times with all their digits, and name another unit in "
+            "the header: t_ms, t_us or t_ns."
         )
     return (CarState(*row.tolist(), yaw=math.nan) for row in rows)  # type: ignore[misc]

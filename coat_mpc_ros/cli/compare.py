@@ -3,6 +3,7 @@
 import argparse
 
 from coat_mpc_ros.cli import options
+from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.runs.folder import choose_folder
 from coat_mpc_ros.settings.catalogue import METHOD_NAMES
 from coat_mpc_ros.settings.declaration import Declaration
@@ -35,6 +36,8 @@ def run(arguments: argparse.Namespace) -> None:
     seeds = Declaration(1, "", 1, 1000).check("--seeds", arguments.seeds)
     jobs = Declaration(0, "", 0, 1000).check("--jobs", arguments.jobs)
     settings = options.settings_from(arguments, _DEFAULTS)
+    if settings.prior:
+        raise InputError("A comparison starts every method from the seed alone. Drop prior.")
     track = options.track_to_drive(settings)
 
     from coat_mpc_ros.report.comparison import draw_comparison

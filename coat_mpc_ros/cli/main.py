@@ -36,7 +36,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"coat-mpc: {error}", file=sys.stderr)
         return REFUSED
     except KeyboardInterrupt:
-        print("coat-mpc: interrupted. Give the same folder with --out to go on.", file=sys.stderr)
+        resumable = arguments.run in (sim.run, compare.run)
+        hint = " Give the same folder with --out to go on." if resumable else ""
+        print(f"coat-mpc: interrupted.{hint}", file=sys.stderr)
         return _INTERRUPTED
     except BrokenPipeError:  # As with `| head`.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

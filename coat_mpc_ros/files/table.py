@@ -16,7 +16,9 @@ from coat_mpc_ros.errors import InputError
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _UNIT = re.compile(r"(?:[\s_]*[\[(]\s*(\w+)\s*[\])]|[\s_]+(m|cm|mm|s|ms|us|ns))$")
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A")
-_TO_SI = {"cm": 1e-2, "mm": 1e-3, "km": 1e3, "ft": 0.3048, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_TO_SI = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "km": 1e3, "ft": 0.3048, "in": 0.0254}
+_TO_SI |= {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_TO_SI |= dict.fromkeys(("metres", "meters", "sec", "seconds"), 1.0)
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _LINES_TO_SNIFF = 200
 
@@ -105,14 +107,25 @@ def _is_comment(cells: list[str]) -> bool:
     return cells[0].startswith(("#", "```")) and not _SPREADSHEET_ERROR.fullmatch(cells[0])
 
 
+def _numbers_in(cells: list[str]) -> int:
+    return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+
+
 def _is_data(cells: list[str]) -> bool:
-    numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+    numbers = _numbers_in(cells)
     return numbers >= 2 and 2 * numbers >= sum(map(bool, cells)) and not _is_comment(cells)
 
 
 def _find_delimiter(lines: list[str], path: Path) -> str:
     head = list(islice(filter(str.strip, lines), _LINES_TO_SNIFF))
-    scores = {d: sum(_is_data(cells) for _, cells in _split(head, d)) for d in _DELIMITERS}
+    scores = {
+        delimiter: sum(
+            _numbers_in(cells) / sum(map(bool, cells))
+            for _, cells in _split(head, delimiter)
+            if _is_data(cells)
+        )
+        for delimiter in _DELIMITERS
+    }
     best = max(scores.values())
     if best == 0:
         raise InputError(f"{path} has no rows of numbers. Check that it is the right file.")
@@ -143,7 +156,13 @@ def _find_header(
                         f"{path}, line {number}: both {cells[places[name][0]]!r} and {cell!r} "
                         f"could be {name}. Rename or remove one."
                     )
-                places[name] = position, _TO_SI.get(unit[1] or unit[2], 1.0) if unit else 1.0
+                factor = _TO_SI.get(unit[1] or unit[2]) if unit else 1.0
+                if factor is None:
+                    raise InputError(
+                        f"{path}, line {number}: the unit of {cell!r} is not known. "
+                        "Convert the column to metres or seconds."
+                    )
+                places[name] = position, factor
         if len(places) >= 2:
             return original, places
     return [], {}

@@ -10,8 +10,8 @@ from matplotlib.patches import Patch
 
 from coat_mpc_ros.report.style import BLUE, GREEN, ORANGE, RED, styled
 from coat_mpc_ros.track.geometry import Array
-from coat_mpc_ros.tuning.tuner import OpenTuner
 from coat_mpc_ros.tuning.method import Belief
+from coat_mpc_ros.tuning.tuner import OpenTuner
 
 _RESOLUTION = 60
 _MARKS: dict[str, dict[str, Any]] = {
@@ -127,7 +127,9 @@ def _draw_plane(
     return shading
 
 
-def _draw_line(axes: Axes, tuner: OpenTuner, belief: Belief | None, marked: dict[str, Array]) -> None:
+def _draw_line(
+    axes: Axes, tuner: OpenTuner, belief: Belief | None, marked: dict[str, Array]
+) -> None:
     axis = np.linspace(0, 1, _RESOLUTION)
     times = belief.lap_time if belief else np.zeros_like(axis)
     if belief:

@@ -36,6 +36,7 @@ def draw_progress(records: Sequence[Record], best: float | None, unit: str) -> F
     lap_times = np.array([record.lap_time for record in records], dtype=float)
     thresholds = np.array([record.threshold for record in records], dtype=float)
     top = float(np.nanmax([*lap_times, *thresholds, 0.0]))
+    limit = next((record.threshold for record in reversed(records) if record.threshold), top)
     bad = np.array([record.violation or record.departure for record in records])
     unfinished = np.isnan(lap_times)
 
@@ -55,7 +56,7 @@ def draw_progress(records: Sequence[Record], best: float | None, unit: str) -> F
             label="not finished",
         )
     figure.legend(loc="outside lower left", ncols=5)
-    lost = cumulative_regret([record.lap_time for record in records], best or top, top)
+    lost = cumulative_regret([record.lap_time for record in records], best or top, limit)
     regret.plot(numbers, lost, "o-", color=BLUE, markersize=3)
     regret.set_ylim(bottom=0)
     return figure

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
@@ -54,6 +55,10 @@ class RecordedLaps:
                 self.on_track += progress.track_use <= 1
                 self.jumps += progress.jumped
                 self.travelled += 0.0 if progress.jumped or time == -math.inf else progress.s - s
+        if self.jumps > 0:
+            self.notes.append(
+                f"The position or the clock jumps {self.jumps} times. No lap spans a jump."
+            )
         return self
 
     def why_no_laps(self, track: Track) -> str:
@@ -140,21 +145,22 @@ def _own_topic(bag: Bag, position_topic: str, *names: str) -> str | None:
 def _read(bag: Bag, topic: str, track: Track, configure: Configure) -> RecordedLaps:
     recorded = RecordedLaps(configure({}))
     if status_topic := _own_topic(bag, topic, "tuner/status"):
-        last = None
-        for last in bag.messages([status_topic]):  # noqa: B007
-            pass
-        if last:
-            status = decoder(last[0])(last[2])
-            recorded = RecordedLaps(
-                configure(json.loads(status.settings or "{}")), list(status.discarded)
-            )
+        for channel, _, data in deque(bag.messages([status_topic]), maxlen=1):
+            try:
+                status = decoder(channel)(data)
+                recorded = RecordedLaps(
+                    configure(json.loads(status.settings)), list(status.discarded)
+                )
+            except (SerdeError, json.JSONDecodeError):
+                recorded.notes.append(
+                    f"{status_topic} is damaged, so the run's settings are not known."
+                )
     weights_topic = _own_topic(bag, topic, "active_weights", "weights")
-    recorded.time(_events(bag, topic, weights_topic, recorded.notes), track)
-    if recorded.jumps > 0:
+    if weights_topic and not topic.startswith(weights_topic.rpartition("/")[0] + "/"):
         recorded.notes.append(
-            f"The position or the clock jumps {recorded.jumps} times. No lap spans a jump."
+            f"The weights are from {weights_topic}. Check that it is the same car."
         )
-    return recorded
+    return recorded.time(_events(bag, topic, weights_topic, recorded.notes), track)
 
 
 def _events(

@@ -1,5 +1,6 @@
 """Rebuild a run from a recording: its laps, and where it holds the weights, its trials."""
 
+from collections import Counter
 from collections.abc import Callable, Collection
 from contextlib import closing
 from dataclasses import replace
@@ -7,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.laps.records import Lap, Purpose
+from coat_mpc_ros.laps.records import Lap, Purpose, Request
 from coat_mpc_ros.runs import wording
 from coat_mpc_ros.runs.folder import choose_folder
 from coat_mpc_ros.runs.outputs import write_trace
@@ -18,6 +19,7 @@ from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
 from coat_mpc_ros.settings.catalogue import TrackSettings
 from coat_mpc_ros.track.geometry import Track
 
+_LAPS_PER_SETTING = 3
 _NEVER_FROM_THE_BAG = ("out", "prior", "report", *TrackSettings.declarations())
 
 
@@ -42,8 +44,9 @@ def replay(
         say(note)
     if not flying:
         raise InputError(f"{path} has no flying lap: {recorded.why_no_laps(track)}.")
-    trials = _trials(recorded.laps, recorded.discarded)
-    settings = _fitted(recorded.settings, trials)
+    trials = _trials(recorded.laps, recorded.discarded, recorded.settings)
+    untuned = {k: v for k, v in flying[0].request.weights.items() if k in WEIGHT_NAMES}
+    settings = _fitted(recorded.settings.changed(untuned), trials)
     settings = settings.changed({"out": choose_folder(settings.out, "replay-")})
     with closing(Session(settings, track, "replay", say=say)) as session:
         for note in recorded.notes:
@@ -74,14 +77,11 @@ def _record_laps(session: Session, laps: list[Lap], say: Callable[[str], None]) 
     session.record("laps", laps=rows)
 
 
-def _trials(laps: list[Lap], discarded: list[int]) -> list[Lap]:
-    """The tuner's laps, from the first finished one. With no tuner, every lap is a trial."""
+def _trials(laps: list[Lap], discarded: list[int], settings: Settings) -> list[Lap]:
+    """The tuner's laps, from the first finished one."""
     asked = [lap for lap in laps if lap.request.purpose is not Purpose.HOLD]
     if not any(lap.lap_time for lap in asked):
-        asked = [
-            replace(lap, request=replace(lap.request, purpose=Purpose.TRIAL, trial=number))
-            for number, lap in enumerate(lap for lap in laps if lap.request.weights)
-        ]
+        asked = _hand_set([lap for lap in laps if lap.request.weights], settings)
     asked = [
         lap
         for lap in asked
@@ -89,6 +89,27 @@ def _trials(laps: list[Lap], discarded: list[int]) -> list[Lap]:
     ]
     asked = asked[next((index for index, lap in enumerate(asked) if lap.lap_time), len(asked)) :]
     return [lap for lap in asked if set(lap.request.weights) == set(asked[0].request.weights)]
+
+
+def _hand_set(laps: list[Lap], settings: Settings) -> list[Lap]:
+    """Without a tuner, the first laps on each setting are the trials.
+
+    The controller reports all its weights. Those that were never changed are not tuned.
+    """
+    seen: Counter[tuple[float, ...]] = Counter()
+    trials: list[Lap] = []
+    names = [
+        name
+        for name, first in (laps[0].request.weights.items() if laps else ())
+        if name in settings.tuned_weights
+        or any(lap.request.weights.get(name, first) != first for lap in laps)
+    ]
+    for lap in laps:
+        weights = {name: value for name, value in lap.request.weights.items() if name in names}
+        seen[tuple(weights.values())] += 1
+        if weights and seen[tuple(weights.values())] <= _LAPS_PER_SETTING:
+            trials.append(replace(lap, request=Request(weights, len(trials), Purpose.TRIAL)))
+    return trials
 
 
 def _fitted(settings: Settings, trials: list[Lap]) -> Settings:

@@ -18,7 +18,6 @@ from coat_mpc_ros.runs.prior import prior_event
 from coat_mpc_ros.runs.state import NEAR_THE_BORDER, Record, RunState
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.geometry import Track
-from coat_mpc_ros.tuning import Status
 
 _OUTLINE_POINTS = 400
 _LEAST_ROOM = 0.2  # Track use, on a track hardly wider than the car.
@@ -213,13 +212,12 @@ class Session:
     def finish(self) -> str:
         return self._command("finish", "Finishing with the best weights so far.")
 
-    def discard(self, trial: int | None = None) -> str:
-        """Forget a trial, by default the last. The journal keeps it."""
-        own = [record.trial for record in self.state.modelled[len(self.state.prior) :]]
-        if not own or trial not in (None, *own):
+    def discard(self) -> str:
+        """Forget the last trial. The journal keeps it."""
+        own = self.state.modelled[len(self.state.prior) :]
+        if not own:
             raise InputError("There is no trial to discard.")
-        trial = own[-1] if trial is None else trial
-        return self._command("discard", f"Discarded trial {trial}.", trial=trial)
+        return self._command("discard", f"Discarded trial {own[-1].trial}.", trial=own[-1].trial)
 
     def _command(self, event: str, message: str, **details: Any) -> str:
         self.record(event, **details)
@@ -265,7 +263,7 @@ class Session:
         active = not (state.paused or state.finished_by_user)
         known = state.check_due
         # After a lap was given up, the way back to safe weights must not wait for the model.
-        if active and known and (state.may_overrun or state.tuner.status is Status.RUNNING):
+        if active and known and (state.may_overrun or state.best):
             return Request(known, state.next_trial, Purpose.CHECK, fallback=known)
         weights, best = state.tuner.ask(), state.best
         if best is None and weights is None:

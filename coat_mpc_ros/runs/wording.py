@@ -70,8 +70,8 @@ def advice(state: RunState) -> str:
         if state.start["source"] == "replay":
             return (
                 f"With tau_scale {settings.tau_scale:g} the tuner would try "
-                f"{weights_text(tuner.ask() or {})} next. To drive on from here, set prior to this "
-                "folder."
+                f"{weights_text(tuner.ask() or {})} next. "
+                "To drive on from here, set prior to this folder."
             )
         if state.paused:
             return "Call tuner/resume to go on."
@@ -79,6 +79,6 @@ def advice(state: RunState) -> str:
     if state.best is None:
         return "Find weights with which the car laps safely, and start a new run from them."
     return (
-        "Drive on best.yaml in the run folder: ros2 launch coat_mpc_ros car.launch.py tune:=false "
-        "config:=best.yaml"
+        "Drive on this folder's best.yaml: add tune:=false config:=FOLDER/best.yaml to your "
+        "car.launch.py command, or --no-tuner --config FOLDER/best.yaml to coat-mpc up."
     )

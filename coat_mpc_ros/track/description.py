@@ -48,10 +48,9 @@ def _warnings(track: Track, min_radius: float, settings: Settings) -> list[str]:
     turning_radius = (settings.car_lf + settings.car_lr) / math.tan(settings.max_steer)
     if min_radius < turning_radius:
         warnings.append(
-            f"The track looks too tight for the car: it has a turn of radius {min_radius:.2f} m, "
-            "and "
-            f"the car needs {turning_radius:.2f} m at full lock. Check the car's settings, or ease "
-            "the turn."
+            "The track looks too tight for the car: it has a turn of radius "
+            f"{min_radius:.2f} m, and the car needs {turning_radius:.2f} m at full lock. "
+            "Check the car's settings, or ease the turn."
         )
     needed = settings.car_width + 2 * (settings.border_margin + track.inset)
     if track.min_width < needed:

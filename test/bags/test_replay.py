@@ -7,7 +7,10 @@ import numpy as np
 import pytest
 
 from benchmarks.driving import track_named
+from coat_mpc_ros.bags.writer import BagWriter
 from coat_mpc_ros.car.state import CarState
+from coat_mpc_ros.laps.records import InForce, Request
+from coat_mpc_ros.messages import in_force_fields, odometry_fields
 from support.bags import CRS, CRS_ROS1, ODOMETRY, POSE, write_bag
 from support.data import DEMO, public_data, steady_drive, summary_of
 
@@ -215,3 +218,17 @@ def test_a_recorded_run_replays_to_the_same_trials_and_can_be_built_on(cli, tmp_
         "max_trials=1",
     )
     assert summary_of(tmp_path / "next")["prior_trials"] == 7 and "\ncheck " in out
+
+
+def test_weights_set_by_hand_become_trials(cli, tmp_path):
+    bag = BagWriter(tmp_path / "bag")
+    for index, state in enumerate(steady_drive(7)):
+        weights = {"q_contour": 500.0 if index < 1400 else 90.0, "q_lag": 500.0, "r_steer": 0.5}
+        in_force = in_force_fields(InForce(Request(weights), 0, state.time))
+        bag.write("/odom", ODOMETRY, state.time, odometry_fields(state, "map"))
+        bag.write("/active_weights", "coat_mpc_ros/msg/Weights", state.time, in_force)
+    bag.close()
+    cli("replay", tmp_path / "bag", "--out", tmp_path / "out", *QUIET)
+    found = [trial["weights"] for trial in summary_of(tmp_path / "out")["trials"]]
+    assert found == [{"q_contour": value, "q_lag": 500} for value in (500, 500, 500, 90, 90)]
+    assert "r_steer: 0.5" in (tmp_path / "out/best.yaml").read_text()

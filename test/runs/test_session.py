@@ -232,6 +232,11 @@ def test_an_earlier_run_is_checked_before_it_is_trusted(start, tmp_path, slower,
     assert (summary["trials"][0]["weights"] == session.state.seed) == (prior_trials == 0)
 
 
+def test_a_finished_run_as_prior_is_checked_too(start, tmp_path):
+    earlier = drive(start(out=str(tmp_path / "earlier"))).folder
+    assert drive(start(prior=str(earlier)), slower=1.1).state.drifts
+
+
 def test_laps_from_another_timer_need_no_token_but_must_make_sense(start):
     session = start()
     lap = replace(answer(session), request=Request(session.request.weights, 0, Purpose.TRIAL))

@@ -86,6 +86,7 @@ CLEAN = table([HEADER, *ROWS])
         CLEAN.replace(",", ";").replace(".", ","),
         CLEAN.replace(",", "\t"),
         table(ROWS, "  "),
+        table(ROWS, " ").replace(".", ","),
         table(ROWS),
         table([*ROWS, ROWS[0]]),
         table(ROWS + ROWS),
@@ -99,7 +100,7 @@ CLEAN = table([HEADER, *ROWS])
         table([[f'"{cell}"' for cell in row] for row in [["x", "y", "right", "left"], *ROWS]]),
         table([["x_mm", "y_mm", "right_mm", "left_mm"], *(np.array(ROWS, dtype=float) * 1000)]),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_tables_as_people_save_them(load, content):
     clean, track = load(CLEAN), load(content)
@@ -188,10 +189,11 @@ def test_uneven_points_give_the_same_track(load):
         (table([["a", "b", "c", "d"], *ROWS]), "line 1: unknown columns"),
         ("1,2\n" * 500_000, "over 200,000 points"),
         ("x,y\n#VALUE!,1\n" + table(row[:2] for row in ROWS), "line 2: x is '#VALUE!'"),
+        (table([["x (yd)", "y (yd)"], *(row[:2] for row in ROWS)]), "line 1: the unit of"),
         ("hello\n", "no rows of numbers"),
         (b"\x89PNG\x00\x00\x01\x02" * 9, "not a text file"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_a_bad_file_gets_one_line_with_the_cause(load, content, words):
     with pytest.raises(InputError, match=words) as refusal:
