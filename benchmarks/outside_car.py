@@ -59,7 +59,7 @@ class OutsideCar(Client):
         self.car = SimulatedCar(settings, load_track(settings), time.time())
         self.sense: Callable[[CarState], CarState | None] = lambda state: state
         self.commands: list[tuple[float, Any]] = []
-        self.sent: list[float] = []
+        self.sent: list[tuple[float, float]] = []  # Stamp, and time of publishing.
         self.state = self.car.advance_to(time.time())
         self._states = self.node.create_publisher(types[0], self.state_topic, 1)
         self.node.create_subscription(types[1], self.command_topic, self._on_command, 100)
@@ -71,8 +71,9 @@ class OutsideCar(Client):
     def _tick(self) -> None:
         self.state = self.car.advance_to(time.time())
         if sensed := self.sense(self.state):
-            self._states.publish(self.message(sensed))
-            self.sent.append(sensed.time)
+            message = self.message(sensed)
+            self.sent.append((sensed.time, time.time()))
+            self._states.publish(message)
 
     def _on_command(self, message: Any) -> None:
         self.commands.append((time.time(), message))

@@ -10,6 +10,7 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from benchmarks.driving import rig_for, track_named
 from benchmarks.plain_mpcc import PlainMpcc
@@ -18,6 +19,7 @@ from coat_mpc_ros.car.simulator import SimulatedCar
 from coat_mpc_ros.laps.timer import LapTimer
 from coat_mpc_ros.messages import seconds
 from coat_mpc_ros.runs.journal import read_events
+from coat_mpc_ros.scheduling import run_first
 from coat_mpc_ros.settings import Settings
 
 _DRIVE = 60  # s
@@ -73,24 +75,29 @@ def latency() -> None:
             [COAT_MPC, "up", "--out", folder, *options], stdout=subprocess.DEVNULL
         )
         gc.disable()  # The measuring process must not pause either.
+        run_first()
         try:
             while not car.commands and up.poll() is None:
                 time.sleep(0.1)
-            began = time.time()
+            began, stolen = time.time(), psutil.cpu_times().steal
             time.sleep(_LATENCY_RUN + 1)
+            stolen = psutil.cpu_times().steal - stolen
             commands, sent = list(car.commands), np.array(car.sent)
         finally:
             up.terminate()
             up.wait()
         trials = sum(event["event"] == "trial" for event in read_events(Path(folder)))
-    sent = sent[(sent > began) & (sent < began + _LATENCY_RUN)]
-    answered = {round(seconds(command.header.stamp), 4): at for at, command in reversed(commands)}
-    delays = 1e3 * np.array(
-        [answered.get(round(stamp, 4), np.inf) - stamp for stamp in sent.tolist()]
-    )
+    stamps, sent = sent[(sent[:, 0] > began) & (sent[:, 0] < began + _LATENCY_RUN)].T
+    answered = {round(seconds(c.header.stamp), 4): at for at, c in reversed(commands)}
+    delays = 1e3 * ([answered.get(round(stamp, 4), np.inf) for stamp in stamps.tolist()] - sent)
     median, p99, worst = np.percentile(delays[np.isfinite(delays)], [50, 99, 100])
     print(
         f"Odometry to command, {len(sent)} periods and {trials} trials: median {median:.1f} ms, "
         f"p99 {p99:.1f} ms "
         f"(target 11.1), worst {worst:.1f} ms, {np.sum(delays > 1000 / 30)} missed (target 0)."
+    )
+    print(
+        f"The machine: the car's own timer was over a third of a period late "
+        f"{np.sum(np.diff(sent) > 4 / 90)} times, and the host took {stolen:.1f} s of processor "
+        "time."
     )

@@ -10,7 +10,7 @@ from support.data import ROOT
 
 PACKAGE = ROOT / "coat_mpc_ros"
 LAYERS = [
-    {"errors", "threads", "files"},
+    {"errors", "scheduling", "files"},
     {"settings"},
     {"car", "track"},
     {"tuning", "control", "laps"},

@@ -8,7 +8,7 @@ from typing import NoReturn
 
 from coat_mpc_ros.cli import compare, replay, report, sim, track, up
 from coat_mpc_ros.errors import REFUSED, InputError
-from coat_mpc_ros.threads import use_one_thread
+from coat_mpc_ros.scheduling import use_one_thread
 
 _VERBS = (up, sim, replay, compare, report, track)
 _INTERRUPTED = 130

@@ -12,6 +12,7 @@ from coat_mpc_ros.msg import TunerStatus, Weights
 from coat_mpc_ros.nodes.base import SettingsNode, best_effort, fill, latched
 from coat_mpc_ros.nodes.interfaces import car_interface
 from coat_mpc_ros.nodes.views import Views
+from coat_mpc_ros.scheduling import run_first
 from coat_mpc_ros.track.loading import load_track
 
 _LAST_COMMANDS = 3  # A car that listens best-effort may miss one.
@@ -41,6 +42,7 @@ class ControllerNode(SettingsNode):
         )
         self.create_service(SetBool, "~/enable", self._on_enable)
         self.accept_changes()
+        run_first()
 
     def apply(self, values: dict[str, Any]) -> None:
         self._controller.set_weights(values, self.now())

@@ -7,7 +7,7 @@ import sys
 from typing import NoReturn
 
 from coat_mpc_ros.errors import REFUSED, InputError
-from coat_mpc_ros.threads import use_one_thread
+from coat_mpc_ros.scheduling import use_one_thread
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _POLL = 0.05  # s. Python sees a signal only between two waits.

@@ -7,7 +7,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-_NICENESS = 19
+from coat_mpc_ros.scheduling import run_last
 
 
 class BackgroundReport:
@@ -36,7 +36,7 @@ class BackgroundReport:
 
 def _serve(folder: Path) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.nice(_NICENESS)
+    run_last()
 
     from coat_mpc_ros.report.page import Report
 
