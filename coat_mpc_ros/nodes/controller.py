@@ -34,11 +34,9 @@ class ControllerNode(SettingsNode):
         self._watchdog = self.create_timer(settings.odometry_timeout, self._on_silence, clock=clock)
         self.listen(car.state_type, car.state_topic, self._on_state, best_effort())
         self.listen(Weights, "weights", self._on_weights, latched())
-        self.listen(
-            TunerStatus,
-            "tuner/status",
-            lambda _: self._controller.hear_tuner(self.now()),
-            best_effort(),
+        # Only its arrival matters, so the heartbeat is not decoded.
+        self.create_subscription(
+            TunerStatus, "tuner/status", self._on_heartbeat, best_effort(), raw=True
         )
         self.create_service(SetBool, "~/enable", self._on_enable)
         self.accept_changes()
@@ -65,6 +63,9 @@ class ControllerNode(SettingsNode):
     def _on_silence(self) -> None:
         if command := self._controller.on_silence(self.now()):
             self._send(command)
+
+    def _on_heartbeat(self, _: bytes) -> None:
+        self._controller.hear_tuner(self.now())
 
     def _on_weights(self, message: Weights) -> None:
         self._controller.request(read_request(message), self.now())

@@ -1,5 +1,7 @@
 """What the controller shows to people: its status, diagnostics, the plan and the track."""
 
+import time
+
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import Point, PoseStamped
 from nav_msgs.msg import Path
@@ -29,14 +31,16 @@ class Views:
         self._path = node.create_publisher(Path, "planned_path", best_effort())
         self._markers = node.create_publisher(MarkerArray, "track_markers", latched())
         self._markers.publish(self._track_markers(track))
-        self._path_due = 0.0
+        self._path_due = self._status_due = 0.0
         self._said = ""
-        node.create_timer(_STATUS_PERIOD, self._publish_status, clock=node.steady_clock)
 
     def after_command(self) -> None:
         """The slow work is done just after a command, when the next one is furthest away."""
         node, controller = self._node, self._controller
         self._say_if_changed()
+        if time.monotonic() >= self._status_due:
+            self._status_due = time.monotonic() + _STATUS_PERIOD
+            self._publish_status()
         if controller.twist_check.disagrees:
             node.get_logger().warning(_TWIST_WARNING, throttle_duration_sec=10.0)
         if (
