@@ -15,6 +15,8 @@ _FLYING = 0.7  # The least speed at the start of a lap ÷ the speed at its end.
 _LOST = 3.0  # Track use beyond which even a lap that nobody is judging does not count.
 _CLEARLY_BEHIND = 0.03  # Of the time limit.
 _RECOVERY = 1.0  # s
+_REGAINING_CONTROL = 2.0  # s
+_ROLLING = 0.3  # m/s
 _NOBODY = Request({})
 
 
@@ -30,6 +32,7 @@ class LapTimer:
         self._judged = False  # Whether the request still waits for its verdict.
         self._abandoned_at: float | None = None
         self._restarted_at = 0.0
+        self._excused_until = -math.inf
         self._settled_at = self._farthest = 0.0
         self._stall = StallWatch(0.0, 0.0)
         self._pace: list[float] | None = None  # The last lap's share of time, by stretch of track.
@@ -112,6 +115,9 @@ class LapTimer:
         now, settings, length = self.progress, self._settings, self._track.length
         self._attempt, self._farthest, self._stall = None, now.s, StallWatch(now.time, now.s)
         self._restarted_at = now.s
+        # A car that coasted blind may be past saving by the time the controller has it back.
+        rolling = (now.speed or 0.0) > _ROLLING
+        self._excused_until = now.time + _REGAINING_CONTROL if rolling else -math.inf
         run_up = max(settings.settle_laps * length, min(_RUN_UP * length, _LONGEST_RUN_UP))
         self._settled_at = now.s + (0.0 if self._request is _NOBODY else run_up)
 
@@ -132,7 +138,7 @@ class LapTimer:
 
     def _reason_to_abandon(self, attempt: Attempt) -> str:
         request, now = self._request, self.progress
-        if 0 < request.track_use_limit < now.track_use:
+        if 0 < request.track_use_limit < now.track_use and now.time > self._excused_until:
             return "too near the border"
         if not request.time_limit or attempt.started_at is None:
             return ""
@@ -161,6 +167,8 @@ class LapTimer:
 
     def _end(self, outcome: Outcome, reason: str) -> list[Lap]:
         """Drop the attempt. That is worth a record only if somebody is waiting for it."""
+        if self.progress.time < self._excused_until:
+            outcome = Outcome.INTERRUPTED
         waiting = self._judged and not self._halt and self._attempt is not None
         laps = [self._record(outcome, reason)] if waiting else []
         self._judged &= outcome is Outcome.INTERRUPTED or not waiting

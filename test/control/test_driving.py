@@ -152,6 +152,15 @@ def test_a_car_that_was_caught_during_a_dropout_does_not_drive_off(driving):
     assert not driving.drives()
 
 
+@pytest.mark.parametrize("moment", [2.6, 3.2, 3.8, 4.4, 5.0])
+def test_a_departure_just_after_a_dropout_is_not_blamed_on_the_weights(moment):
+    watch = Watch()
+    watch.rig.controller.request(Request({}, 1, Purpose.TRIAL), 0)
+    watch.run(moment).rig.sense = lambda state: None
+    watch.run(0.3).rig.sense = lambda state: state
+    assert {lap.outcome for lap in watch.run(3).laps} == {Outcome.INTERRUPTED}
+
+
 def test_one_wild_stamp_costs_one_lap():
     watch = Watch().run(2)
     watch.rig.sense = lambda state: replace(state, time=state.time + 500)
