@@ -1,7 +1,9 @@
 """The life of a node's process."""
 
+import ctypes
 import gc
 import importlib
+import os
 import signal
 import sys
 from typing import NoReturn
@@ -9,6 +11,9 @@ from typing import NoReturn
 from coat_mpc_ros.errors import REFUSED, InputError
 from coat_mpc_ros.scheduling import use_one_thread
 
+# Set by the launchers. If one is killed, the controller must not drive on unattended.
+END_WITH_PARENT = "COAT_MPC_END_WITH_PARENT"
+_PR_SET_PDEATHSIG = 1
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _POLL = 0.05  # s. Python sees a signal only between two waits.
 
@@ -22,6 +27,8 @@ def main(name: str) -> NoReturn:
     signals: list[int] = []
     for number in _STOP_SIGNALS:
         signal.signal(number, lambda received, _: signals.append(received))
+    if os.environ.get(END_WITH_PARENT):
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGTERM))
     use_one_thread()
     try:
         code = _run(name, signals)

@@ -1,6 +1,5 @@
 """Start the nodes as processes and look after them, where there is no `ros2 launch`."""
 
-import ctypes
 import os
 import signal
 import subprocess
@@ -10,11 +9,11 @@ from collections import Counter
 
 from coat_mpc_ros.errors import REFUSED
 from coat_mpc_ros.nodes.plan import Plan
+from coat_mpc_ros.nodes.process import END_WITH_PARENT
 
 _POLL = 0.1  # s
 _GRACE = 30.0  # s for a node to end. The tuner first lets the report finish.
 _MOST_CRASHES = 3
-_PR_SET_PDEATHSIG = 1
 _PLAIN_LOG = {
     "RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}",
     "RCUTILS_LOGGING_USE_STDOUT": "1",
@@ -54,13 +53,10 @@ def _start(name: str, plan: Plan) -> subprocess.Popen[bytes]:
         "--params-file",
         str(plan.parameter_file),
     ]
-    prctl = ctypes.CDLL(None).prctl
     return subprocess.Popen(
         [sys.executable, "-P", "-m", "coat_mpc_ros.nodes", name, *arguments],
-        env=_PLAIN_LOG | os.environ | plan.environment,
+        env=_PLAIN_LOG | os.environ | plan.environment | {END_WITH_PARENT: "1"},
         stdin=subprocess.DEVNULL,
-        # If this process is killed outright, the controller must not drive on unattended.
-        preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
     )
 
 

@@ -98,6 +98,13 @@ def test_the_last_command_is_zero_torque(car, controller, signals):
     wait_for(lambda: car.commands[-1][1].torque == 0, 2)
 
 
+def test_the_car_stops_when_its_launcher_is_killed(car, run, namespace):
+    up = run(up_command("--namespace", namespace, "--no-tuner", autostart=True))
+    driving(car)
+    up.kill()
+    wait_for(lambda: car.commands[-1][1].torque == 0 and not car.node.count_publishers("command"))
+
+
 def test_views_hand_set_weights_and_the_twist_warning(car, controller):
     process = controller(autostart=True)
     diagnostics = heard(car, DiagnosticArray, "/diagnostics")
