@@ -30,11 +30,16 @@ _PROGRESS_SPEED_MARGIN = 1.35  # Cutting a corner makes progress faster than the
 # no slope, the iterations diverge, and the car spins. The rear must hold on longer than the front.
 _FRONT_SLIP, _REAR_SLIP = 0.82, 0.7
 _LARGEST_PEAK_SLIP = 0.5  # rad, for tyre curves without a peak.
+# A plan must end pointing along the track, and is drawn to the middle of the lane there. A free end
+# runs straight on at the next turn. The plan then bends too late, or the wrong way, and stays so.
+_END_HEADING = 0.35  # Sine of the angle to the centre line.
+_END_CENTRING = 30.0  # Cost of ending at the lane's edge.
 _LONGEST_STEP = 0.017  # s per RK4 step.
 # Costs of exceeding a soft limit, as (linear, quadratic).
 _STATE_PENALTY = (100.0, 100.0)
 _LANE_PENALTY = (13.0, 1.7)  # Per half lane: 100 per metre on the Chronos track.
 _SLIP_PENALTY = (20.0, 20.0)
+_HEADING_PENALTY = (50.0, 7.0)
 
 
 def formulate(ocp: Any, settings: Settings) -> None:
@@ -61,16 +66,17 @@ def formulate(ocp: Any, settings: Settings) -> None:
     effort = r_torque * u[0] ** 2 + r_steer * u[1] ** 2 + r_progress * u[2] ** 2
     ocp.cost.cost_type = ocp.cost.cost_type_e = "EXTERNAL"
     model.cost_expr_ext_cost = tracking + effort
-    model.cost_expr_ext_cost_e = period * tracking
-
     lane = (contour - lane_middle) / lane_half
+    model.cost_expr_ext_cost_e = period * (tracking + _END_CENTRING * lane**2)
+
     front, rear = slip_angles(settings, x, x[7], step)
     model.con_h_expr = ca.vertcat(
         lane,
         front / (_FRONT_SLIP * _peak_slip(settings.car_bf, settings.car_cf)),
         rear / (_REAR_SLIP * _peak_slip(settings.car_br, settings.car_cr)),
     )
-    model.con_h_expr_e = ca.vertcat(lane, x[3] / speed_limit)
+    across = ca.sin(x[2]) * cos - ca.cos(x[2]) * sin
+    model.con_h_expr_e = ca.vertcat(lane, x[3] / speed_limit, across / _END_HEADING)
     ocp.parameter_values = np.ones(PARAMETERS)
     _set_limits(ocp, settings)
     _set_options(ocp.solver_options, settings)
@@ -99,9 +105,9 @@ def _set_limits(ocp: Any, settings: Settings) -> None:
     cost.zl, cost.Zl = cost.zu, cost.Zu = penalties.T
 
     limits.idxbx_e, limits.lbx_e, limits.ubx_e = limits.idxbx[2:], limits.lbx[2:], limits.ubx[2:]
-    limits.lh_e, limits.uh_e, limits.idxsh_e = -np.ones(2), np.ones(2), np.arange(2)
+    limits.lh_e, limits.uh_e, limits.idxsh_e = -np.ones(3), np.ones(3), np.arange(3)
     # acados multiplies stage costs by the period, and leaves the terminal cost alone.
-    penalties = np.array([_LANE_PENALTY, _STATE_PENALTY]) / settings.rate
+    penalties = np.array([_LANE_PENALTY, _STATE_PENALTY, _HEADING_PENALTY]) / settings.rate
     cost.zl_e, cost.Zl_e = cost.zu_e, cost.Zu_e = penalties.T
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.driving import drive_laps, rig_for
+from benchmarks.venues import random_venue
 from coat_mpc_ros.car.state import Command
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.records import Halt, Outcome, Purpose, Request
@@ -68,6 +69,14 @@ def test_it_keeps_to_the_track_over_the_whole_range(track, q_contour, q_lag):
     track = str(public_data(f"tracks/{track}")) if "." in track else track
     laps = drive_laps(rig_for(track=track, q_contour=q_contour, q_lag=q_lag), 2)
     assert [lap.outcome for lap in laps] == [Outcome.COMPLETED] * 2
+
+
+@pytest.mark.parametrize("number", [3, 5, 15])
+@pytest.mark.parametrize("q_contour, q_lag", [(30, 500), (5, 300)])
+def test_the_end_of_the_plan_follows_a_turn_after_a_fast_stretch(number, q_contour, q_lag):
+    venue = replace(random_venue(number), values={})
+    lap = drive_laps(venue.rig(q_contour=q_contour, q_lag=q_lag), 1)[0]
+    assert lap.outcome is Outcome.COMPLETED
 
 
 @pytest.mark.parametrize("place", range(8))
