@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+ROLLING = 0.3  # m/s. A slower car is as good as standing.
+
 
 @dataclass(frozen=True, slots=True)
 class CarState:

@@ -2,7 +2,7 @@
 
 import math
 
-from coat_mpc_ros.car.state import CarState
+from coat_mpc_ros.car.state import ROLLING, CarState
 from coat_mpc_ros.laps.records import Halt
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.geometry import Track
@@ -11,7 +11,6 @@ from coat_mpc_ros.track.progress import Progress, StallWatch
 _WRONG_WAY = math.radians(100)
 _BRIEF_DROPOUT = 1.0  # s. After a longer one, somebody may have walked up to the car.
 _AT_REST = 0.15  # m/s
-_ROLLING = 0.3  # m/s
 _RESTART_WAIT = 0.5  # s at rest before `autostart` drives on.
 _UNDER_WAY = 1.0  # Track widths from the start.
 _IMPOSSIBLE = 5.0  # × the speed and yaw-rate limits.
@@ -123,15 +122,15 @@ class Guard:
         last = self._state
         if last is None or (state.x, state.y, state.yaw) != (last.x, last.y, last.yaw):
             return False
-        just_moving = last.speed > _ROLLING and self.age(now) <= _BRIEF_DROPOUT
-        return state.speed > _ROLLING or just_moving
+        just_moving = last.speed > ROLLING and self.age(now) <= _BRIEF_DROPOUT
+        return state.speed > ROLLING or just_moving
 
     def _was_moved(self, state: CarState) -> bool:
         """Whether an enabled car jumped, was lifted, or was caught while nobody saw it."""
         if not self.enabled or self._state is None:
             return False
         if self.halt:
-            caught = self._state.speed > _ROLLING and state.speed < _AT_REST
+            caught = self._state.speed > ROLLING and state.speed < _AT_REST
             return self.progress.jumped or caught
         return self.progress.jumped or 0 < self._settings.lift_height < state.z - self._ground
 

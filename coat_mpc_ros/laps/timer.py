@@ -2,7 +2,7 @@
 
 import math
 
-from coat_mpc_ros.car.state import CarState
+from coat_mpc_ros.car.state import ROLLING, CarState
 from coat_mpc_ros.laps.attempt import SPLITS, Attempt
 from coat_mpc_ros.laps.records import Halt, InForce, Lap, Outcome, Purpose, Request
 from coat_mpc_ros.settings.catalogue import LapSettings
@@ -16,7 +16,6 @@ _LOST = 3.0  # Track use beyond which even a lap that nobody is judging does not
 _CLEARLY_BEHIND = 0.03  # Of the time limit.
 _RECOVERY = 1.0  # s
 _REGAINING_CONTROL = 2.0  # s
-_ROLLING = 0.3  # m/s
 _NOBODY = Request({})
 
 
@@ -116,7 +115,7 @@ class LapTimer:
         self._attempt, self._farthest, self._stall = None, now.s, StallWatch(now.time, now.s)
         self._restarted_at = now.s
         # A car that coasted blind may be past saving by the time the controller has it back.
-        rolling = (now.speed or 0.0) > _ROLLING
+        rolling = (now.speed or 0.0) > ROLLING
         self._excused_until = now.time + _REGAINING_CONTROL if rolling else -math.inf
         run_up = max(settings.settle_laps * length, min(_RUN_UP * length, _LONGEST_RUN_UP))
         self._settled_at = now.s + (0.0 if self._request is _NOBODY else run_up)

@@ -18,15 +18,21 @@ _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _POLL = 0.05  # s. Python sees a signal only between two waits.
 
 
+def catch_stop_signals() -> list[int]:
+    """From now on, a signal to stop only adds its number to the list that is returned."""
+    signals: list[int] = []
+    for number in _STOP_SIGNALS:
+        signal.signal(number, lambda received, _: signals.append(received))
+    return signals
+
+
 def main(name: str) -> NoReturn:
     """Run the node of module `name` until it ends or a signal arrives.
 
     rclpy's own handler would shut ROS down before the controller could send its last command,
     and a second Ctrl-C would break into the clean-up. So signals only set a flag.
     """
-    signals: list[int] = []
-    for number in _STOP_SIGNALS:
-        signal.signal(number, lambda received, _: signals.append(received))
+    signals = catch_stop_signals()
     if os.environ.get(END_WITH_PARENT):
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGTERM))
     use_one_thread()

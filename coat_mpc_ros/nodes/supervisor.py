@@ -9,7 +9,7 @@ from collections import Counter
 
 from coat_mpc_ros.errors import REFUSED
 from coat_mpc_ros.nodes.plan import Plan
-from coat_mpc_ros.nodes.process import END_WITH_PARENT
+from coat_mpc_ros.nodes.process import END_WITH_PARENT, catch_stop_signals
 
 _POLL = 0.1  # s
 _GRACE = 30.0  # s for a node to end. The tuner first lets the report finish.
@@ -23,9 +23,7 @@ _PLAIN_LOG = {
 
 def supervise(plan: Plan) -> int:
     """Run until a signal, or until a node ends of its own accord. A killed one is started again."""
-    signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda received, _: signals.append(received))
+    signals = catch_stop_signals()
     processes = {name: _start(name, plan) for name in plan.nodes}
     crashes: Counter[str] = Counter()
     try:

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.settings import TuningSettings
-from coat_mpc_ros.tuning.history import History, Trial
+from coat_mpc_ros.tuning.history import SAME_POINT, History, Trial
 from coat_mpc_ros.tuning.method import Belief, Decision, Status
 from coat_mpc_ros.tuning.methods import method_class
 from coat_mpc_ros.tuning.space import Array, Space, Weight
@@ -28,7 +29,6 @@ class Tuner:
         self._method = kind(self._space, self._settings)
         self._trials: list[Trial] = []
         self._observed = 0
-        self._decided: Decision | None = None
 
     def ask(self) -> dict[str, float] | None:
         """The weights to drive next, or None when tuning has ended. Asking changes nothing."""
@@ -46,11 +46,11 @@ class Tuner:
             )
         if track_use is not None and not 0 <= track_use < math.inf:
             raise InputError(f"track_use is {track_use}. Give a number from 0, or None.")
-        if not self._trials and abs(point - self._space.seed).max() > 1e-7:
+        if not self._trials and abs(point - self._space.seed).max() > SAME_POINT:
             raise InputError("The first lap sets the threshold. Drive it with the seed weights.")
         values = {name: float(weights[name]) for name in self._space.names}
         self._trials.append(Trial(values, _number(lap_time), _number(track_use)))
-        self._decided = None
+        self._forget()
 
     def configure(
         self,
@@ -63,8 +63,9 @@ class Tuner:
         given = {"tau_scale": tau_scale, "epsilon": epsilon, "max_trials": max_trials}
         settings = self._settings.changed({k: v for k, v in given.items() if v is not None})
         if settings != self._settings:
-            self._settings, self._decided = settings, None
+            self._settings = settings
             self._method.configure(settings)
+            self._forget()
 
     @property
     def trials(self) -> tuple[Trial, ...]:
@@ -128,7 +129,12 @@ class Tuner:
     def _history_of(self, count: int) -> History:
         return History(self._space, self._trials[:count], self._settings, self._method.seed_laps)
 
-    @property
+    def _forget(self) -> None:
+        """Drop what was worked out from the trials and the settings."""
+        for cached in ("_history", "_decision"):
+            vars(self).pop(cached, None)
+
+    @cached_property
     def _history(self) -> History | None:
         """None unless there is a clean lap to build on."""
         if not self._trials or self._trials[0].lap_time is None:
@@ -136,13 +142,8 @@ class Tuner:
         history = self._history_of(len(self._trials))
         return history if history.clean.any() and not history.crashed[0] else None
 
-    @property
+    @cached_property
     def _decision(self) -> Decision:
-        if self._decided is None:
-            self._decided = self._decide()
-        return self._decided
-
-    def _decide(self) -> Decision:
         if not self._trials:
             return Decision(0, self._space.seed)
         history = self._history
