@@ -2,10 +2,10 @@
 
 import sys
 
-from benchmarks import endurance, tuning_quality
+from benchmarks import endurance, generalisation, tuning_quality
 
 CHECKS = {
-    "landscapes": tuning_quality.landscapes,
+    "landscapes": generalisation.landscapes,
     "closed_loop": tuning_quality.closed_loop,
     "sturdiness": tuning_quality.sturdiness,
     "hour": endurance.hour,

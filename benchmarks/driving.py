@@ -1,6 +1,8 @@
 """Drive the simulated car on fixed weights."""
 
+import os
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from coat_mpc_ros.laps.records import Lap, Purpose, Request
@@ -9,6 +11,8 @@ from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.catalogue import TrackSettings
 from coat_mpc_ros.track.loading import load_track
 
+DATA = Path(os.environ.get("COAT_MPC_DATA", "../shared/data")).absolute()
+FREIBURG = str(DATA / "tracks/FREIBURG_FULL_TRACK.yaml")
 track_named = cache(load_track)
 
 

@@ -1,4 +1,4 @@
-"""Gaussian-process regression with a Matérn 5/2 kernel.
+"""Gaussian-process regression with a Matérn 5/2 kernel, and optionally a linear one added.
 
 x  (n, d) tried points in the unit cube      y  (n,) observations, with prior mean 0
 m  the number of points to predict           h  the number of hyperparameter sets in a batch
@@ -19,9 +19,12 @@ _JITTER = 1e-8  # Of the prior variance: the least noise, so repeated points sti
 
 @dataclass(frozen=True)
 class Hyperparameters:
+    """With `trend`, a plane through the origin is added. Its slopes are signal ÷ lengthscale."""
+
     lengthscales: Array  # (d,)
     signal_std: float
     noise_std: float
+    trend: bool = False
 
 
 # Unit variance and unit lengthscales: the data are scaled instead.
@@ -29,9 +32,9 @@ _KERNEL = gpytorch.kernels.MaternKernel(nu=2.5).double().requires_grad_(False)
 _KERNEL.lengthscale = 1.0
 
 
-def _correlation(a: torch.Tensor, b: torch.Tensor) -> torch.Tensor:
+def _correlation(a: torch.Tensor, b: torch.Tensor, trend: bool) -> torch.Tensor:
     matrix: torch.Tensor = _KERNEL.forward(a, b)
-    return matrix
+    return matrix + a @ b.mT if trend else matrix
 
 
 class GaussianProcess:
@@ -46,7 +49,7 @@ class GaussianProcess:
         scale = hyperparameters.signal_std
         self._noise = max((hyperparameters.noise_std / scale) ** 2, _JITTER)
         self._x = self._scaled(x)
-        covariance = _correlation(self._x, self._x)
+        covariance = _correlation(self._x, self._x, hyperparameters.trend)
         covariance.diagonal().add_(self._noise)
         self._factor = torch.linalg.cholesky(covariance)
         self._whitened = self._whiten(torch.from_numpy(y / scale)[:, None])[:, 0]
@@ -54,11 +57,12 @@ class GaussianProcess:
     @torch.inference_mode()
     def predict(self, points: Array) -> tuple[Array, Array]:
         """Mean and standard deviation of the noise-free function, (m,) each."""
-        means, variances = [], []
+        means, variances, trend = [], [], self.hyperparameters.trend
         for chunk in self._scaled(points).split(_CHUNK):
-            cross = self._whiten(_correlation(self._x, chunk))
+            cross = self._whiten(_correlation(self._x, chunk, trend))
             means.append(self._whitened @ cross)
-            variances.append(1 - cross.square_().sum(dim=0))
+            prior = 1 + chunk.square().sum(dim=1) if trend else 1
+            variances.append(prior - cross.square_().sum(dim=0))
         scale = self.hyperparameters.signal_std
         std = torch.cat(variances).clamp(min=1e-14).sqrt()
         return scale * torch.cat(means).numpy(), scale * std.numpy()
@@ -78,11 +82,12 @@ class GaussianProcess:
 
 @torch.inference_mode()
 def log_evidence(
-    x: Array, y: Array, lengthscales: Array, signal_std: Array, noise_std: Array
+    x: Array, y: Array, lengthscales: Array, signal_std: Array, noise_std: Array, trend: bool
 ) -> Array:
     """The log marginal likelihood, up to a constant, for (h, d), (h,) and (h,) hyperparameters."""
     scaled = torch.from_numpy(x / lengthscales[:, None, :])
-    covariance = _correlation(scaled, scaled) * torch.from_numpy(signal_std**2)[:, None, None]
+    covariance = _correlation(scaled, scaled, trend)
+    covariance *= torch.from_numpy(signal_std**2)[:, None, None]
     noise = np.maximum(noise_std**2, _JITTER * signal_std**2)
     covariance.diagonal(dim1=1, dim2=2).add_(torch.from_numpy(noise)[:, None])
     factor = torch.linalg.cholesky(covariance)

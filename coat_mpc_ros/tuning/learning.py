@@ -7,8 +7,8 @@ import numpy as np
 from coat_mpc_ros.tuning.gp import GaussianProcess, Hyperparameters, log_evidence
 from coat_mpc_ros.tuning.space import Array
 
-_ROUNDS = 3
-_DRAWS = 48
+_ROUNDS = 2
+_PAIRS_PER_HYPERPARAMETER = 4
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Prior:
 
 
 def learn(x: Array, y: Array, prior: Prior) -> GaussianProcess:
-    """The GP at the posterior mean of the log hyperparameters, by adaptive importance sampling.
+    """A GP with a trend, at the mean of the log hyperparameters by adaptive importance sampling.
 
     With so few laps the posterior's mode jumps about, and its mean does not. Batches of Cholesky
     factorisations are also far cheaper than gradient steps.
@@ -32,11 +32,11 @@ def learn(x: Array, y: Array, prior: Prior) -> GaussianProcess:
     centre = np.zeros(len(entries))  # In units of the prior's spread.
     centres, draws, evidence = [], [], []
     for _ in range(_ROUNDS):
-        half = random.standard_normal((_DRAWS // 2, len(entries)))
+        half = random.standard_normal((_PAIRS_PER_HYPERPARAMETER * len(entries), len(entries)))
         centres.append(centre)
         draws.append(centre + np.vstack([half, -half]))
         values = median * np.exp(spread * draws[-1])
-        evidence.append(log_evidence(x, y, values[:, :-2], values[:, -2], values[:, -1]))
+        evidence.append(log_evidence(x, y, values[:, :-2], values[:, -2], values[:, -1], True))
         drawn = np.vstack(draws)
         proposal = np.logaddexp.reduce([-0.5 * ((drawn - c) ** 2).sum(axis=1) for c in centres])
         log_weights = np.concatenate(evidence) - 0.5 * (drawn**2).sum(axis=1) - proposal
@@ -44,5 +44,7 @@ def learn(x: Array, y: Array, prior: Prior) -> GaussianProcess:
         # Truncation keeps one lucky draw from deciding everything (Ionides 2008).
         weights = np.minimum(weights, weights.mean() * np.sqrt(len(weights)))
         centre = weights @ drawn / weights.sum()
+    centre[:-2] *= np.ptp(x, axis=0) > 0  # Of a weight that never moved, nothing was learned.
     *lengthscales, signal_std, noise_std = median * np.exp(spread * centre)
-    return GaussianProcess(x, y, Hyperparameters(np.array(lengthscales), signal_std, noise_std))
+    found = Hyperparameters(np.array(lengthscales), signal_std, noise_std, trend=True)
+    return GaussianProcess(x, y, found)

@@ -69,7 +69,11 @@ class Space:
                     f"{weight.name} is {weights[weight.name]}, outside its range of "
                     f"{weight.low:g} to {weight.high:g}. Widen the range."
                 )
-        share = (np.array([weights[name] for name in self.names]) - self._low) / self._span
+        return self.points(np.array([weights[name] for name in self.names]))
+
+    def points(self, values: Array) -> Array:
+        """The inverse of `values`. A value beyond its range counts as that end of it."""
+        share = np.clip((values - self._low) / self._span, 0, 1)
         return np.where(self._curved, np.log1p(share * self._bend) / np.log1p(self._bend), share)
 
     def values(self, points: Array) -> Array:

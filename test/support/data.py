@@ -4,8 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.driving import track_named
-from benchmarks.tuning_quality import DATA
+from benchmarks.driving import DATA, track_named
 from coat_mpc_ros.car.state import CarState
 
 ROOT = Path(__file__).parents[2]

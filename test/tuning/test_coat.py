@@ -54,6 +54,41 @@ def test_free_track_carries_it_over_a_plateau():
     assert found.gap < 0.015 and found.most_trials <= 20
 
 
+def test_it_follows_a_gentle_slope_to_its_end():
+    def gentle(q_contour, q_lag):
+        z = max(0, math.log((q_contour + 20) / 40))
+        return 20 * (1 + 0.015 * z), 0.65 * math.exp(-0.3 * z)
+
+    assert score(Landscape(gentle, best=20), 6, 0.004).gap < 0.01
+
+
+@pytest.mark.parametrize("direction", [-1, 1])
+def test_a_first_step_up_a_steep_slope_keeps_to_the_threshold(direction):
+    def steep(q_contour, q_lag):
+        return 5 * (1 + 0.3 * math.tanh(direction * 0.45 * math.log((q_contour + 20) / 170))), 0.5
+
+    assert score(Landscape(steep, best=3.5, seed=(150, 500)), 6, 0.004).slow_laps == 0
+
+
+def test_no_step_takes_a_weight_most_of_the_way_to_zero_or_to_the_top():
+    def far(q_contour, q_lag):
+        return 5 * ((q_contour + 5) / (q_lag + 5)) ** 0.1, 0.5
+
+    tuner = tune(Landscape(far, best=1), 0, 0.004)[0]
+    driven = np.array([list(trial.weights.values()) for trial in tuner.trials])
+    lowest, highest = np.minimum.accumulate(driven)[:-1], np.maximum.accumulate(driven)[:-1]
+    assert driven[:, 0].min() < 10 and driven[:, 1].max() > 800
+    assert (driven[1:] >= 0.399 * lowest).all()
+    assert (driven[1:] <= highest + 0.401 * (1000 - highest)).all()
+
+
+def test_a_seed_at_the_border_says_so():
+    tuner = Tuner([Weight("w", 0, 1000, seed=500)])
+    for _ in range(2):
+        tuner.tell({"w": 500}, 5.0, 0.98)
+    assert tuner.status == "no_safe_step" and "more careful weights" in tuner.reason
+
+
 def test_one_lucky_lap_sets_neither_the_threshold_nor_the_best():
     tuner = Tuner([Weight("w", 0, 1000, seed=500)], tau_scale=1.1)
     for lap_time in (4.9, 5.1):

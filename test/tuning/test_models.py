@@ -43,17 +43,20 @@ def test_the_seed_is_in_the_domain(dimensions):
     assert (points == seed).all(axis=1).sum() == 1 and 9000 < len(points) < 11_000
 
 
-def test_the_posterior_equals_gpytorchs_own_prediction():
+@pytest.mark.parametrize("trend", [False, True])
+def test_the_posterior_equals_gpytorchs_own_prediction(trend):
     random = np.random.default_rng(0)
     x, y, points = random.random((20, 2)), random.normal(size=20), random.random((3000, 2))
-    mean, std = GaussianProcess(x, y, Hyperparameters(np.array([0.2, 0.7]), 1.5, 0.1)).predict(
+    lengthscales = np.array([0.2, 0.7])
+    mean, std = GaussianProcess(x, y, Hyperparameters(lengthscales, 1.5, 0.1, trend)).predict(
         points
     )
 
-    kernel = gpytorch.kernels.ScaleKernel(
-        gpytorch.kernels.MaternKernel(2.5, ard_num_dims=2)
-    ).double()
-    kernel.outputscale, kernel.base_kernel.lengthscale = 1.5**2, torch.tensor([0.2, 0.7])
+    matern = gpytorch.kernels.MaternKernel(2.5, ard_num_dims=2).double()
+    linear = gpytorch.kernels.LinearKernel(ard_num_dims=2).double()
+    matern.lengthscale, linear.variance = torch.tensor(lengthscales), torch.tensor(lengthscales**-2)
+    kernel = gpytorch.kernels.ScaleKernel(matern + linear if trend else matern).double()
+    kernel.outputscale = 1.5**2
     likelihood = gpytorch.likelihoods.GaussianLikelihood().double()
     likelihood.noise = 0.01
 

@@ -8,27 +8,29 @@ from dataclasses import replace
 import numpy as np
 
 from coat_mpc_ros.tuning.history import History
-from coat_mpc_ros.tuning.lap_model import LEAST_USE, LONGEST_STEP, LapModel
+from coat_mpc_ros.tuning.lap_model import LEAST_USE, LapModel
 from coat_mpc_ros.tuning.method import Belief, Decision, Method, Status
+from coat_mpc_ros.tuning.reach import LONGEST_STEP, around
 from coat_mpc_ros.tuning.space import Array
 
-# In units of epsilon. A trial must expect to gain _LAP_PRICE. On top of that, each weight that
-# goes a full step beyond the values driven so far must earn _NEW_GROUND_PRICE, and more the
-# farther it is from its seed.
-_LAP_PRICE = 0.45
+# The search is the first trials: ten for two weights. After it, a trial must be worth epsilon.
+_SEARCH_TRIALS, _SEARCH_TRIALS_PER_WEIGHT = 4, 3
+# In units of epsilon. During the search, a trial must be worth _SEARCH_PRICE. Each weight that goes
+# a full step beyond the values driven so far costs _NEW_GROUND_PRICE, and much more when it is far
+# from its seed: _FAR_PRICE times the fourth power of that distance.
+_SEARCH_PRICE = 0.15
 _NEW_GROUND_PRICE = 0.4
-_PRICE_PER_DISTANCE = 2.4
-# While the car uses less of the track than _WIDE_LINE, a step that widens its line is promising.
-_FREE_TRACK_PROMISE = 7.0
-_WIDE_LINE = 0.6
-# So is the first real move of each weight.
-_UNTRIED_PROMISE = 2.0
-_HARDLY_MOVED = 0.05
-# Among trials that are worth a lap, prefer those that move few weights, and into open range.
-_MOVE_DISCOUNT = 0.18
-_ROOM_BONUS = 0.2
+_FAR_PRICE = 11.0
+# During the search, a step that widens the car's line is promising until it reaches _WIDE_LINE.
+_FREE_TRACK_PROMISE = 17.0
+_WIDE_LINE = 0.9
+# So is the first real move of each weight, from the first weight in the list to the last.
+_UNTRIED_PROMISES = 1.2, 0.95
+_HARDLY_MOVED = 0.03
+# Among trials that are worth a lap, prefer those that move few weights.
+_MOVE_DISCOUNT = 0.55
 
-_CANDIDATES_PER_WEIGHT = 400
+_CANDIDATES_PER_WEIGHT = 250
 _MOST_CANDIDATES = 2400
 _GOAL_CANDIDATES = 200
 _POINTS_TO_GOAL = 30
@@ -50,7 +52,9 @@ class Coat(Method):
         home = history.points[model.best]
         goal = self._goal(home, random)
         to_goal = home + np.linspace(0, 1, _POINTS_TO_GOAL)[:, None] * (goal - home)
-        points = np.vstack([self._around(history, home, random), to_goal])
+        count = min(_CANDIDATES_PER_WEIGHT * len(home), _MOST_CANDIDATES)
+        clean = history.points[history.clean]
+        points = np.vstack([clean, around(self.space, clean, home, count, random), to_goal])
         outlook = model.outlook(points)
         safe = outlook.pessimistic
         decision = Decision(
@@ -61,24 +65,31 @@ class Coat(Method):
         )
 
         worth = outlook.improvement - epsilon * self._price_of_new_ground(history, points)
-        worth += epsilon * self._promise_of_free_track(history, outlook.track_use)
         worth += epsilon * self._promise_of_untried_weights(history, points)
-        promising = outlook.drivable & (worth >= _LAP_PRICE * epsilon)
+        price = epsilon
+        if len(history) < _SEARCH_TRIALS + _SEARCH_TRIALS_PER_WEIGHT * len(home):
+            worth += epsilon * self._promise_of_free_track(history, outlook.track_use)
+            price *= _SEARCH_PRICE
+        promising = outlook.drivable & (worth >= price)
+        if not outlook.drivable.any():
+            reason = (
+                "The clean laps are so near the border that no step is sure to stay on the track. "
+                "Start a new run from more careful weights."
+            )
+            return replace(decision, status=Status.NO_SAFE_STEP, reason=reason)
         if not promising.any():
             reason = (
                 f"Nothing safe is likely to gain another {self.epsilon(history):.3g} s. "
                 "Lower epsilon to go on."
             )
             return replace(decision, status=Status.CONVERGED, reason=reason)
-        steps = (points - home) / LONGEST_STEP
-        worth *= 1 - _MOVE_DISCOUNT * np.minimum(np.abs(steps).sum(axis=1), 3)
-        worth *= 1 + _ROOM_BONUS * np.clip(steps @ (0.5 - home), -2, 2)
+        worth *= np.exp(-_MOVE_DISCOUNT * np.abs(points - home).sum(axis=1) / LONGEST_STEP)
         if (promising & safe).any():
             return replace(decision, point=points[np.argmax(np.where(promising & safe, worth, -1))])
 
         # Only the threshold is in the way. As in the paper, learn at the nearest safe point.
         target = points[np.argmax(np.where(promising, worth, -1))]
-        informative = points[safe & (outlook.std >= epsilon)]
+        informative = points[safe & (outlook.doubt >= epsilon)]
         if len(informative):
             nearest = np.argmin(np.linalg.norm(informative - target, axis=1))
             return replace(decision, point=informative[nearest])
@@ -94,22 +105,10 @@ class Coat(Method):
         goal: Array = points[np.argmax(np.where(outlook.optimistic, outlook.improvement, -1))]
         return goal
 
-    @staticmethod
-    def _around(history: History, home: Array, random: np.random.Generator) -> Array:
-        """Candidates within a step of the clean trials. Most move only some of the weights."""
-        clean = history.points[history.clean]
-        shape = count, _ = min(_CANDIDATES_PER_WEIGHT * len(home), _MOST_CANDIDATES), len(home)
-        moved = random.random(shape) < random.choice([1 / max(2, len(home)), 0.5, 1], (count, 1))
-        directions = random.standard_normal(shape) * moved
-        directions /= np.linalg.norm(directions, axis=1, keepdims=True) + 1e-12
-        origins = np.where(random.random((count, 1)) < 0.6, home, random.choice(clean, count))
-        lengths = LONGEST_STEP * np.sqrt(random.random((count, 1)))
-        return np.vstack([clean, np.clip(origins + lengths * directions, 0, 1)])
-
     def _price_of_new_ground(self, history: History, points: Array) -> Array:
         clean = history.points[history.clean]
         beyond = np.abs(points - np.clip(points, clean.min(axis=0), clean.max(axis=0)))
-        rate = _NEW_GROUND_PRICE + _PRICE_PER_DISTANCE * np.abs(points - self.space.seed)
+        rate = _NEW_GROUND_PRICE + _FAR_PRICE * (points - self.space.seed) ** 4
         price: Array = (beyond / LONGEST_STEP * rate).sum(axis=1)
         return price
 
@@ -124,11 +123,9 @@ class Coat(Method):
     def _promise_of_untried_weights(self, history: History, points: Array) -> Array:
         """That five weights do nothing says little about the sixth, though the GP thinks so."""
         untried = np.ptp(history.points, axis=0) < _HARDLY_MOVED
-        return (
-            _UNTRIED_PROMISE
-            * (np.abs(points - self.space.seed) * untried).max(axis=1)
-            / LONGEST_STEP
-        )
+        rates = untried * np.linspace(*_UNTRIED_PROMISES, len(untried)) / LONGEST_STEP
+        promise: Array = (np.abs(points - self.space.seed) * rates).max(axis=1)
+        return promise
 
     def belief(self, history: History, points: Array) -> Belief:
         outlook = self._model.outlook(points)

@@ -1,0 +1,113 @@
+"""The default method on landscapes that it was developed on, and on others."""
+
+import os
+from collections.abc import Iterable
+from itertools import product
+from statistics import fmean, median
+from typing import Any
+
+from joblib import Memory, Parallel, delayed
+
+from benchmarks.driving import DATA, FREIBURG, drive_laps, rig_for
+from benchmarks.landscapes import Landscape, Score, score
+from benchmarks.venues import random_venue
+
+_Q_CONTOUR = (0, 5, 15, 30, 60, 100, 150, 200, 300, 500, 700, 1000)
+_Q_LAG = (0, 5, 15, 30, 60, 150, 300, 500, 1000)
+# The method's constants were chosen on these, on venues 0 to 39 and on a few smooth bowls.
+_DEVELOPMENT: dict[str, dict[str, Any]] = {
+    "Freiburg": {"track": FREIBURG},
+    "Freiburg reversed, 10% less grip": {"track": FREIBURG, "reverse_track": True, "sim_grip": 0.9},
+    "ORCA × 1.7": {"track": str(DATA / "tracks/orca_track.json"), "track_scale": 1.7},
+    "Oschersleben × 0.25": {
+        "track": str(DATA / "tracks/Oschersleben_centerline.csv"),
+        "track_scale": 0.25,
+    },
+    "oval": {"track": "oval"},
+    "oval, 20% less grip": {"track": "oval", "sim_grip": 0.8},
+    "boot": {"track": "boot"},
+    "boot reversed, 15% less grip": {"track": "boot", "reverse_track": True, "sim_grip": 0.85},
+    "boot at 40 Hz, 7% less grip": {"track": "boot", "rate": 40, "horizon": 50, "sim_grip": 0.93},
+    "eight, 10% less grip": {"track": "eight", "sim_grip": 0.9},
+    "demo at 20 Hz": {"rate": 20, "horizon": 27, "delay": 0.05, "sim_delay": 0.05},
+    "demo at 50 Hz, 12% less grip": {"rate": 50, "horizon": 60, "sim_grip": 0.88},
+    "demo reversed, 20% less power": {"track": "demo", "reverse_track": True, "sim_power": 0.8},
+}
+# First run after the constants were fixed. After any change to those, move on to new numbers.
+_HELD_OUT = range(1000, 1020)
+_HELD_OUT_BOWLS = (
+    Landscape.bowl((70, 320), (450, 650), 0.09),
+    Landscape.bowl((620, 150), (130, 60), 0.06),
+    Landscape.bowl((210, 480), (800, 110), 0.11),
+)
+_NOISES = 0.004, 0.01
+_parallel = Parallel(-1)
+
+
+def _rows(place: int | dict[str, Any]) -> list[list[float | None]]:
+    """One flying lap at each point of the grid. `place` is a venue's number, or settings."""
+    rows = []
+    for q_contour, q_lag in product(_Q_CONTOUR, _Q_LAG):
+        weights = {"q_contour": q_contour, "q_lag": q_lag}
+        if isinstance(place, int):
+            rig = random_venue(place).rig(**weights)
+        else:
+            rig = rig_for(**weights, **place)
+        lap = drive_laps(rig, 1)[0]
+        rows.append([q_contour, q_lag, lap.lap_time, lap.track_use])
+    return rows
+
+
+def _measured(places: Iterable[int | dict[str, Any]]) -> list[Landscape]:
+    rows = Memory(os.environ.get("COAT_MPC_LANDSCAPE_CACHE"), verbose=0).cache(_rows)
+    return [Landscape.from_rows(found) for found in _parallel(map(delayed(rows), places))]
+
+
+def _pooled(scores: list[Score]) -> Score:
+    return Score(
+        median(s.median_trials for s in scores),
+        max(s.most_trials for s in scores),
+        fmean(s.gap for s in scores),
+        sum(s.slow_laps for s in scores),
+        fmean(s.departures_per_run for s in scores),
+    )
+
+
+def _meets_the_aim(quiet: Score, noisy: Score) -> bool:
+    quick = quiet.median_trials <= 10 and quiet.most_trials <= 20
+    safe = quiet.slow_laps == noisy.slow_laps == 0 and quiet.departures_per_run <= 0.1
+    return quick and safe and quiet.gap <= 0.015 and noisy.gap <= 0.025
+
+
+def _print_row(name: str, quiet: Score, noisy: Score, met: str) -> None:
+    cells = [f"{s.gap:.2%} | {s.slow_laps} | {s.departures_per_run:.2f}" for s in (quiet, noisy)]
+    trials = f"{quiet.median_trials:g}, {quiet.most_trials}"
+    print(f"| {name} | {trials} | {' | '.join(cells)} | {met} |", flush=True)
+
+
+def _report(name: str, group: dict[str, Landscape]) -> None:
+    """A row for the group, and one for each of its landscapes that misses the aim."""
+    quiet, noisy = (
+        _parallel(delayed(score)(landscape, 20, noise) for landscape in group.values())
+        for noise in _NOISES
+    )
+    missed = [row for row in zip(group, quiet, noisy, strict=True) if not _meets_the_aim(*row[1:])]
+    _print_row(name, _pooled(quiet), _pooled(noisy), f"{len(group) - len(missed)} of {len(group)}")
+    for member, *scores in missed:
+        _print_row(f"· {member}", scores[0], scores[1], "no")
+
+
+def landscapes() -> None:
+    print("| Landscapes | Trials: median, most | Gap | Slow laps | Departures a run |", end=" ")
+    print("At 1% noise: gap | Slow laps | Departures a run | Meet the aim |")
+    for path in sorted(DATA.glob("landscapes/*.csv")):
+        _report(path.stem, {path.stem: Landscape.from_csv(path)})
+    named = {n: v for n, v in _DEVELOPMENT.items() if DATA.exists() or "/" not in str(v)}
+    _report("named tracks", dict(zip(named, _measured(named.values()), strict=True)))
+    names = [f"venue {number}: {random_venue(number)}" for number in _HELD_OUT]
+    venues = dict(zip(names, _measured(_HELD_OUT), strict=True))
+    _report("held-out venues", venues)
+    _report("the same, lap times × 20", {n: v.slower(20) for n, v in venues.items()})
+    _report("the same, best above the seed", {n: v.mirrored() for n, v in venues.items()})
+    bowls = {f"bowl {number}": bowl for number, bowl in enumerate(_HELD_OUT_BOWLS, start=1)}
+    _report("held-out bowls, best inside the range", bowls)
