@@ -14,7 +14,7 @@ from benchmarks.venues import random_venue
 
 _Q_CONTOUR = (0, 5, 15, 30, 60, 100, 150, 200, 300, 500, 700, 1000)
 _Q_LAG = (0, 5, 15, 30, 60, 150, 300, 500, 1000)
-# The method's constants were chosen on these, on venues 0 to 39 and on a few smooth bowls.
+# The constants were chosen on these, on venues 0 to 39 and 1000 to 1019, and on random bowls.
 _DEVELOPMENT: dict[str, dict[str, Any]] = {
     "Freiburg": {"track": FREIBURG},
     "Freiburg reversed, 10% less grip": {"track": FREIBURG, "reverse_track": True, "sim_grip": 0.9},
@@ -34,11 +34,11 @@ _DEVELOPMENT: dict[str, dict[str, Any]] = {
     "demo reversed, 20% less power": {"track": "demo", "reverse_track": True, "sim_power": 0.8},
 }
 # First run after the constants were fixed. After any change to those, move on to new numbers.
-_HELD_OUT = range(1000, 1020)
+_HELD_OUT = range(2000, 2020)
 _HELD_OUT_BOWLS = (
-    Landscape.bowl((70, 320), (450, 650), 0.09),
-    Landscape.bowl((620, 150), (130, 60), 0.06),
-    Landscape.bowl((210, 480), (800, 110), 0.11),
+    Landscape.bowl((90, 260), (520, 700), 0.08),
+    Landscape.bowl((560, 190), (110, 70), 0.07),
+    Landscape.bowl((180, 420), (750, 130), 0.1),
 )
 _NOISES = 0.004, 0.01
 _parallel = Parallel(-1)

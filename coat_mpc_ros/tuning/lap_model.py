@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
+from scipy.special import ndtr
 
 from coat_mpc_ros.tuning.gp import GaussianProcess, expected_improvement
 from coat_mpc_ros.tuning.history import SAME_POINT, History
@@ -37,6 +38,7 @@ class Outlook:
     doubt: Array  # The standard deviation of lap time that the threshold is kept against.
     improvement: Array  # Expected, over the best trial.
     track_use: Array  # Expected, as a share of the limit. 1 where it is not measured.
+    risk: Array  # The chance that a lap goes over that limit.
     drivable: Mask  # Within a step of a clean trial, and sure to stay on the track.
     pessimistic: Mask  # Drivable, and sure to keep to the threshold.
     optimistic: Mask  # Might stay on the track and keep to the threshold.
@@ -73,11 +75,13 @@ class LapModel:
         clean = history.points[history.clean]
         possible = ~history.near(~history.clean, points)
         drivable = possible & within_reach(self._space, clean, points)
-        use = np.zeros(len(points))
+        use = risk = np.zeros(len(points))
         if self._use is not None:
             use, std = self._use.predict(moves)
             use += self._use_prior_mean
-            drivable &= use + _USE_SIGMAS * np.hypot(std, self._use.hyperparameters.noise_std) <= 0
+            sigmas = -use / np.hypot(std, self._use.hyperparameters.noise_std)
+            drivable &= sigmas >= _USE_SIGMAS
+            risk = ndtr(-sigmas)
             possible &= use - _USE_SIGMAS * std <= 0
 
         wary, doubt = self._wary_time.predict(moves)
@@ -88,4 +92,6 @@ class LapModel:
         optimistic = pessimistic | driven | possible & (wary - _TIME_SIGMAS * doubt <= self._margin)
         mean, std = self._time.predict(moves)
         improvement = expected_improvement(self._incumbent - mean, std)
-        return Outlook(mean, doubt, improvement, np.exp(use), drivable, pessimistic, optimistic)
+        return Outlook(
+            mean, doubt, improvement, np.exp(use), risk, drivable, pessimistic, optimistic
+        )

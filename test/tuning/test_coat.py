@@ -82,6 +82,15 @@ def test_no_step_takes_a_weight_most_of_the_way_to_zero_or_to_the_top():
     assert (driven[1:] <= highest + 0.401 * (1000 - highest)).all()
 
 
+def test_it_does_not_near_the_border_for_a_small_gain():
+    def level(q_contour, q_lag):
+        z = math.log((q_contour + 20) / 520)
+        return 5 * (1 + 0.002 * z), 0.6 * math.exp(-0.3 * z)
+
+    tuners = [tune(Landscape(level, best=5), seed, 0.004)[0] for seed in range(4)]
+    assert max(trial.track_use for tuner in tuners for trial in tuner.trials) < 0.92
+
+
 def test_a_seed_at_the_border_says_so():
     tuner = Tuner([Weight("w", 0, 1000, seed=500)])
     for _ in range(2):

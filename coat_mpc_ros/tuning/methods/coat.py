@@ -21,6 +21,7 @@ _SEARCH_TRIALS, _SEARCH_TRIALS_PER_WEIGHT = 4, 3
 _SEARCH_PRICE = 0.15
 _NEW_GROUND_PRICE = 0.4
 _FAR_PRICE = 11.0
+_DEPARTURE_PRICE = 80.0  # Times its chance, so that the border is not neared for a small gain.
 # During the search, a step that widens the car's line is promising until it reaches _WIDE_LINE.
 _FREE_TRACK_PROMISE = 17.0
 _WIDE_LINE = 0.9
@@ -65,6 +66,7 @@ class Coat(Method):
         )
 
         worth = outlook.improvement - epsilon * self._price_of_new_ground(history, points)
+        worth -= epsilon * _DEPARTURE_PRICE * outlook.risk
         worth += epsilon * self._promise_of_untried_weights(history, points)
         price = epsilon
         if len(history) < _SEARCH_TRIALS + _SEARCH_TRIALS_PER_WEIGHT * len(home):
