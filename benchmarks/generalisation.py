@@ -1,4 +1,8 @@
-"""The default method on landscapes that it was developed on, and on others."""
+"""The default method on landscapes that it was developed on, and on others.
+
+COAT_MPC_LANDSCAPE_CACHE may name a folder that keeps the measured laps. Empty it after a change to
+the controller, the simulator, the venues or the grid.
+"""
 
 import os
 from collections.abc import Iterable

@@ -62,7 +62,8 @@ class LapModel:
         )
         self._wary_time = GaussianProcess(*laps, wary)
         self._use = None
-        if (known := np.isfinite(history.track_uses)).any():
+        known = np.isfinite(history.track_uses)
+        if (known & history.clean).any():
             uses = np.log(np.clip(history.track_uses[known] / max_track_use, LEAST_USE, _WORST_USE))
             self._use_prior_mean = uses.max()  # Far from the trials, expect the worst seen so far.
             self._use = learn(moves[known], uses - self._use_prior_mean, _USE_PRIOR)

@@ -9,6 +9,7 @@ from coat_mpc_ros.tuning.space import Array, Mask, Space
 LONGEST_STEP = 0.17  # In the unit cube.
 _STEEPEST_FALL = 0.4  # Of a weight's value. A weight near zero takes a term out of the cost.
 _STEEPEST_RISE = 0.4  # Of the way to the top of the range, which the ratio scale squeezes.
+_FREE_RISE = 0.1  # Of the range. So the top can still be reached.
 _SHARE_FROM_HOME = 0.7
 _OVERSHOOT = 1.15  # Of the lengths that are drawn, so that many steps are the longest allowed.
 
@@ -43,4 +44,5 @@ def _limits(space: Space, origins: Array) -> tuple[Array, Array]:
     low, high = np.array([(weight.low, weight.high) for weight in space.weights]).T
     values = space.values(origins)
     lowest = np.where(low < 0, low, _STEEPEST_FALL * values)
-    return space.points(lowest), space.points(values + _STEEPEST_RISE * (high - values))
+    rise = np.maximum(_STEEPEST_RISE * (high - values), _FREE_RISE * (high - low))
+    return space.points(lowest), space.points(values + rise)

@@ -79,7 +79,7 @@ def test_no_step_takes_a_weight_most_of_the_way_to_zero_or_to_the_top():
     lowest, highest = np.minimum.accumulate(driven)[:-1], np.maximum.accumulate(driven)[:-1]
     assert driven[:, 0].min() < 10 and driven[:, 1].max() > 800
     assert (driven[1:] >= 0.399 * lowest).all()
-    assert (driven[1:] <= highest + 0.401 * (1000 - highest)).all()
+    assert (driven[1:] <= highest + np.maximum(101, 0.401 * (1000 - highest))).all()
 
 
 def test_it_does_not_near_the_border_for_a_small_gain():
@@ -91,11 +91,27 @@ def test_it_does_not_near_the_border_for_a_small_gain():
     assert max(trial.track_use for tuner in tuners for trial in tuner.trials) < 0.92
 
 
-def test_a_seed_at_the_border_says_so():
+@pytest.mark.parametrize("track_use", [0.93, 0.98])
+def test_a_seed_at_the_border_says_so(track_use):
     tuner = Tuner([Weight("w", 0, 1000, seed=500)])
     for _ in range(2):
-        tuner.tell({"w": 500}, 5.0, 0.98)
+        tuner.tell({"w": 500}, 5.0, track_use)
     assert tuner.status == "no_safe_step" and "more careful weights" in tuner.reason
+
+
+@pytest.mark.parametrize("low, seed", [(0, 0), (-1000, 0), (0, 500)])
+def test_it_reaches_the_top_of_the_range(low, seed):
+    tuner = Tuner([Weight("w", low, 1000, seed)])
+    while (weights := tuner.ask()) is not None:
+        tuner.tell(weights, 10 - 0.003 * weights["w"], 0.5)
+    assert tuner.best["w"] > 980
+
+
+def test_track_use_from_a_crash_alone_does_not_end_the_run():
+    tuner = Tuner([Weight("w", 0, 1000, seed=500)])
+    for lap in [(10.0,), (10.0,), (None, 1.3)]:
+        tuner.tell(tuner.ask(), *lap)
+    assert tuner.status == "running"
 
 
 def test_one_lucky_lap_sets_neither_the_threshold_nor_the_best():

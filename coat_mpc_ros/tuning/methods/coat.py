@@ -13,14 +13,16 @@ from coat_mpc_ros.tuning.method import Belief, Decision, Method, Status
 from coat_mpc_ros.tuning.reach import LONGEST_STEP, around
 from coat_mpc_ros.tuning.space import Array
 
-# The search is the first trials: ten for two weights. After it, a trial must be worth epsilon.
+# The search is the first trials: ten for one or two weights. After it, a trial must be worth epsilon.
 _SEARCH_TRIALS, _SEARCH_TRIALS_PER_WEIGHT = 4, 3
 # In units of epsilon. During the search, a trial must be worth _SEARCH_PRICE. Each weight that goes
 # a full step beyond the values driven so far costs _NEW_GROUND_PRICE, and much more when it is far
-# from its seed: _FAR_PRICE times the fourth power of that distance.
+# from its seed: _FAR_PRICE times the fourth power of that distance. The first price is waived
+# until the best lap has gained _FIRST_GAIN, so that a seed on a plateau is left.
 _SEARCH_PRICE = 0.15
 _NEW_GROUND_PRICE = 0.4
 _FAR_PRICE = 11.0
+_FIRST_GAIN = 2.0
 _DEPARTURE_PRICE = 80.0  # Times its chance, so that the border is not neared for a small gain.
 # During the search, a step that widens the car's line is promising until it reaches _WIDE_LINE.
 _FREE_TRACK_PROMISE = 17.0
@@ -30,6 +32,7 @@ _UNTRIED_PROMISES = 1.2, 0.95
 _HARDLY_MOVED = 0.03
 # Among trials that are worth a lap, prefer those that move few weights.
 _MOVE_DISCOUNT = 0.55
+_NEAR_BORDER = 0.85  # Of the limit of track use.
 
 _CANDIDATES_PER_WEIGHT = 250
 _MOST_CANDIDATES = 2400
@@ -69,22 +72,12 @@ class Coat(Method):
         worth -= epsilon * _DEPARTURE_PRICE * outlook.risk
         worth += epsilon * self._promise_of_untried_weights(history, points)
         price = epsilon
-        if len(history) < _SEARCH_TRIALS + _SEARCH_TRIALS_PER_WEIGHT * len(home):
+        if len(history) < _SEARCH_TRIALS + _SEARCH_TRIALS_PER_WEIGHT * max(2, len(home)):
             worth += epsilon * self._promise_of_free_track(history, outlook.track_use)
             price *= _SEARCH_PRICE
         promising = outlook.drivable & (worth >= price)
-        if not outlook.drivable.any():
-            reason = (
-                "The clean laps are so near the border that no step is sure to stay on the track. "
-                "Start a new run from more careful weights."
-            )
-            return replace(decision, status=Status.NO_SAFE_STEP, reason=reason)
         if not promising.any():
-            reason = (
-                f"Nothing safe is likely to gain another {self.epsilon(history):.3g} s. "
-                "Lower epsilon to go on."
-            )
-            return replace(decision, status=Status.CONVERGED, reason=reason)
+            return self._stop(history, decision)
         worth *= np.exp(-_MOVE_DISCOUNT * np.abs(points - home).sum(axis=1) / LONGEST_STEP)
         if (promising & safe).any():
             return replace(decision, point=points[np.argmax(np.where(promising & safe, worth, -1))])
@@ -101,6 +94,20 @@ class Coat(Method):
         )
         return replace(decision, status=Status.NO_SAFE_STEP, reason=reason)
 
+    def _stop(self, history: History, decision: Decision) -> Decision:
+        use = history.track_uses[decision.best]
+        if history.same[0, decision.best] and use >= _NEAR_BORDER * self.settings.max_track_use:
+            reason = (
+                f"The seed weights use {use:.2f} of the track, so no step is sure to stay on it. "
+                "Start a new run from more careful weights."
+            )
+            return replace(decision, status=Status.NO_SAFE_STEP, reason=reason)
+        reason = (
+            f"No safe trial is likely to gain another {self.epsilon(history):.3g} s. "
+            "Lower epsilon to go on."
+        )
+        return replace(decision, status=Status.CONVERGED, reason=reason)
+
     def _goal(self, home: Array, random: np.random.Generator) -> Array:
         points = np.vstack([home, random.random((_GOAL_CANDIDATES, len(home)))])
         outlook = self._model.outlook(points)
@@ -110,7 +117,11 @@ class Coat(Method):
     def _price_of_new_ground(self, history: History, points: Array) -> Array:
         clean = history.points[history.clean]
         beyond = np.abs(points - np.clip(points, clean.min(axis=0), clean.max(axis=0)))
-        rate = _NEW_GROUND_PRICE + _FAR_PRICE * (points - self.space.seed) ** 4
+        gain = history.seed_lap_time - history.mean_lap_time(self._model.best)
+        rate = (
+            _NEW_GROUND_PRICE * (gain > _FIRST_GAIN * self.epsilon(history))
+            + _FAR_PRICE * (points - self.space.seed) ** 4
+        )
         price: Array = (beyond / LONGEST_STEP * rate).sum(axis=1)
         return price
 
