@@ -13,7 +13,7 @@ from coat_mpc_ros.tuning.method import Belief, Decision, Method, Status
 from coat_mpc_ros.tuning.reach import LONGEST_STEP, around
 from coat_mpc_ros.tuning.space import Array
 
-# The search is the first trials: ten for one or two weights. After it, a trial must be worth epsilon.
+# The search is the first trials: ten for up to two weights. After it, a trial must earn epsilon.
 _SEARCH_TRIALS, _SEARCH_TRIALS_PER_WEIGHT = 4, 3
 # In units of epsilon. During the search, a trial must be worth _SEARCH_PRICE. Each weight that goes
 # a full step beyond the values driven so far costs _NEW_GROUND_PRICE, and much more when it is far
