@@ -5,7 +5,7 @@ the controller, the simulator, the venues or the grid.
 """
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import product
 from statistics import fmean, median
 from typing import Any
@@ -37,6 +37,8 @@ _DEVELOPMENT: dict[str, dict[str, Any]] = {
     "demo at 50 Hz, 12% less grip": {"rate": 50, "horizon": 60, "sim_grip": 0.88},
     "demo reversed, 20% less power": {"track": "demo", "reverse_track": True, "sim_power": 0.8},
 }
+# Those of the sixty venues on which it leaves the track most.
+_TREACHEROUS = 17, 21, 1004, 1005, 1013, 1015
 # First run after the constants were fixed. After any change to those, move on to new numbers.
 _HELD_OUT = range(2000, 2020)
 _HELD_OUT_BOWLS = (
@@ -65,6 +67,11 @@ def _rows(place: int | dict[str, Any]) -> list[list[float | None]]:
 def _measured(places: Iterable[int | dict[str, Any]]) -> list[Landscape]:
     rows = Memory(os.environ.get("COAT_MPC_LANDSCAPE_CACHE"), verbose=0).cache(_rows)
     return [Landscape.from_rows(found) for found in _parallel(map(delayed(rows), places))]
+
+
+def _venues(numbers: Sequence[int]) -> dict[str, Landscape]:
+    names = [f"venue {number}: {random_venue(number)}" for number in numbers]
+    return dict(zip(names, _measured(numbers), strict=True))
 
 
 def _pooled(scores: list[Score]) -> Score:
@@ -108,8 +115,8 @@ def landscapes() -> None:
         _report(path.stem, {path.stem: Landscape.from_csv(path)})
     named = {n: v for n, v in _DEVELOPMENT.items() if DATA.exists() or "/" not in str(v)}
     _report("named tracks", dict(zip(named, _measured(named.values()), strict=True)))
-    names = [f"venue {number}: {random_venue(number)}" for number in _HELD_OUT]
-    venues = dict(zip(names, _measured(_HELD_OUT), strict=True))
+    _report("treacherous venues", _venues(_TREACHEROUS))
+    venues = _venues(_HELD_OUT)
     _report("held-out venues", venues)
     _report("the same, lap times × 20", {n: v.slower(20) for n, v in venues.items()})
     _report("the same, best above the seed", {n: v.mirrored() for n, v in venues.items()})
