@@ -12,7 +12,8 @@ from coat_mpc_ros.runs.lockstep import Rig
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.builtin import Layout
 from coat_mpc_ros.track.geometry import Track
-from coat_mpc_ros.track.survey import Survey, build_track
+from coat_mpc_ros.track.loading import survey_of
+from coat_mpc_ros.track.survey import build_track
 
 _RATES: tuple[dict[str, Any], ...] = (
     {"rate": 20, "horizon": 27, "delay": 0.05, "sim_delay": 0.05},
@@ -44,9 +45,7 @@ def random_venue(number: int) -> Venue:
     random = np.random.default_rng([7, number])
     while (layout := _rounded_polygon(random)) is None or _touches_itself(layout):
         pass
-    points = np.array(layout.centre_line())
-    half = np.full(len(points), layout.width / 2)
-    track = build_track(f"venue {number}", Survey(points, half, half, 0.0))
+    track = build_track(f"venue {number}", survey_of(layout))
     car = {"sim_grip": random.uniform(0.8, 1.05), "sim_power": random.uniform(0.85, 1.1)}
     return Venue(track.reversed() if number % 2 else track, _RATES[random.integers(4)] | car)
 

@@ -59,7 +59,7 @@ def read_table(
 
     # Below the header, a row with any number in it is data, however damaged.
     below = above[[cells for _, cells in above].index(header) + 1 :] if header else []
-    damaged = [row for row in below if any(map(_NUMBER.fullmatch, row[1]))]
+    damaged = [row for row in below if _numbers_in(row[1])]
     values: list[list[float]] = []
     numbers: list[int] = []
     width = max(len(first[1]), len(header))

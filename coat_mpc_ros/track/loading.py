@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from coat_mpc_ros.errors import InputError, suggest
 from coat_mpc_ros.files.text import read_text
 from coat_mpc_ros.settings.catalogue import Settings, TrackSettings
-from coat_mpc_ros.track.builtin import LAYOUTS
+from coat_mpc_ros.track.builtin import LAYOUTS, Layout
 
 if TYPE_CHECKING:
     from coat_mpc_ros.track.geometry import Track
@@ -30,7 +30,7 @@ def load_track(settings: TrackSettings | str) -> Track:
         settings = TrackSettings(track=settings)
     name, scale = settings.track, settings.track_scale
     require_track(name)
-    survey = _builtin(name) if name in LAYOUTS else _read(Path(name).expanduser())
+    survey = survey_of(LAYOUTS[name]) if name in LAYOUTS else _read(Path(name).expanduser())
 
     import numpy as np
 
@@ -56,12 +56,11 @@ def track_warnings(track: Track, settings: Settings) -> list[str]:
     return describe(track, settings).warnings
 
 
-def _builtin(name: str) -> Survey:
+def survey_of(layout: Layout) -> Survey:
     import numpy as np
 
     from coat_mpc_ros.track.survey import Survey
 
-    layout = LAYOUTS[name]
     points = np.array(layout.centre_line())
     half = np.full(len(points), layout.width / 2)
     return Survey(points, half, half, layout.inset)

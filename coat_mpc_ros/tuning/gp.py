@@ -82,11 +82,14 @@ class GaussianProcess:
 
 @torch.inference_mode()
 def log_evidence(
-    x: Array, y: Array, lengthscales: Array, signal_std: Array, noise_std: Array, trend: bool
+    x: Array, y: Array, lengthscales: Array, signal_std: Array, noise_std: Array
 ) -> Array:
-    """The log marginal likelihood, up to a constant, for (h, d), (h,) and (h,) hyperparameters."""
+    """The log marginal likelihood with a trend, up to a constant.
+
+    The hyperparameters are (h, d), (h,) and (h,).
+    """
     scaled = torch.from_numpy(x / lengthscales[:, None, :])
-    covariance = _correlation(scaled, scaled, trend)
+    covariance = _correlation(scaled, scaled, trend=True)
     covariance *= torch.from_numpy(signal_std**2)[:, None, None]
     noise = np.maximum(noise_std**2, _JITTER * signal_std**2)
     covariance.diagonal(dim1=1, dim2=2).add_(torch.from_numpy(noise)[:, None])

@@ -36,7 +36,7 @@ def learn(x: Array, y: Array, prior: Prior) -> GaussianProcess:
         centres.append(centre)
         draws.append(centre + np.vstack([half, -half]))
         values = median * np.exp(spread * draws[-1])
-        evidence.append(log_evidence(x, y, values[:, :-2], values[:, -2], values[:, -1], True))
+        evidence.append(log_evidence(x, y, values[:, :-2], values[:, -2], values[:, -1]))
         drawn = np.vstack(draws)
         proposal = np.logaddexp.reduce([-0.5 * ((drawn - c) ** 2).sum(axis=1) for c in centres])
         log_weights = np.concatenate(evidence) - 0.5 * (drawn**2).sum(axis=1) - proposal
