@@ -5,11 +5,11 @@ The state is (x, y, yaw, vx, vy, yaw rate). The car is rear-driven and has no br
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
-import numpy as np
 
+from coat_mpc_ros.car.compiled import Compiled
 from coat_mpc_ros.car.state import Command
 from coat_mpc_ros.settings.catalogue import CarSettings
 
@@ -17,8 +17,23 @@ Expression = Any  # A casadi symbol, or a number.
 
 _FRICTION_ONSET = 0.05  # m/s. Friction fades in over this speed, so a standing car stays put.
 _RK4_STABLE_UP_TO = 2.5  # Decay rate × step. The exact limit is 2.78.
-_MOTION_STEP = 0.0085  # s
+MOTION_STEP = 0.0085  # s
 _STEPS_PER_CALL = 4  # One call then covers a period at 30 Hz.
+
+
+class Grip(NamedTuple):
+    """Factors on the model's tyre forces."""
+
+    front: Expression
+    rear: Expression
+
+
+FULL_GRIP = Grip(1.0, 1.0)
+
+
+def cornering_force(car: CarSettings) -> float:
+    """The sideways force in a steady turn when the weaker axle is at its peak."""
+    return (car.car_lf + car.car_lr) * min(car.car_df / car.car_lr, car.car_dr / car.car_lf)
 
 
 def drag(car: CarSettings, speed: Expression) -> Expression:
@@ -45,13 +60,27 @@ def slip_angles(
     )
 
 
+def tyre_forces(
+    car: CarSettings, state: Expression, steer: Expression, step: float
+) -> tuple[Expression, Expression]:
+    front_slip, rear_slip = slip_angles(car, state, steer, step)
+    return (
+        car.car_df * ca.sin(car.car_cf * ca.atan(car.car_bf * front_slip)),
+        car.car_dr * ca.sin(car.car_cr * ca.atan(car.car_br * rear_slip)),
+    )
+
+
 def derivative(
-    car: CarSettings, state: Expression, torque: Expression, steer: Expression, step: float
+    car: CarSettings,
+    state: Expression,
+    torque: Expression,
+    steer: Expression,
+    step: float,
+    grip: Grip = FULL_GRIP,
 ) -> Expression:
     _, _, yaw, vx, vy, yaw_rate = ca.vertsplit(state)
-    front_slip, rear_slip = slip_angles(car, state, steer, step)
-    front = car.car_df * ca.sin(car.car_cf * ca.atan(car.car_bf * front_slip))
-    rear = car.car_dr * ca.sin(car.car_cr * ca.atan(car.car_br * rear_slip))
+    front, rear = tyre_forces(car, state, steer, step)
+    front, rear = grip.front * front, grip.rear * rear
     drive = (car.car_cm1 - car.car_cm2 * vx) * torque - drag(car, vx) * ca.tanh(
         vx / _FRICTION_ONSET
     )
@@ -79,26 +108,22 @@ class Motion:
     """Moves a state forward in time under a held command."""
 
     def __init__(self, car: CarSettings) -> None:
-        packed = ca.SX.sym("packed", 9)  # The state, the command, and the duration.
+        packed = ca.SX.sym("packed", 11)
         state = packed[:6]
+        torque, steer, duration, *grip = ca.vertsplit(packed[6:])
         for _ in range(_STEPS_PER_CALL):
             state = runge_kutta(
-                lambda x: derivative(car, x, packed[6], packed[7], _MOTION_STEP),
+                lambda x: derivative(car, x, torque, steer, MOTION_STEP, Grip(*grip)),
                 state,
-                packed[8] / _STEPS_PER_CALL,
+                duration / _STEPS_PER_CALL,
             )
-        self._function = ca.Function("move", [packed], [ca.cse(state)])
-        # Calling through buffers takes microseconds. A plain casadi call takes ten times as long.
-        self._input, self._output = np.zeros(9), np.zeros(6)
-        self._buffer, self._evaluate = self._function.buffer()
-        self._buffer.set_arg(0, self._input.data)
-        self._buffer.set_res(0, self._output.data)
+        self._move = Compiled(packed, state)
 
-    def advance(self, state: Sequence[float], command: Command, duration: float) -> list[float]:
+    def advance(
+        self, state: Sequence[float], command: Command, duration: float, grip: Grip = FULL_GRIP
+    ) -> list[float]:
         moved = list(state)
-        calls = math.ceil(duration / (_STEPS_PER_CALL * _MOTION_STEP))
+        calls = math.ceil(duration / (_STEPS_PER_CALL * MOTION_STEP))
         for _ in range(calls):
-            self._input[:] = (*moved, command.torque, command.steer, duration / calls)
-            self._evaluate()
-            moved = self._output.tolist()
+            moved = self._move((*moved, command.torque, command.steer, duration / calls, *grip))
         return moved

@@ -14,7 +14,7 @@ enum { N = MPCC_N, NX = MPCC_NX, NU = MPCC_NU, NP = MPCC_NP, PROGRESS = NX - 1, 
 /* Mirrored by Solver in solver.py. */
 typedef struct {
     double start[NX];
-    double weights[NP - TRACK_COLUMNS - 1];
+    double weights_and_grip[NP - TRACK_COLUMNS - 1];
     double states[N + 1][NX];
     double inputs[N][NU];
     double solve_seconds;
@@ -74,7 +74,7 @@ int horizon_step(Solver *solver, Shared *shared, double shift) {
 
     /* The solver counts progress from the car, so hour two is conditioned like the first lap. */
     double origin = shared->start[PROGRESS];
-    memcpy(p + TRACK_COLUMNS + 1, shared->weights, sizeof shared->weights);
+    memcpy(p + TRACK_COLUMNS + 1, shared->weights_and_grip, sizeof shared->weights_and_grip);
     for (int k = 0; k <= N; k++) {
         double *x = states[k];
         if (k == 0) memcpy(x, shared->start, sizeof shared->start);

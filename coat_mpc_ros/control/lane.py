@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from coat_mpc_ros.car.dynamics import drag
+from coat_mpc_ros.car.dynamics import cornering_force, drag
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.geometry import Array, Track
 
@@ -26,8 +26,7 @@ def lane_table(track: Track, settings: Settings) -> Array:
 
 def _speed_limit(track: Track, half: Array, car: Settings) -> Array:
     """The speed from which the car, having no brake, can coast down in time for every turn."""
-    wheelbase = car.car_lf + car.car_lr
-    grip = wheelbase * min(car.car_df / car.car_lr, car.car_dr / car.car_lf) / car.car_mass
+    grip = cornering_force(car) / car.car_mass
     radius = 1 / np.maximum(np.abs(track.curvature), 1e-6) + half
     speeds = np.minimum(_TURN_SPEED_MARGIN * np.sqrt(grip * radius), car.max_speed).tolist()
     for index in reversed(range(-len(speeds), len(speeds) - 1)):

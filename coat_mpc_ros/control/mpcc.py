@@ -6,8 +6,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from coat_mpc_ros.car.dynamics import Motion
+from coat_mpc_ros.car.dynamics import FULL_GRIP, Grip, Motion
 from coat_mpc_ros.car.state import CarState, Command
+from coat_mpc_ros.control.grip import GripEstimate
 from coat_mpc_ros.control.solver import Solver
 from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
 from coat_mpc_ros.settings.catalogue import WeightSettings
@@ -25,6 +26,8 @@ class Mpcc:
         self.status = 0
         self._settings, self._track = settings, track
         self._motion = Motion(settings)
+        self._grip_estimate = GripEstimate(settings)
+        self._previous: CarState | None = None
         self._sent: deque[tuple[float, Command]] = deque()
         self._planned_at: float | None = None
         self.set_weights(WeightSettings.values_in(settings))
@@ -34,8 +37,8 @@ class Mpcc:
         self.solver.weights[:] = [weights[name] for name in WEIGHT_NAMES]
 
     def reset(self, steer: float = 0.0) -> None:
-        """Forget the plan. The motor is taken to be off."""
-        self._planned_at = None
+        """Forget the plan. The motor is taken to be off. The learned grip is kept."""
+        self._planned_at = self._previous = None
         self._sent = deque([(-math.inf, Command(0.0, steer))])
 
     @property
@@ -43,12 +46,18 @@ class Mpcc:
         """The planned x, y and yaw."""
         return self.solver.states[:, :3]
 
+    @property
+    def grip(self) -> Grip:
+        """What the plan reckons with."""
+        return self._grip_estimate.grip if self._settings.learn_grip else FULL_GRIP
+
     def step(self, state: CarState, progress: float) -> Command | None:
         """The next command, or None when no plan can be found.
 
         After one failed solve the previous plan serves. After two, planning starts afresh.
         """
         settings = self._settings
+        self._learn_grip(state)
         body = self._after_delay(state)
         progress, _ = self._track.project(body[0], body[1], progress)
         stage = 1
@@ -87,6 +96,15 @@ class Mpcc:
         self.status = self.solver.step(age)
         return self.status == 0
 
+    def _learn_grip(self, state: CarState) -> None:
+        if previous := self._previous:
+            midway = (previous.time + state.time) / 2
+            acted = [command for since, command in self._sent if since <= midway]
+            if acted:
+                self._grip_estimate.update(previous, state, acted[-1].steer)
+        self._previous = state
+        self.solver.grip[:] = self.grip
+
     def _after_delay(self, state: CarState) -> list[float]:
         """The state once the commands that are still on their way have acted."""
         sent = self._sent
@@ -96,7 +114,7 @@ class Mpcc:
         now = state.time
         for index, (_, command) in enumerate(sent, start=1):
             until = sent[index][0] if index < len(sent) else state.time + self._settings.delay
-            body, now = self._motion.advance(body, command, until - now), until
+            body, now = self._motion.advance(body, command, until - now, self.grip), until
         return body
 
     def _guess(self, body: list[float], progress: float) -> None:

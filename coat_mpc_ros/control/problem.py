@@ -2,7 +2,7 @@
 
 State      x, y, yaw, vx, vy, yaw rate, torque, steering angle, progress s
 Input      the rates of torque, steering angle and progress
-Parameter  per stage: a row of the track table at the previous plan's s, that s, and the weights
+Parameter  per stage: the track table's row at the previous plan's s, that s, weights and grip
 
 The car holds each command for a whole period, and the discrete dynamics do the same.
 """
@@ -13,7 +13,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from coat_mpc_ros.car.dynamics import derivative, runge_kutta, slip_angles
+from coat_mpc_ros.car.dynamics import FULL_GRIP, Grip, derivative, runge_kutta, slip_angles
 from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
 
 NAME = "mpcc"
@@ -21,7 +21,7 @@ STATES, INPUTS = 9, 3
 TRACK_COLUMNS = (
     7  # x, y, cos and sin of the heading, middle and half-width of the lane, speed limit
 )
-PARAMETERS = TRACK_COLUMNS + 1 + len(WEIGHT_NAMES)
+PARAMETERS = TRACK_COLUMNS + 1 + len(WEIGHT_NAMES) + len(FULL_GRIP)
 
 _TORQUE_RATE = 0.5  # 1/s. Faster inputs let the plan lean on details the model does not have.
 _STEER_RATE = 2.0  # rad/s
@@ -47,8 +47,9 @@ def formulate(ocp: Any, settings: Settings) -> None:
     period = 1 / settings.rate
     x, u = ca.SX.sym("x", STATES), ca.SX.sym("u", INPUTS)
     p = ca.SX.sym("p", PARAMETERS)
-    ref_x, ref_y, cos, sin, lane_middle, lane_half, speed_limit, ref_s, *weights = ca.vertsplit(p)
-    q_contour, q_lag, r_torque, r_steer, r_progress, q_progress = weights
+    ref_x, ref_y, cos, sin, lane_middle, lane_half, speed_limit, ref_s, *rest = ca.vertsplit(p)
+    q_contour, q_lag, r_torque, r_steer, r_progress, q_progress = rest[:-2]
+    grip = Grip(*rest[-2:])
 
     model = ocp.model
     model.name, model.x, model.u, model.p = NAME, x, u, p
@@ -57,7 +58,9 @@ def formulate(ocp: Any, settings: Settings) -> None:
     steps = math.ceil(period / _LONGEST_STEP)
     step = period / steps
     for _ in range(steps):
-        body = runge_kutta(lambda b: derivative(settings, b, held[0], held[1], step), body, step)
+        body = runge_kutta(
+            lambda b: derivative(settings, b, held[0], held[1], step, grip), body, step
+        )
     model.disc_dyn_expr = ca.cse(ca.vertcat(body, held))
 
     contour = cos * (x[1] - ref_y) - sin * (x[0] - ref_x)
@@ -76,6 +79,7 @@ def formulate(ocp: Any, settings: Settings) -> None:
         rear / (_REAR_SLIP * _peak_slip(settings.car_br, settings.car_cr)),
     )
     across = ca.sin(x[2]) * cos - ca.cos(x[2]) * sin
+    speed_limit *= ca.sqrt(ca.fmin(*grip))
     model.con_h_expr_e = ca.vertcat(lane, x[3] / speed_limit, across / _END_HEADING)
     ocp.parameter_values = np.ones(PARAMETERS)
     _set_limits(ocp, settings)

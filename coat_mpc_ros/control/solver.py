@@ -5,6 +5,7 @@ import weakref
 
 import numpy as np
 
+from coat_mpc_ros.car.dynamics import FULL_GRIP
 from coat_mpc_ros.control.build import solver_library
 from coat_mpc_ros.control.lane import lane_table
 from coat_mpc_ros.control.problem import INPUTS, STATES
@@ -13,7 +14,7 @@ from coat_mpc_ros.track.geometry import Track
 
 
 class Solver:
-    """Write `start` and `weights`, call `step`, and read the plan from `states` and `inputs`."""
+    """Write `start`, `weights` and `grip`, and call `step`. The plan is `states` and `inputs`."""
 
     def __init__(self, settings: Settings, track: Track) -> None:
         library = ctypes.CDLL(str(solver_library(settings)))
@@ -24,11 +25,13 @@ class Solver:
         library.horizon_close.argtypes = [pointer]
 
         stages = settings.horizon
-        sizes = [STATES, len(WEIGHT_NAMES), (stages + 1) * STATES, stages * INPUTS, 1]
+        sizes = [STATES, len(WEIGHT_NAMES), len(FULL_GRIP)]
+        sizes += [(stages + 1) * STATES, stages * INPUTS, 1]
         shared = np.zeros(sum(sizes))  # Laid out as Shared in horizon.c.
-        self.start, self.weights, states, inputs, self._seconds = np.split(
+        self.start, self.weights, self.grip, states, inputs, self._seconds = np.split(
             shared, np.cumsum(sizes[:-1])
         )
+        self.grip[:] = FULL_GRIP
         self.states, self.inputs = states.reshape(-1, STATES), inputs.reshape(-1, INPUTS)
         self._table = lane_table(track, settings)
         self._handle = library.horizon_open(

@@ -89,6 +89,8 @@ class Views:
         elif guard.halt or solver_status or times["step_p99_ms"] > 1000 / node.settings.rate:
             level = DiagnosticStatus.WARN
         figures["odometry_age_s"] = round(guard.age(node.now()), 4)
+        for axle, share in controller.mpcc.grip._asdict().items():
+            figures[f"{axle}_grip"] = round(share, 2)
         entry = DiagnosticStatus(
             level=level,
             name=node.get_fully_qualified_name(),

@@ -168,6 +168,9 @@ class ControlSettings(Group):
     delay: float = setting(
         0.033, "Time from an odometry stamp until its command acts.", 0, 0.2, unit="s"
     )
+    learn_grip: bool = setting(
+        True, "Plan with less grip than the model has, if the odometry shows that the car has less."
+    )
     max_speed: float = setting(3.2, "Speed limit.", 0.3, 20, unit="m/s")
     max_yaw_rate: float = setting(4.25, "Yaw rate limit.", 0.5, 20, unit="rad/s")
     max_torque: float = setting(1.0, "Torque limit, as a duty cycle.", 0.1, 1)

@@ -119,7 +119,7 @@ def test_views_hand_set_weights_and_the_twist_warning(car, controller):
         and len(wait_for(lambda: markers)[0].markers) == 3
     )
     keys = {entry.key for entry in wait_for(lambda: diagnostics)[-1].status[0].values}
-    assert keys >= {"step_p99_ms", "odometry_age_s", "solver_status"}
+    assert keys >= {"step_p99_ms", "odometry_age_s", "solver_status", "front_grip", "rear_grip"}
     assert set_parameter(car, "controller", "q_contour", 80).successful
     wait_for(lambda: active and active[-1].values[0] == 80)
     assert "does not fit" not in process.output

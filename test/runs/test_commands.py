@@ -32,8 +32,9 @@ def test_demo_is_tuned_repeatably_and_six_weights_do_better(sim):
     assert six["best_lap_time"] <= 0.98 * two["best_lap_time"] and six["departures"] == 0
 
 
-def test_with_less_grip_it_stops_short_of_the_border(sim):
-    summary = sim("worn", "--set", "sim_grip=0.82")
+@pytest.mark.parametrize("learn_grip", ["true", "false"])
+def test_with_less_grip_it_stops_short_of_the_border(sim, learn_grip):
+    summary = sim("worn", "--set", "sim_grip=0.82", "--set", f"learn_grip={learn_grip}")
     assert summary["departures"] == 0 and summary["best_lap_time"] < 0.94 * summary["seed_lap_time"]
 
 
@@ -53,7 +54,7 @@ def test_the_published_method_tunes_demo(sim):
 
 
 def test_unsafe_seed_weights_end_the_run_with_a_message(cli, tmp_path):
-    code, out, _ = cli("sim", "--out", tmp_path, *QUIET, "--set", "sim_grip=0.5")
+    code, out, _ = cli("sim", "--out", tmp_path, *QUIET, "--set", "sim_grip=0.25")
     assert (
         code == 1 and "seed weights are not safe" in out and not (tmp_path / "best.yaml").exists()
     )

@@ -1,0 +1,75 @@
+"""Learn from odometry what share of its modelled tyre forces the car has.
+
+Between two samples, the change of sideways speed and of yaw rate gives the force on each axle.
+The share is the ratio of that force to the model's, each summed over the last few turns.
+"""
+
+import math
+
+import casadi as ca
+
+from coat_mpc_ros.car.compiled import Compiled
+from coat_mpc_ros.car.dynamics import MOTION_STEP, Grip, cornering_force, tyre_forces
+from coat_mpc_ros.car.state import CarState
+from coat_mpc_ros.settings.catalogue import CarSettings
+
+# The first turn is planned before any force was measured. The guess counts as some seconds at the
+# limit of grip, and the memory is in such seconds too, so that a long straight forgets nothing.
+_FIRST_GUESS, _FIRST_GUESS_SECONDS = 0.8, 0.03
+_MEMORY = 3.0
+_LEAST = 0.5
+_SLOWEST = 0.6  # m/s. Below this, slip angles are mostly noise.
+_LONGEST_GAP = 0.11  # s
+_LARGEST_FORCE = 2.0  # Of the tyre's peak. More is a knock, or a glitch in the odometry.
+
+
+class GripEstimate:
+    def __init__(self, car: CarSettings) -> None:
+        self.grip = Grip(_FIRST_GUESS, _FIRST_GUESS)
+        self._forces = _axle_forces(car)
+        self._sums = [0.0] * 4  # As `_axle_forces` orders them.
+
+    def update(self, before: CarState, after: CarState, steer: float) -> None:
+        """Take two samples in a row, and the steering angle that acted between them."""
+        gap = after.time - before.time
+        if not 0 < gap < _LONGEST_GAP or min(before.vx, after.vx) < _SLOWEST:
+            return
+        *forces, load = self._forces(
+            (before.vx, before.vy, before.yaw_rate, after.vx, after.vy, after.yaw_rate, steer, gap)
+        )
+        # Weighting by the load, not by the model's force, keeps noisy slip angles from biasing it.
+        kept = math.exp(-gap * load**2 / _MEMORY)
+        self._sums = [kept * s + gap * load * f for s, f in zip(self._sums, forces, strict=True)]
+        self.grip = Grip(_share(*self._sums[:2]), _share(*self._sums[2:]))
+
+
+def _share(measured: float, modelled: float) -> float:
+    """Never above 1, so faulty odometry cannot make the controller bolder than its model.
+
+    `modelled` can be negative: a real Chronos log shows rear slip towards the inside of the turn.
+    """
+    measured = max(measured, 0.0) + _FIRST_GUESS_SECONDS * _FIRST_GUESS
+    modelled += _FIRST_GUESS_SECONDS
+    return max(measured / max(modelled, measured), _LEAST)
+
+
+def _axle_forces(car: CarSettings) -> Compiled:
+    """Measured and modelled force at the front, the same at the rear, and the cornering load.
+
+    All are shares of the most that the model allows.
+    """
+    packed = ca.SX.sym("packed", 8)
+    before, after, steer, gap = packed[:3], packed[3:6], packed[6], packed[7]
+    middle, change = (before + after) / 2, (after - before) / gap
+    centripetal = car.car_mass * middle[0] * middle[2]
+    sideways, turning = car.car_mass * change[1] + centripetal, car.car_inertia * change[2]
+    wheelbase = car.car_lf + car.car_lr
+    front = (sideways * car.car_lr + turning) / wheelbase / ca.cos(steer)
+    rear = (sideways * car.car_lf - turning) / wheelbase
+    model_front, model_rear = tyre_forces(car, ca.vertcat(0, 0, 0, middle), steer, MOTION_STEP)
+    shares = ca.vertcat(
+        ca.vertcat(front, model_front) / car.car_df,
+        ca.vertcat(rear, model_rear) / car.car_dr,
+        centripetal / cornering_force(car),
+    )
+    return Compiled(packed, ca.fmin(ca.fmax(shares, -_LARGEST_FORCE), _LARGEST_FORCE))
