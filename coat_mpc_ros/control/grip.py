@@ -16,7 +16,7 @@ from coat_mpc_ros.settings.catalogue import CarSettings
 # The first turn is planned before any force was measured. The guess counts as some seconds at the
 # limit of grip, and the memory is in such seconds too, so that a long straight forgets nothing.
 _FIRST_GUESS, _FIRST_GUESS_SECONDS = 0.8, 0.03
-_MEMORY = 3.0
+_MEMORY = 2.5
 _LEAST = 0.5
 _SLOWEST = 0.6  # m/s. Below this, slip angles are mostly noise.
 _LONGEST_GAP = 0.11  # s
@@ -37,9 +37,10 @@ class GripEstimate:
         *forces, load = self._forces(
             (before.vx, before.vy, before.yaw_rate, after.vx, after.vy, after.yaw_rate, steer, gap)
         )
-        # Weighting by the load, not by the model's force, keeps noisy slip angles from biasing it.
-        kept = math.exp(-gap * load**2 / _MEMORY)
-        self._sums = [kept * s + gap * load * f for s, f in zip(self._sums, forces, strict=True)]
+        # Hard turns count most. Weights from the model's force would let noisy slip angles bias it.
+        weight = gap * load * abs(load)
+        kept = math.exp(-weight * load / _MEMORY)
+        self._sums = [kept * s + weight * f for s, f in zip(self._sums, forces, strict=True)]
         self.grip = Grip(_share(*self._sums[:2]), _share(*self._sums[2:]))
 
 
