@@ -51,7 +51,10 @@ _parallel = Parallel(-1)
 
 
 def _rows(place: int | dict[str, Any]) -> list[list[float | None]]:
-    """One flying lap at each point of the grid. `place` is a venue's number, or settings."""
+    """Three laps at each point of the grid. `place` is a venue's number, or settings.
+
+    The first is not timed, because the controller is still learning the grip.
+    """
     rows = []
     for q_contour, q_lag in product(_Q_CONTOUR, _Q_LAG):
         weights = {"q_contour": q_contour, "q_lag": q_lag}
@@ -59,8 +62,10 @@ def _rows(place: int | dict[str, Any]) -> list[list[float | None]]:
             rig = random_venue(place).rig(**weights)
         else:
             rig = rig_for(**weights, **place)
-        lap = drive_laps(rig, 1)[0]
-        rows.append([q_contour, q_lag, lap.lap_time, lap.track_use])
+        laps = drive_laps(rig, 3)
+        times = [lap.lap_time for lap in laps[1:] if lap.lap_time]
+        use = max(lap.track_use or 0.0 for lap in laps)
+        rows.append([q_contour, q_lag, fmean(times) if len(times) == 2 else None, use])
     return rows
 
 

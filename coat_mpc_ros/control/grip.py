@@ -73,4 +73,5 @@ def _axle_forces(car: CarSettings) -> Compiled:
         ca.vertcat(rear, model_rear) / car.car_dr,
         centripetal / cornering_force(car),
     )
-    return Compiled(packed, ca.fmin(ca.fmax(shares, -_LARGEST_FORCE), _LARGEST_FORCE))
+    largest = ca.DM([_LARGEST_FORCE] * 4 + [1])
+    return Compiled(packed, ca.fmin(ca.fmax(shares, -largest), largest))

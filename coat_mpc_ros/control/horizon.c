@@ -10,6 +10,8 @@
 #include "acados_solver_mpcc.h"
 
 enum { N = MPCC_N, NX = MPCC_NX, NU = MPCC_NU, NP = MPCC_NP, PROGRESS = NX - 1, DIVERGED = -1 };
+enum { X, Y, COS, SIN, CURVATURE }; /* The track table's first columns. */
+enum { PROJECTION_STEPS = 3 };
 
 /* Mirrored by Solver in solver.py. */
 typedef struct {
@@ -57,6 +59,21 @@ static void between(double *out, const double *table, int rows, int columns, dou
     for (int i = 0; i < columns; i++) out[i] = a[i] + (at - row) * (b[i] - a[i]);
 }
 
+/* Find the foot of the point `xy` on the centre line, near progress `s`. Returns its progress, and
+ * leaves the track's row there in `row`. */
+static double project(const Solver *solver, const double *xy, double s, double *row) {
+    for (int step = 0;; step++) {
+        double at = fmod(s / solver->spacing, solver->rows - 1);
+        if (!isfinite(at)) return NAN;
+        between(row, solver->track, solver->rows, TRACK_COLUMNS, at < 0 ? at + solver->rows - 1 : at);
+        if (step == PROJECTION_STEPS) return s;
+        double dx = xy[0] - row[X], dy = xy[1] - row[Y];
+        double ahead = row[COS] * dx + row[SIN] * dy, left = row[COS] * dy - row[SIN] * dx;
+        /* Newton's step, held back near a turn's centre, where it has no bound. */
+        s += ahead / fmin(fmax(1 - row[CURVATURE] * left, 0.3), 2);
+    }
+}
+
 static double seconds(void) {
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
@@ -73,17 +90,17 @@ int horizon_step(Solver *solver, Shared *shared, double shift) {
     double states[N + 1][NX], inputs[N][NU], p[NP];
 
     /* The solver counts progress from the car, so hour two is conditioned like the first lap. */
-    double origin = shared->start[PROGRESS];
+    double origin = shared->start[PROGRESS], foot = origin;
     memcpy(p + TRACK_COLUMNS + 1, shared->weights_and_grip, sizeof shared->weights_and_grip);
     for (int k = 0; k <= N; k++) {
         double *x = states[k];
         if (k == 0) memcpy(x, shared->start, sizeof shared->start);
         else between(x, *shared->states, N + 1, NX, k + shift);
         if (k + shift > N) memcpy(x + 3, shared->states[N] + 3, 5 * sizeof *x);
-        double row = fmod(x[PROGRESS] / solver->spacing, solver->rows - 1);
-        if (!isfinite(row)) return DIVERGED;
-        between(p, solver->track, solver->rows, TRACK_COLUMNS, row < 0 ? row + solver->rows - 1 : row);
-        p[TRACK_COLUMNS] = x[PROGRESS] -= origin;
+        foot = project(solver, x, foot, p);
+        if (!isfinite(foot + x[PROGRESS])) return DIVERGED;
+        p[TRACK_COLUMNS] = foot - origin;
+        x[PROGRESS] -= origin;
         mpcc_acados_update_params(capsule, k, p, NP);
         SET_ITERATE(k, "x", x);
         if (k < N) {

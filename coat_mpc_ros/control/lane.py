@@ -8,7 +8,7 @@ from coat_mpc_ros.car.dynamics import cornering_force, drag
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.geometry import Array, Track
 
-_NARROWEST_LANE = 0.1  # Of the track's half-width, where the margins leave no room at all.
+_NARROWEST = 0.1  # Of the track's half-width: half the lane, and the verge beside it.
 _TURN_SPEED_MARGIN = 1.1  # A turn can be entered a little fast, because steering scrubs speed.
 
 
@@ -16,10 +16,12 @@ def lane_table(track: Track, settings: Settings) -> Array:
     """One row of `problem.TRACK_COLUMNS` per track sample, with the first repeated at the end."""
     margin = track.inset + settings.car_width / 2 + settings.border_margin
     half_width = (track.left + track.right) / 2
-    half = np.maximum(half_width - margin, _NARROWEST_LANE * half_width)
+    half = np.maximum(half_width - margin, _NARROWEST * half_width)
     middle = (track.left - track.right) / 2
+    verge = np.maximum(half_width - half, _NARROWEST * half_width)
+    limit = _speed_limit(track, half, settings)
     table = np.column_stack(
-        [track.points, track.tangents, middle, half, _speed_limit(track, half, settings)]
+        [track.points, track.tangents, track.curvature, middle, half, verge, limit]
     )
     return np.ascontiguousarray(np.vstack([table, table[:1]]))
 

@@ -2,7 +2,7 @@
 
 State      x, y, yaw, vx, vy, yaw rate, torque, steering angle, progress s
 Input      the rates of torque, steering angle and progress
-Parameter  per stage: the track table's row at the previous plan's s, that s, weights and grip
+Parameter  per stage: the track table's row and s nearest the previous plan, weights and grip
 
 The car holds each command for a whole period, and the discrete dynamics do the same.
 """
@@ -18,14 +18,14 @@ from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
 
 NAME = "mpcc"
 STATES, INPUTS = 9, 3
-TRACK_COLUMNS = (
-    7  # x, y, cos and sin of the heading, middle and half-width of the lane, speed limit
-)
+# x, y, cos and sin of the heading, curvature, the lane's middle and half-width, the width of the
+# verge between lane and border, speed limit
+TRACK_COLUMNS = 9
 PARAMETERS = TRACK_COLUMNS + 1 + len(WEIGHT_NAMES) + len(FULL_GRIP)
 
 _TORQUE_RATE = 0.5  # 1/s. Faster inputs let the plan lean on details the model does not have.
 _STEER_RATE = 2.0  # rad/s
-_PROGRESS_SPEED_MARGIN = 1.35  # Cutting a corner makes progress faster than the car moves.
+_PROGRESS_SPEED_MARGIN = 1.8  # Cutting a corner makes progress faster than the car moves.
 # Shares of the slip angle at which a tyre's force peaks. Near the peak the linearised force has
 # no slope, the iterations diverge, and the car spins. The rear must hold on longer than the front.
 _FRONT_SLIP, _REAR_SLIP = 0.82, 0.7
@@ -37,7 +37,8 @@ _END_CENTRING = 30.0  # Cost of ending at the lane's edge.
 _LONGEST_STEP = 0.017  # s per RK4 step.
 # Costs of exceeding a soft limit, as (linear, quadratic).
 _STATE_PENALTY = (100.0, 100.0)
-_LANE_PENALTY = (13.0, 1.7)  # Per half lane: 100 per metre on the Chronos track.
+_LANE_PENALTY = (13.0, 13.0)  # Per verge, so that wide and narrow tracks are guarded alike.
+_FAR = 25.0  # Verges. Each edge of the lane is one-sided, and acados wants a second bound.
 _SLIP_PENALTY = (20.0, 20.0)
 _HEADING_PENALTY = (50.0, 7.0)
 
@@ -47,7 +48,7 @@ def formulate(ocp: Any, settings: Settings) -> None:
     period = 1 / settings.rate
     x, u = ca.SX.sym("x", STATES), ca.SX.sym("u", INPUTS)
     p = ca.SX.sym("p", PARAMETERS)
-    ref_x, ref_y, cos, sin, lane_middle, lane_half, speed_limit, ref_s, *rest = ca.vertsplit(p)
+    ref_x, ref_y, cos, sin, _, middle, half, verge, speed_limit, ref_s, *rest = ca.vertsplit(p)
     q_contour, q_lag, r_torque, r_steer, r_progress, q_progress = rest[:-2]
     grip = Grip(*rest[-2:])
 
@@ -66,13 +67,16 @@ def formulate(ocp: Any, settings: Settings) -> None:
     contour = cos * (x[1] - ref_y) - sin * (x[0] - ref_x)
     lag = cos * (x[0] - ref_x) + sin * (x[1] - ref_y) - (x[8] - ref_s)
     tracking = q_contour * contour**2 + q_lag * lag**2 - q_progress * x[8]
-    effort = r_torque * u[0] ** 2 + r_steer * u[1] ** 2 + r_progress * u[2] ** 2
+    # Progress is charged at the car's own speed. A charge on the rate of s would tax cut corners,
+    # and could be dodged by letting s drift, so the fastest laps would lie at a q_lag near zero.
+    effort = r_torque * u[0] ** 2 + r_steer * u[1] ** 2 + r_progress * x[3] ** 2
     ocp.cost.cost_type = ocp.cost.cost_type_e = "EXTERNAL"
     model.cost_expr_ext_cost = tracking + effort
-    lane = (contour - lane_middle) / lane_half
-    model.cost_expr_ext_cost_e = period * (tracking + _END_CENTRING * lane**2)
+    offset = contour - middle
+    model.cost_expr_ext_cost_e = period * (tracking + _END_CENTRING * (offset / half) ** 2)
 
     front, rear = slip_angles(settings, x, x[7], step)
+    lane = (ca.vertcat(offset, -offset) - half) / verge
     model.con_h_expr = ca.vertcat(
         lane,
         front / (_FRONT_SLIP * _peak_slip(settings.car_bf, settings.car_cf)),
@@ -104,14 +108,15 @@ def _set_limits(ocp: Any, settings: Settings) -> None:
     limits.ubx = np.array(
         [settings.max_speed, settings.max_yaw_rate, settings.max_torque, settings.max_steer]
     )
-    limits.lh, limits.uh, limits.idxsh = -np.ones(3), np.ones(3), np.arange(3)
-    penalties = np.array([*[_STATE_PENALTY] * 2, _LANE_PENALTY, *[_SLIP_PENALTY] * 2])
+    lower, upper = np.array([-_FAR, -_FAR, -1, -1]), np.array([0.0, 0, 1, 1])
+    limits.lh, limits.uh, limits.idxsh = lower, upper, np.arange(4)
+    penalties = np.repeat([_STATE_PENALTY, _LANE_PENALTY, _SLIP_PENALTY], 2, axis=0)
     cost.zl, cost.Zl = cost.zu, cost.Zu = penalties.T
 
     limits.idxbx_e, limits.lbx_e, limits.ubx_e = limits.idxbx[2:], limits.lbx[2:], limits.ubx[2:]
-    limits.lh_e, limits.uh_e, limits.idxsh_e = -np.ones(3), np.ones(3), np.arange(3)
+    limits.lh_e, limits.uh_e, limits.idxsh_e = lower, upper, np.arange(4)
     # acados multiplies stage costs by the period, and leaves the terminal cost alone.
-    penalties = np.array([_LANE_PENALTY, _STATE_PENALTY, _HEADING_PENALTY]) / settings.rate
+    penalties = np.array([*[_LANE_PENALTY] * 2, _STATE_PENALTY, _HEADING_PENALTY]) / settings.rate
     cost.zl_e, cost.Zl_e = cost.zu_e, cost.Zu_e = penalties.T
 
 

@@ -78,7 +78,7 @@ class WeightSettings(Group):
     q_lag: float = _weight(500.0, "Cost of the squared lag behind the planned progress (CRS: Q2).")
     r_torque: float = _weight(0.1, "Cost of the squared torque rate (CRS: R1).")
     r_steer: float = _weight(0.3, "Cost of the squared steering rate (CRS: R2).")
-    r_progress: float = _weight(0.2, "Cost of the squared progress rate (CRS: R3).")
+    r_progress: float = _weight(0.2, "Cost of the car's own squared progress rate (CRS: R3).")
     q_progress: float = _weight(3.3, "Reward for progress (CRS: q).")
 
 

@@ -56,7 +56,7 @@ def driving():
 
 def test_weights_change_the_lap_without_a_new_solver():
     rig = rig_for()
-    assert drive_laps(rig, 1)[0].lap_time == pytest.approx(5.45, abs=0.08)
+    assert drive_laps(rig, 1)[0].lap_time == pytest.approx(5.36, abs=0.08)
     rig.controller.request(Request({"q_contour": 30.0}, 7, Purpose.TRIAL), rig.now)
     while not (laps := rig.tick()):
         pass
@@ -69,6 +69,20 @@ def test_it_keeps_to_the_track_over_the_whole_range(track, q_contour, q_lag):
     track = str(public_data(f"tracks/{track}")) if "." in track else track
     laps = drive_laps(rig_for(track=track, q_contour=q_contour, q_lag=q_lag), 2)
     assert [lap.outcome for lap in laps] == [Outcome.COMPLETED] * 2
+
+
+@pytest.mark.parametrize("track", ["demo", "boot"])
+def test_a_small_q_lag_neither_pays_nor_leaves_the_track(track):
+    loose, tight = (
+        drive_laps(rig_for(track=track, q_contour=15, q_lag=q_lag), 2)[-1] for q_lag in (2, 500)
+    )
+    assert loose.lap_time == pytest.approx(tight.lap_time, rel=0.01)
+    assert loose.track_use < tight.track_use + 0.05
+
+
+def test_without_q_lag_the_car_stops_on_the_track():
+    lap = drive_laps(rig_for(q_lag=0), 1)[0]
+    assert lap.reason == "the car stopped" and lap.track_use < 0.2
 
 
 @pytest.mark.parametrize("number", [3, 5, 15])
@@ -117,7 +131,7 @@ def test_odometry_as_real_estimators_send_it(rate, sense):
     watch = Watch(sim_odometry_rate=rate)
     watch.rig.sense = sense
     watch.run(9.5)
-    assert [lap.lap_time for lap in watch.laps] == pytest.approx([5.42], abs=0.25)
+    assert [lap.lap_time for lap in watch.laps] == pytest.approx([5.36], abs=0.25)
     assert 26 <= len(watch.commands) / 9.5 <= 31
 
 
@@ -231,7 +245,7 @@ def test_one_failed_solve_falls_back_and_poisons_nothing(driving, capfd):
         driving.run(0.001)
     assert mpcc.status != 0 and driving.commands[-1][1] > 0
     mpcc.solver.weights[:] = good
-    assert driving.run(7).laps[0].lap_time == pytest.approx(5.42, abs=0.08)
+    assert driving.run(7).laps[0].lap_time == pytest.approx(5.36, abs=0.08)
     assert capfd.readouterr() == ("", "")
 
 

@@ -48,7 +48,7 @@ def test_the_published_method_tunes_demo(sim):
     summary = sim("paper", "--set", "method=coat_paper")
     assert summary["status"] == "converged" and summary["best_lap_time"] <= 4.75
     assert all(
-        t["lap_time"] <= summary["threshold"] if t["lap_time"] else t["track_use"] > 0.95
+        t["lap_time"] <= summary["threshold"] if t["lap_time"] else t["weights"]["q_lag"] < 1
         for t in summary["trials"]
     )
 

@@ -14,7 +14,7 @@ from coat_mpc_ros.tuning.reach import LONGEST_STEP, around
 from coat_mpc_ros.tuning.space import Array
 
 # The search is the first trials: ten for up to two weights. After it, a trial must earn epsilon.
-_SEARCH_TRIALS, _SEARCH_TRIALS_PER_WEIGHT = 4, 3
+_SEARCH_TRIALS_PER_WEIGHT = 5
 # In units of epsilon. During the search, a trial must be worth _SEARCH_PRICE. Each weight that goes
 # a full step beyond the values driven so far costs _NEW_GROUND_PRICE, and much more when it is far
 # from its seed: _FAR_PRICE times the fourth power of that distance. The first price is waived
@@ -72,7 +72,7 @@ class Coat(Method):
         worth -= epsilon * _DEPARTURE_PRICE * outlook.risk
         worth += epsilon * self._promise_of_untried_weights(history, points)
         price = epsilon
-        if len(history) < _SEARCH_TRIALS + _SEARCH_TRIALS_PER_WEIGHT * max(2, len(home)):
+        if len(history) < _SEARCH_TRIALS_PER_WEIGHT * max(2, len(home)):
             worth += epsilon * self._promise_of_free_track(history, outlook.track_use)
             price *= _SEARCH_PRICE
         promising = outlook.drivable & (worth >= price)
