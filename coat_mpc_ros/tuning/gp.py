@@ -1,6 +1,6 @@
 """Gaussian-process regression with a Matérn 5/2 kernel, and optionally a linear one added.
 
-x  (n, d) tried points in the unit cube      y  (n,) observations, with prior mean 0
+x  (n, d) tried points of the `Space`        y  (n,) observations, with prior mean 0
 m  the number of points to predict           h  the number of hyperparameter sets in a batch
 """
 

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from coat_mpc_ros.settings import TuningSettings
 from coat_mpc_ros.tuning.space import Array, Mask, Space
 
-SAME_POINT = 1e-7  # Distance in the unit cube.
+SAME_POINT = 1e-7  # A distance in `Space`.
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from scipy.spatial.distance import cdist
 from coat_mpc_ros.tuning.history import SAME_POINT
 from coat_mpc_ros.tuning.space import Array, Mask, Space
 
-LONGEST_STEP = 0.17  # In the unit cube.
-_STEEPEST_FALL = 0.4  # Of a weight's value. A weight near zero takes a term out of the cost.
-_STEEPEST_RISE = 0.4  # Of the way to the top of the range, which the ratio scale squeezes.
-_FREE_RISE = 0.1  # Of the range. So the top can still be reached.
+LONGEST_STEP = 0.17
+# A weight near zero takes a term out of the cost, so a step keeps this share of its value.
+# The top of the range is neared in the mirror image of that.
+_KEPT = 0.4
 _SHARE_FROM_HOME = 0.7
 _OVERSHOOT = 1.15  # Of the lengths that are drawn, so that many steps are the longest allowed.
 
@@ -43,6 +43,6 @@ def around(
 def _limits(space: Space, origins: Array) -> tuple[Array, Array]:
     low, high = np.array([(weight.low, weight.high) for weight in space.weights]).T
     values = space.values(origins)
-    lowest = np.where(low < 0, low, _STEEPEST_FALL * values)
-    rise = np.maximum(_STEEPEST_RISE * (high - values), _FREE_RISE * (high - low))
-    return space.points(lowest), space.points(values + rise)
+    lowest = np.where(low < 0, low, _KEPT * values)
+    highest = np.where(low < 0, high, high + low - _KEPT * (high + low - values))
+    return space.points(lowest), space.points(highest)

@@ -1,4 +1,4 @@
-"""The weights, and their map to the unit cube in which the methods work."""
+"""The weights, and their map to the box in which the methods work."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -39,7 +39,13 @@ class Weight:
 
 
 class Space:
-    """With `by_ratio`, equal steps in the cube multiply a weight by about the same factor."""
+    """Points run from 0 to `extent`, which is 1 on a linear scale.
+
+    With `by_ratio`, equal steps multiply a weight by about the same factor, and the whole range
+    would measure 1. That would squeeze its top into one step, and hide a border that lies there.
+    So in the top part, steps divide the distance to the top instead. That part is as wide as the
+    seed is far from its nearer end, which keeps both ends within 1 of the seed.
+    """
 
     def __init__(self, weights: Sequence[Weight], by_ratio: bool) -> None:
         self.weights = tuple(weights)
@@ -55,6 +61,10 @@ class Space:
         self._curved = (self._low >= 0) & by_ratio
         self._bend = self._span / (np.abs(self._low) + _RATIO_OFFSET * self._span)
         self.seed_weights = {weight.name: float(weight.seed) for weight in weights}
+        seeds = np.array(list(self.seed_weights.values()))
+        turn = np.maximum(seeds - self._low, self._high - seeds) / self._span
+        self._turn = self._ratio(turn)
+        self.extent: Array = self._turn + self._ratio(1 - turn)
         self.seed = self.point(self.seed_weights)
 
     def point(self, weights: Mapping[str, float]) -> Array:
@@ -74,12 +84,20 @@ class Space:
     def points(self, values: Array) -> Array:
         """The inverse of `values`. A value beyond its range counts as that end of it."""
         share = np.clip((values - self._low) / self._span, 0, 1)
-        return np.where(self._curved, np.log1p(share * self._bend) / np.log1p(self._bend), share)
+        from_bottom = self._ratio(share)
+        from_top = self.extent - self._ratio(1 - share)
+        return np.where(from_bottom <= self._turn, from_bottom, from_top)
 
     def values(self, points: Array) -> Array:
-        curved = np.expm1(points * np.log1p(self._bend)) / self._bend
-        values = self._low + self._span * np.where(self._curved, curved, points)
-        return np.clip(values, self._low, self._high)
+        from_top = 1 - self._share(self.extent - points)
+        share = np.where(points <= self._turn, self._share(points), from_top)
+        return np.clip(self._low + self._span * share, self._low, self._high)
+
+    def _ratio(self, share: Array) -> Array:
+        return np.where(self._curved, np.log1p(share * self._bend) / np.log1p(self._bend), share)
+
+    def _share(self, ratio: Array) -> Array:
+        return np.where(self._curved, np.expm1(ratio * np.log1p(self._bend)) / self._bend, ratio)
 
     def weights_at(self, point: Array) -> dict[str, float]:
         """Rounded to a billionth of the range, so that 500 does not come back as 499.99999."""

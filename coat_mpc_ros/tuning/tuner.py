@@ -175,7 +175,7 @@ class OpenTuner(Tuner):
         return self._space
 
     def belief(self, points: Array) -> Belief | None:
-        """The model's view of `points` in the unit cube of `space`. None without a model."""
+        """The model's view of `points` of `space`. None without a model."""
         history, _ = self._history, self._decision
         return self._method.belief(history, points) if history else None
 

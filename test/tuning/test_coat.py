@@ -5,6 +5,7 @@ import pytest
 
 from benchmarks.landscapes import Landscape, score, tune
 from coat_mpc_ros.tuning import Tuner, Weight
+from coat_mpc_ros.tuning.space import Space
 from support.data import public_data
 
 BOWL = Landscape.bowl((100, 250), (500, 500), 0.12)
@@ -79,7 +80,25 @@ def test_no_step_takes_a_weight_most_of_the_way_to_zero_or_to_the_top():
     lowest, highest = np.minimum.accumulate(driven)[:-1], np.maximum.accumulate(driven)[:-1]
     assert driven[:, 0].min() < 10 and driven[:, 1].max() > 800
     assert (driven[1:] >= 0.399 * lowest).all()
-    assert (driven[1:] <= highest + np.maximum(101, 0.401 * (1000 - highest))).all()
+    assert (1000 - driven[1:] >= 0.399 * (1000 - highest)).all()
+
+
+def test_a_border_near_the_top_of_the_range_is_seen_coming():
+    def rising(q_contour, q_lag):
+        z = math.log((1020 - q_contour) / 520)
+        return 5 * (1 + 0.06 * z), 0.58 * math.exp(-0.38 * z)
+
+    found = score(Landscape(rising, best=5 * (1 - 0.06 * math.log(1 / 0.58) / 0.38)), 8, 0.004)
+    assert found.departures_per_run == 0 and found.gap < 0.02
+
+
+@pytest.mark.parametrize("low, seed", [(0, 0), (0, 500), (0, 800), (0, 1000), (10, 20), (-5, 900)])
+def test_the_scale_rises_steadily_and_can_be_undone(low, seed):
+    space = Space([Weight("w", low, 1000, seed)], by_ratio=True)
+    values = np.linspace(low, 1000, 200)[:, None]
+    points = space.points(values)
+    assert points[[0, -1], 0] == pytest.approx([0, *space.extent])
+    assert (np.diff(points, axis=0) > 0).all() and space.values(points) == pytest.approx(values)
 
 
 def test_it_does_not_near_the_border_for_a_small_gain():

@@ -109,7 +109,7 @@ class Coat(Method):
         return replace(decision, status=Status.CONVERGED, reason=reason)
 
     def _goal(self, home: Array, random: np.random.Generator) -> Array:
-        points = np.vstack([home, random.random((_GOAL_CANDIDATES, len(home)))])
+        points = np.vstack([home, self.space.extent * random.random((_GOAL_CANDIDATES, len(home)))])
         outlook = self._model.outlook(points)
         goal: Array = points[np.argmax(np.where(outlook.optimistic, outlook.improvement, -1))]
         return goal
