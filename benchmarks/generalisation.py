@@ -18,7 +18,7 @@ from benchmarks.venues import random_venue
 
 _Q_CONTOUR = (0, 5, 15, 30, 60, 100, 150, 200, 300, 500, 700, 1000)
 _Q_LAG = (0, 5, 15, 30, 60, 150, 300, 500, 1000)
-# The constants were chosen on these, on venues 0 to 39 and 1000 to 1019, and on random bowls.
+# The constants were chosen on these, on venues below 3000, and on random bowls.
 _DEVELOPMENT: dict[str, dict[str, Any]] = {
     "Freiburg": {"track": FREIBURG},
     "Freiburg reversed, 10% less grip": {"track": FREIBURG, "reverse_track": True, "sim_grip": 0.9},
@@ -37,27 +37,27 @@ _DEVELOPMENT: dict[str, dict[str, Any]] = {
     "demo at 50 Hz, 12% less grip": {"rate": 50, "horizon": 60, "sim_grip": 0.88},
     "demo reversed, 20% less power": {"track": "demo", "reverse_track": True, "sim_power": 0.8},
 }
-# Those of the sixty venues on which it leaves the track most.
+# The six of sixty venues that were hardest for a controller that does not learn the grip.
 _TREACHEROUS = 17, 21, 1004, 1005, 1013, 1015
 # First run after the constants were fixed. After any change to those, move on to new numbers.
-_HELD_OUT = range(2000, 2020)
+_HELD_OUT = range(3000, 3020)
 _HELD_OUT_BOWLS = (
-    Landscape.bowl((90, 260), (520, 700), 0.08),
-    Landscape.bowl((560, 190), (110, 70), 0.07),
-    Landscape.bowl((180, 420), (750, 130), 0.1),
+    Landscape.bowl((120, 310), (480, 620), 0.09),
+    Landscape.bowl((640, 230), (150, 90), 0.08),
+    Landscape.bowl((760, 380), (400, 500), 0.12),
 )
 _NOISES = 0.004, 0.01
 _parallel = Parallel(-1)
 
 
-def _rows(place: int | dict[str, Any]) -> list[list[float | None]]:
+def _rows(place: int | dict[str, Any], **values: Any) -> list[list[float | None]]:
     """Three laps at each point of the grid. `place` is a venue's number, or settings.
 
     The first is not timed, because the controller is still learning the grip.
     """
     rows = []
     for q_contour, q_lag in product(_Q_CONTOUR, _Q_LAG):
-        weights = {"q_contour": q_contour, "q_lag": q_lag}
+        weights = {"q_contour": q_contour, "q_lag": q_lag, **values}
         if isinstance(place, int):
             rig = random_venue(place).rig(**weights)
         else:
@@ -69,14 +69,15 @@ def _rows(place: int | dict[str, Any]) -> list[list[float | None]]:
     return rows
 
 
-def _measured(places: Iterable[int | dict[str, Any]]) -> list[Landscape]:
+def _measured(places: Iterable[int | dict[str, Any]], **values: Any) -> list[Landscape]:
     rows = Memory(os.environ.get("COAT_MPC_LANDSCAPE_CACHE"), verbose=0).cache(_rows)
-    return [Landscape.from_rows(found) for found in _parallel(map(delayed(rows), places))]
+    tables = _parallel(delayed(rows)(place, **values) for place in places)
+    return [Landscape.from_rows(table) for table in tables]
 
 
-def _venues(numbers: Sequence[int]) -> dict[str, Landscape]:
+def _venues(numbers: Sequence[int], **values: Any) -> dict[str, Landscape]:
     names = [f"venue {number}: {random_venue(number)}" for number in numbers]
-    return dict(zip(names, _measured(numbers), strict=True))
+    return dict(zip(names, _measured(numbers, **values), strict=True))
 
 
 def _pooled(scores: list[Score]) -> Score:
@@ -117,13 +118,19 @@ def landscapes() -> None:
     print("| Landscapes | Trials: median, most | Gap | Slow laps | Departures a run |", end=" ")
     print("At 1% noise: gap | Slow laps | Departures a run | Meet the aim |")
     for path in sorted(DATA.glob("landscapes/*.csv")):
-        _report(path.stem, {path.stem: Landscape.from_csv(path)})
+        plain = Landscape.from_csv(path)
+        _report(path.stem, {path.stem: plain})
+        _report(
+            "the same, turned round", {"by ratio": plain.mirrored(), "linearly": plain.flipped()}
+        )
     named = {n: v for n, v in _DEVELOPMENT.items() if DATA.exists() or "/" not in str(v)}
     _report("named tracks", dict(zip(named, _measured(named.values()), strict=True)))
     _report("treacherous venues", _venues(_TREACHEROUS))
+    _report("the same, without learn_grip", _venues(_TREACHEROUS, learn_grip=False))
     venues = _venues(_HELD_OUT)
     _report("held-out venues", venues)
     _report("the same, lap times × 20", {n: v.slower(20) for n, v in venues.items()})
-    _report("the same, best above the seed", {n: v.mirrored() for n, v in venues.items()})
+    _report("the same, turned round by ratio", {n: v.mirrored() for n, v in venues.items()})
+    _report("the same, turned round linearly", {n: v.flipped() for n, v in venues.items()})
     bowls = {f"bowl {number}": bowl for number, bowl in enumerate(_HELD_OUT_BOWLS, start=1)}
     _report("held-out bowls, best inside the range", bowls)

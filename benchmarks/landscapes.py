@@ -66,13 +66,18 @@ class Landscape:
         return replace(self, drive=drive, best=self.best * factor)
 
     def mirrored(self) -> "Landscape":
-        """Turned round in q_contour, so that the best weights lie above the seed."""
+        """Turned round by ratio in q_contour, so that the best weights lie above the seed."""
 
         def mirror(value: float) -> float:
             return min(max(20 * 1020 / (value + 20) - 20, 0.0), 1000.0)
 
         seed = mirror(self.seed[0]), self.seed[1]
         return replace(self, drive=lambda a, b: self.drive(mirror(a), b), seed=seed)
+
+    def flipped(self) -> "Landscape":
+        """Turned round linearly in both weights, so that all the detail lies at the top."""
+        seed = 1000 - self.seed[0], 1000 - self.seed[1]
+        return replace(self, drive=lambda a, b: self.drive(1000 - a, 1000 - b), seed=seed)
 
 
 @dataclass(frozen=True)

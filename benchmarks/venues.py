@@ -30,8 +30,8 @@ class Venue:
     track: Track
     values: dict[str, Any]
 
-    def rig(self, **weights: float) -> Rig:
-        return Rig(Settings().changed({"autostart": True, **self.values, **weights}), self.track)
+    def rig(self, **changes: Any) -> Rig:
+        return Rig(Settings().changed({"autostart": True, **self.values, **changes}), self.track)
 
     def __str__(self) -> str:
         return (
