@@ -27,31 +27,37 @@ class GripEstimate:
     def __init__(self, car: CarSettings) -> None:
         self.grip = Grip(_FIRST_GUESS, _FIRST_GUESS)
         self._forces = _axle_forces(car)
-        self._sums = [0.0] * 4  # As `_axle_forces` orders them.
+        self._front, self._rear = _Axle(), _Axle()
 
     def update(self, before: CarState, after: CarState, steer: float) -> None:
         """Take two samples in a row, and the steering angle that acted between them."""
         gap = after.time - before.time
         if not 0 < gap < _LONGEST_GAP or min(before.vx, after.vx) < _SLOWEST:
             return
-        *forces, load = self._forces(
+        front, model_front, rear, model_rear, load = self._forces(
             (before.vx, before.vy, before.yaw_rate, after.vx, after.vy, after.yaw_rate, steer, gap)
         )
         # Hard turns count most. Weights from the model's force would let noisy slip angles bias it.
         weight = gap * load * abs(load)
         kept = math.exp(-weight * load / _MEMORY)
-        self._sums = [kept * s + weight * f for s, f in zip(self._sums, forces, strict=True)]
-        self.grip = Grip(_share(*self._sums[:2]), _share(*self._sums[2:]))
+        self.grip = Grip(
+            self._front.share(kept, weight * front, weight * model_front),
+            self._rear.share(kept, weight * rear, weight * model_rear),
+        )
 
 
-def _share(measured: float, modelled: float) -> float:
-    """Never above 1, so faulty odometry cannot make the controller bolder than its model.
+class _Axle:
+    _measured = _modelled = 0.0
 
-    `modelled` can be negative: a real Chronos log shows rear slip towards the inside of the turn.
-    """
-    measured = max(measured, 0.0) + _FIRST_GUESS_SECONDS * _FIRST_GUESS
-    modelled += _FIRST_GUESS_SECONDS
-    return max(measured / max(modelled, measured), _LEAST)
+    def share(self, kept: float, measured: float, modelled: float) -> float:
+        """Add a sample. Never above 1, so faulty odometry cannot make the controller bolder.
+
+        The model's sum can be negative: a real Chronos log shows rear slip towards the inside.
+        """
+        self._measured = kept * self._measured + measured
+        self._modelled = kept * self._modelled + modelled
+        found = max(self._measured, 0.0) + _FIRST_GUESS_SECONDS * _FIRST_GUESS
+        return max(found / max(self._modelled + _FIRST_GUESS_SECONDS, found), _LEAST)
 
 
 def _axle_forces(car: CarSettings) -> Compiled:

@@ -13,6 +13,7 @@ _BRIEF_DROPOUT = 1.0  # s. After a longer one, somebody may have walked up to th
 _AT_REST = 0.15  # m/s
 _RESTART_WAIT = 0.5  # s at rest before `autostart` drives on.
 _UNDER_WAY = 1.0  # Track widths from the start.
+_CRAWL = 0.3  # m in two seconds. Without q_lag the car may creep on for minutes.
 _IMPOSSIBLE = 5.0  # × the speed and yaw-rate limits.
 
 _ADVICE = {
@@ -149,7 +150,8 @@ class Guard:
             self.stop(fault)
         elif self.enabled or self._has_come_to_rest(state):
             self.halt, self.enabled, self._ground = None, True, state.z
-            self._start, self._stall = self.progress.s, StallWatch(state.time, self.progress.s)
+            self._start = self.progress.s
+            self._stall = StallWatch(state.time, self._start, _CRAWL)
 
     def _has_come_to_rest(self, state: CarState) -> bool:
         if self.progress.jumped or (self.progress.speed or 0.0) > _AT_REST:

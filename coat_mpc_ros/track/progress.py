@@ -61,15 +61,14 @@ class Progress:
 
 
 class StallWatch:
-    """Notices a car that has stopped making progress."""
+    """Notices a car that has stopped, which is to gain no more than `least` metres for a while."""
 
     _PATIENCE = 2.0  # s
-    _PROGRESS = 0.05  # m
 
-    def __init__(self, time: float, s: float) -> None:
-        self._time, self._s = time, s
+    def __init__(self, time: float, s: float, least: float = 0.05) -> None:
+        self._time, self._s, self._least = time, s, least
 
     def stalled(self, time: float, s: float) -> bool:
-        if s > self._s + self._PROGRESS:
+        if s > self._s + self._least:
             self._time, self._s = time, s
         return time - self._time > self._PATIENCE

@@ -80,9 +80,16 @@ def test_a_small_q_lag_neither_pays_nor_leaves_the_track(track):
     assert loose.track_use < tight.track_use + 0.05
 
 
-def test_without_q_lag_the_car_stops_on_the_track():
-    lap = drive_laps(rig_for(q_lag=0), 1)[0]
-    assert lap.reason == "the car stopped" and lap.track_use < 0.2
+@pytest.mark.parametrize("q_contour", [0, 500, 1000])
+def test_without_q_lag_the_car_is_stopped_on_the_track_and_does_not_creep_on(q_contour):
+    rig = rig_for(q_contour=q_contour)
+    drive_laps(rig, 1)
+    began = rig.now
+    rig.controller.request(Request({"q_lag": 0.0}, 1, Purpose.TRIAL), began)
+    while not (laps := rig.tick()):
+        pass
+    assert laps[0].outcome is Outcome.UNFINISHED and laps[0].track_use < 0.8
+    assert rig.now < began + 10
 
 
 @pytest.mark.parametrize("number", [3, 5, 15])

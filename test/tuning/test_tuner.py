@@ -136,3 +136,11 @@ def test_wml_refits_its_gaussian_after_each_batch_of_eight():
     down, up = draws(lambda w: 5 + w), draws(lambda w: 6 - w)
     assert np.array_equal(down[0], up[0]) and down[1].mean() < down[0].mean() < up[1].mean()
     assert down[2].std() < down[0].std()
+
+
+@pytest.mark.parametrize("method", METHOD_NAMES)
+def test_one_crawled_lap_does_not_spoil_the_recommendation(method):
+    tuner = Tuner([Weight("w", 0, 1000, seed=500)], method=method, grid_points=101)
+    for w, lap_time in [(500, 5.4), (500, 5.4), (350, 5.1), (200, 4.8), (50, 4.5), (0, 150.0)]:
+        tuner.tell({"w": w}, lap_time)
+    assert tuner.best["w"] <= 200

@@ -14,6 +14,8 @@ from coat_mpc_ros.tuning.history import History
 from coat_mpc_ros.tuning.method import Belief, Method
 from coat_mpc_ros.tuning.space import Array, Mask, Space
 
+_SLOWEST = 1.3  # × the threshold. One far slower lap would wreck the GP everywhere else.
+
 
 class FiniteMethod(Method):
     gp: GaussianProcess
@@ -29,7 +31,7 @@ class FiniteMethod(Method):
         """Points and lap times for the GP.
 
         A method without a safe set would return to a crash for ever, so by default a crash counts
-        as a lap just over the threshold. A huge penalty would wreck the GP everywhere else.
+        as a lap just over the threshold.
         """
         penalty = history.threshold + 0.5 * (history.threshold - history.seed_lap_time)
         return history.points, np.where(history.crashed, penalty, history.lap_times)
@@ -38,6 +40,7 @@ class FiniteMethod(Method):
         settings = self.settings
         self._prior_mean = -settings.prior_scale * history.seed_lap_time
         points, lap_times = self.observations(history)
+        lap_times = np.minimum(lap_times, _SLOWEST * history.threshold)
         lengthscales = np.full(points.shape[1], settings.lengthscale)
         fixed = Hyperparameters(
             lengthscales, math.sqrt(settings.kernel_variance), settings.noise_std
