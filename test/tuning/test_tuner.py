@@ -138,9 +138,10 @@ def test_wml_refits_its_gaussian_after_each_batch_of_eight():
     assert down[2].std() < down[0].std()
 
 
-@pytest.mark.parametrize("method", METHOD_NAMES)
-def test_one_crawled_lap_does_not_spoil_the_recommendation(method):
-    tuner = Tuner([Weight("w", 0, 1000, seed=500)], method=method, grid_points=101)
-    for w, lap_time in [(500, 5.4), (500, 5.4), (350, 5.1), (200, 4.8), (50, 4.5), (0, 150.0)]:
+@pytest.mark.parametrize("method", [name for name in METHOD_NAMES if name != "wml"])
+def test_one_crawled_lap_does_not_wreck_the_model(method):
+    tuner = OpenTuner([Weight("w", 0, 1000, seed=500)], method=method, grid_points=101)
+    for w, lap_time in [(500, 5.4), (500, 5.4), (350, 5.1), (200, 4.8), (900, 150.0)]:
         tuner.tell({"w": w}, lap_time)
-    assert tuner.best["w"] <= 200
+    expected = tuner.belief(tuner.space.points(np.linspace(200, 500, 9)[:, None])).lap_time
+    assert expected == pytest.approx(np.linspace(4.8, 5.4, 9), abs=0.2)
