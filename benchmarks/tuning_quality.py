@@ -41,6 +41,8 @@ def closed_loop() -> None:
         "demo": ([], {}),
         "demo, 18% less grip": ([], {"sim_grip": 0.82}),
         "demo, six weights": (["six_weights"], {}),
+        "demo, a real car's limit": ([], {"abandon_track_use": 0.72}),
+        "the same, six weights": (["six_weights"], {"abandon_track_use": 0.72}),
         "demo, coat_paper": ([], {"method": "coat_paper"}),
     }
     if Path(FREIBURG).exists():
