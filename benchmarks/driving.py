@@ -14,7 +14,7 @@ from coat_mpc_ros.track.loading import load_track
 DATA = Path(os.environ.get("COAT_MPC_DATA", "../shared/data")).absolute()
 FREIBURG = str(DATA / "tracks/FREIBURG_FULL_TRACK.yaml")
 track_named = cache(load_track)
-_LONGEST_LAP = 120.0  # s. A car that crawls for longer is stopped.
+_LONGEST_LAP = 120.0  # s
 
 
 def rig_for(**values: Any) -> Rig:
@@ -31,8 +31,6 @@ def drive_laps(rig: Rig, count: int) -> list[Lap]:
         deadline = rig.now + _LONGEST_LAP
         while not (ended := rig.tick()):
             if rig.now > deadline:
-                rig.controller.guard.disable()
-            if rig.now > deadline + 1:
                 raise TimeoutError("no lap")
         laps.append(ended[0])
     return laps

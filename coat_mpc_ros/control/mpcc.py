@@ -57,7 +57,8 @@ class Mpcc:
         After one failed solve the previous plan serves. After two, planning starts afresh.
         """
         settings = self._settings
-        self._learn_grip(state)
+        if settings.learn_grip:
+            self._learn_grip(state)
         body = self._after_delay(state)
         progress, _ = self._track.project(body[0], body[1], progress)
         stage = 1
