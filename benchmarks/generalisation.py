@@ -18,7 +18,7 @@ from benchmarks.venues import random_venue
 
 _Q_CONTOUR = (0, 5, 15, 30, 60, 100, 150, 200, 300, 500, 700, 1000)
 _Q_LAG = (0, 5, 15, 30, 60, 150, 300, 500, 1000)
-# The constants were chosen on these, on venues below 3000, and on random bowls.
+# The constants were chosen on these, on venues below 4000, and on random bowls.
 _DEVELOPMENT: dict[str, dict[str, Any]] = {
     "Freiburg": {"track": FREIBURG},
     "Freiburg reversed, 10% less grip": {"track": FREIBURG, "reverse_track": True, "sim_grip": 0.9},
@@ -40,11 +40,13 @@ _DEVELOPMENT: dict[str, dict[str, Any]] = {
 # The six of sixty venues that were hardest for a controller that does not learn the grip.
 _TREACHEROUS = 17, 21, 1004, 1005, 1013, 1015
 # First run after the constants were fixed. After any change to those, move on to new numbers.
-_HELD_OUT = range(3000, 3020)
+_HELD_OUT = range(4000, 4020)
 _HELD_OUT_BOWLS = (
-    Landscape.bowl((120, 310), (480, 620), 0.09),
-    Landscape.bowl((640, 230), (150, 90), 0.08),
-    Landscape.bowl((760, 380), (400, 500), 0.12),
+    Landscape.bowl((90, 420), (430, 560), 0.1),
+    Landscape.bowl((580, 190), (130, 110), 0.09),
+    Landscape.bowl((720, 260), (350, 520), 0.11),
+    Landscape.bowl((140, 280), (520, 450), 0.1, tilt=0.3),
+    Landscape.bowl((610, 340), (160, 480), 0.08, tilt=0.3),
 )
 _NOISES = 0.004, 0.01
 _parallel = Parallel(-1)

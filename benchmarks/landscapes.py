@@ -48,13 +48,17 @@ class Landscape:
 
     @classmethod
     def bowl(
-        cls, best: tuple[float, float], seed: tuple[float, float], depth: float
+        cls, best: tuple[float, float], seed: tuple[float, float], depth: float, tilt: float = 0
     ) -> "Landscape":
-        """Smooth, with its best weights wherever they are wanted."""
+        """Smooth, with its best weights wherever they are wanted.
+
+        With a `tilt`, track use grows as q_contour falls, whichever way the best weights lie.
+        """
 
         def drive(*weights: float) -> tuple[float, float]:
             a, b = (math.log((w + 20) / (c + 20)) for w, c in zip(weights, best, strict=True))
-            return 5 * (1 + depth * (math.sqrt(1 + a**2 + 0.4 * b**2) - 1)), 0.5
+            use = min(0.5 * ((seed[0] + 20) / (weights[0] + 20)) ** tilt, 0.78)
+            return 5 * (1 + depth * (math.sqrt(1 + a**2 + 0.4 * b**2) - 1)), use
 
         return cls(drive, 5.0, seed)
 

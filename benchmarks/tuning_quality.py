@@ -1,6 +1,7 @@
 """How well the default method does in closed loop, and how sturdy the controller is."""
 
 import json
+import sys
 import tempfile
 from collections.abc import Sequence
 from contextlib import closing
@@ -77,6 +78,9 @@ def _print_failures(name: str, axes: dict[str, Sequence[Any]], **values: Any) ->
     uses = _parallel(delayed(_most_use)(point | values) for point in grid)
     kept = [use for use in uses if use <= 1]
     print(f"| {name} | {len(grid) - len(kept)} of {len(grid)} | {max(kept, default=0):.2f} |")
+    for point, use in zip(grid, uses, strict=True):
+        if use > 1:
+            print(f"  failed: {point}", file=sys.stderr)
 
 
 def sturdiness() -> None:

@@ -19,12 +19,12 @@ _JITTER = 1e-8  # Of the prior variance: the least noise, so repeated points sti
 
 @dataclass(frozen=True)
 class Hyperparameters:
-    """With `trend`, a plane through the origin is added. Its slopes are signal ÷ lengthscale."""
+    """A plane through the origin is added. Its slopes are about trend × signal ÷ lengthscale."""
 
     lengthscales: Array  # (d,)
     signal_std: float
     noise_std: float
-    trend: bool = False
+    trend: float = 0.0
 
 
 # Unit variance and unit lengthscales: the data are scaled instead.
@@ -32,9 +32,9 @@ _KERNEL = gpytorch.kernels.MaternKernel(nu=2.5).double().requires_grad_(False)
 _KERNEL.lengthscale = 1.0
 
 
-def _correlation(a: torch.Tensor, b: torch.Tensor, trend: bool) -> torch.Tensor:
+def _correlation(a: torch.Tensor, b: torch.Tensor, trend: float) -> torch.Tensor:
     matrix: torch.Tensor = _KERNEL.forward(a, b)
-    return matrix + a @ b.mT if trend else matrix
+    return matrix + trend**2 * a @ b.mT if trend else matrix
 
 
 class GaussianProcess:
@@ -61,7 +61,7 @@ class GaussianProcess:
         for chunk in self._scaled(points).split(_CHUNK):
             cross = self._whiten(_correlation(self._x, chunk, trend))
             means.append(self._whitened @ cross)
-            prior = 1 + chunk.square().sum(dim=1) if trend else 1
+            prior = 1 + trend**2 * chunk.square().sum(dim=1) if trend else 1
             variances.append(prior - cross.square_().sum(dim=0))
         scale = self.hyperparameters.signal_std
         std = torch.cat(variances).clamp(min=1e-14).sqrt()
@@ -82,14 +82,14 @@ class GaussianProcess:
 
 @torch.inference_mode()
 def log_evidence(
-    x: Array, y: Array, lengthscales: Array, signal_std: Array, noise_std: Array
+    x: Array, y: Array, lengthscales: Array, signal_std: Array, noise_std: Array, trend: float
 ) -> Array:
-    """The log marginal likelihood with a trend, up to a constant.
+    """The log marginal likelihood, up to a constant.
 
-    The hyperparameters are (h, d), (h,) and (h,).
+    The hyperparameters are (h, d), (h,) and (h,), and share one trend.
     """
     scaled = torch.from_numpy(x / lengthscales[:, None, :])
-    covariance = _correlation(scaled, scaled, trend=True)
+    covariance = _correlation(scaled, scaled, trend)
     covariance *= torch.from_numpy(signal_std**2)[:, None, None]
     noise = np.maximum(noise_std**2, _JITTER * signal_std**2)
     covariance.diagonal(dim1=1, dim2=2).add_(torch.from_numpy(noise)[:, None])

@@ -30,7 +30,7 @@ class History:
     def __init__(
         self, space: Space, trials: Sequence[Trial], settings: TuningSettings, seed_laps: int
     ) -> None:
-        self.points: Array = np.array([space.point(trial.weights) for trial in trials])
+        self.points = space.points(np.array([[t.weights[n] for n in space.names] for t in trials]))
         self.lap_times = np.array([trial.lap_time for trial in trials], dtype=float)
         self.track_uses = np.array([trial.track_use for trial in trials], dtype=float)
         self.finished: Mask = np.isfinite(self.lap_times)

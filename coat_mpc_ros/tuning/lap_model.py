@@ -1,7 +1,7 @@
-"""What method `coat` believes: one GP for lap time and one for track use, both on logarithms.
+"""What method `coat` believes: one GP for lap time and one for track use.
 
 Lap time is ln(lap ÷ the seed's lap), so 0.01 is 1% on a 5 s lap and on a 90 s lap alike.
-Track use is ln(use ÷ its limit), so 0 is the limit.
+Track use is a share of its limit. Its logarithm would make each rise foretell a greater one.
 """
 
 from dataclasses import dataclass, replace
@@ -16,18 +16,17 @@ from coat_mpc_ros.tuning.learning import Prior, learn
 from coat_mpc_ros.tuning.reach import within_reach
 from coat_mpc_ros.tuning.space import Array, Mask, Space
 
-_TIME_PRIOR = Prior(lengthscale=(1.4, 1.0), signal_std=(0.05, 0.45), noise_std=(0.005, 0.4))
-_USE_PRIOR = Prior(lengthscale=(0.35, 0.6), signal_std=(0.7, 0.35), noise_std=(0.026, 0.45))
+_TIME_PRIOR = Prior(lengthscale=(1.0, 0.4), signal_std=(0.05, 0.45), noise_std=(0.005, 0.4))
+_USE_PRIOR = Prior(lengthscale=(0.28, 0.35), signal_std=(0.235, 0.35), noise_std=(0.035, 0.45))
 # Most weights do little, and the learned GP expects that. The threshold is kept by one that takes
-# every weight to be strong until laps show otherwise.
-_WARY_LENGTHSCALE, _WARY_SIGNAL = 0.45, 0.07
+# every weight to be strong until laps show otherwise, and is not reassured by two equal laps.
+_WARY_LENGTHSCALE, _WARY_SIGNAL, _WARY_NOISE = 0.45, 0.07, 0.007
 _TIME_SIGMAS = 3.0
 _USE_SIGMAS = 2.2
 _LUCK_SIGMAS = 0.5  # How much a trial's uncertainty counts against it when the best is chosen.
 # A spin says "not here". How bad it was says nothing about the laps nearby.
 _WORST_TIME = 0.05  # Above the threshold.
 _WORST_USE = 1.15
-LEAST_USE = 0.05  # Below this, the logarithm would follow the noise.
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class Outlook:
     lap_time: Array
     doubt: Array  # The standard deviation of lap time that the threshold is kept against.
     improvement: Array  # Expected, over the best trial.
-    track_use: Array  # Expected, as a share of the limit. 1 where it is not measured.
+    track_use: Array  # Expected, as a share of the limit. 0 where it is not measured.
     risk: Array  # The chance that a lap goes over that limit.
     drivable: Mask  # Within a step of a clean trial, and sure to stay on the track.
     pessimistic: Mask  # Drivable, and sure to keep to the threshold.
@@ -59,12 +58,13 @@ class LapModel:
             learned,
             lengthscales=np.minimum(learned.lengthscales, _WARY_LENGTHSCALE),
             signal_std=max(learned.signal_std, _WARY_SIGNAL),
+            noise_std=max(learned.noise_std, _WARY_NOISE),
         )
         self._wary_time = GaussianProcess(*laps, wary)
         self._use = None
         known = np.isfinite(history.track_uses)
         if (known & history.clean).any():
-            uses = np.log(np.clip(history.track_uses[known] / max_track_use, LEAST_USE, _WORST_USE))
+            uses = np.minimum(history.track_uses[known] / max_track_use, _WORST_USE)
             self._use_prior_mean = uses.max()  # Far from the trials, expect the worst seen so far.
             self._use = learn(moves[known], uses - self._use_prior_mean, _USE_PRIOR)
         mean, std = self._time.predict(moves)
@@ -80,19 +80,17 @@ class LapModel:
         if self._use is not None:
             use, std = self._use.predict(moves)
             use += self._use_prior_mean
-            sigmas = -use / np.hypot(std, self._use.hyperparameters.noise_std)
+            sigmas = (1 - use) / np.hypot(std, self._use.hyperparameters.noise_std)
             drivable &= sigmas >= _USE_SIGMAS
             risk = ndtr(-sigmas)
-            possible &= use - _USE_SIGMAS * std <= 0
+            possible &= use - _USE_SIGMAS * std <= 1
 
         wary, doubt = self._wary_time.predict(moves)
         # The threshold applies to the lap that will be measured, so its noise counts too.
-        slowest = wary + _TIME_SIGMAS * np.hypot(doubt, self._time.hyperparameters.noise_std)
+        slowest = wary + _TIME_SIGMAS * np.hypot(doubt, self._wary_time.hyperparameters.noise_std)
         pessimistic = drivable & (slowest <= self._margin)
         driven = cdist(points, clean).min(axis=1) < SAME_POINT
         optimistic = pessimistic | driven | possible & (wary - _TIME_SIGMAS * doubt <= self._margin)
         mean, std = self._time.predict(moves)
         improvement = expected_improvement(self._incumbent - mean, std)
-        return Outlook(
-            mean, doubt, improvement, np.exp(use), risk, drivable, pessimistic, optimistic
-        )
+        return Outlook(mean, doubt, improvement, use, risk, drivable, pessimistic, optimistic)

@@ -7,6 +7,8 @@ import numpy as np
 from coat_mpc_ros.tuning.gp import GaussianProcess, Hyperparameters, log_evidence
 from coat_mpc_ros.tuning.space import Array
 
+# A stronger trend would carry the first, steep gains on past the point where laps level out.
+_TREND = 0.7
 _ROUNDS = 2
 _PAIRS_PER_HYPERPARAMETER = 4
 
@@ -36,7 +38,7 @@ def learn(x: Array, y: Array, prior: Prior) -> GaussianProcess:
         centres.append(centre)
         draws.append(centre + np.vstack([half, -half]))
         values = median * np.exp(spread * draws[-1])
-        evidence.append(log_evidence(x, y, values[:, :-2], values[:, -2], values[:, -1]))
+        evidence.append(log_evidence(x, y, values[:, :-2], values[:, -2], values[:, -1], _TREND))
         drawn = np.vstack(draws)
         proposal = np.logaddexp.reduce([-0.5 * ((drawn - c) ** 2).sum(axis=1) for c in centres])
         log_weights = np.concatenate(evidence) - 0.5 * (drawn**2).sum(axis=1) - proposal
@@ -46,5 +48,5 @@ def learn(x: Array, y: Array, prior: Prior) -> GaussianProcess:
         centre = weights @ drawn / weights.sum()
     centre[:-2] *= np.ptp(x, axis=0) > 0  # Of a weight that never moved, nothing was learned.
     *lengthscales, signal_std, noise_std = median * np.exp(spread * centre)
-    found = Hyperparameters(np.array(lengthscales), signal_std, noise_std, trend=True)
+    found = Hyperparameters(np.array(lengthscales), signal_std, noise_std, _TREND)
     return GaussianProcess(x, y, found)

@@ -55,6 +55,27 @@ def test_free_track_carries_it_over_a_plateau():
     assert found.gap < 0.015 and found.most_trials <= 20
 
 
+def test_lucky_laps_on_a_plateau_do_not_lead_it_to_a_narrower_line():
+    tuner = Tuner([Weight("w", 0, 1000, seed=500)])
+    for w, lap_time, track_use in [(500, 5.0, 0.2), (500, 5.04, 0.2), (640, 4.94, 0.17)]:
+        tuner.tell({"w": w}, lap_time, track_use)
+    assert tuner.ask()["w"] < 500
+
+
+def test_it_takes_a_narrower_line_when_that_is_the_faster_one():
+    found = score(Landscape.bowl((700, 500), (120, 500), 0.1, tilt=0.4), 6, 0.004)
+    assert found.gap < 0.01 and found.slow_laps == 0
+
+
+def test_a_leap_in_track_use_that_levels_off_does_not_shorten_the_steps():
+    def leap(q_contour, q_lag):
+        z = math.log((q_contour + 20) / 20)
+        return 4 * (1 + 0.06 * z), min(0.76, 3 * math.exp(-1.05 * z))
+
+    found = score(Landscape(leap, best=4), 6, 0.004)
+    assert found.gap < 0.015 and found.median_trials <= 11
+
+
 def test_it_follows_a_gentle_slope_to_its_end():
     def gentle(q_contour, q_lag):
         z = max(0, math.log((q_contour + 20) / 40))

@@ -43,7 +43,7 @@ def test_the_seed_is_in_the_domain(dimensions):
     assert (points == seed).all(axis=1).sum() == 1 and 9000 < len(points) < 11_000
 
 
-@pytest.mark.parametrize("trend", [False, True])
+@pytest.mark.parametrize("trend", [0, 0.7])
 def test_the_posterior_equals_gpytorchs_own_prediction(trend):
     random = np.random.default_rng(0)
     x, y, points = random.random((20, 2)), random.normal(size=20), random.random((3000, 2))
@@ -54,7 +54,8 @@ def test_the_posterior_equals_gpytorchs_own_prediction(trend):
 
     matern = gpytorch.kernels.MaternKernel(2.5, ard_num_dims=2).double()
     linear = gpytorch.kernels.LinearKernel(ard_num_dims=2).double()
-    matern.lengthscale, linear.variance = torch.tensor(lengthscales), torch.tensor(lengthscales**-2)
+    matern.lengthscale = torch.tensor(lengthscales)
+    linear.variance = torch.tensor((trend / lengthscales) ** 2)
     kernel = gpytorch.kernels.ScaleKernel(matern + linear if trend else matern).double()
     kernel.outputscale = 1.5**2
     likelihood = gpytorch.likelihoods.GaussianLikelihood().double()

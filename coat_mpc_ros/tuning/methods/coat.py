@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from coat_mpc_ros.tuning.history import History
-from coat_mpc_ros.tuning.lap_model import LEAST_USE, LapModel
+from coat_mpc_ros.tuning.lap_model import LapModel
 from coat_mpc_ros.tuning.method import Belief, Decision, Method, Status
 from coat_mpc_ros.tuning.reach import LONGEST_STEP, around
 from coat_mpc_ros.tuning.space import Array
@@ -16,23 +16,25 @@ from coat_mpc_ros.tuning.space import Array
 # The search is the first trials: ten for up to two weights. After it, a trial must earn epsilon.
 _SEARCH_TRIALS_PER_WEIGHT = 5
 # In units of epsilon. During the search, a trial must be worth _SEARCH_PRICE. Each weight that goes
-# a full step beyond the values driven so far costs _NEW_GROUND_PRICE, and much more when it is far
-# from its seed: _FAR_PRICE times the fourth power of that distance. The first price is waived
-# until the best lap has gained _FIRST_GAIN, so that a seed on a plateau is left.
+# a full step beyond the values driven so far costs its share of _NEW_GROUND_PRICE, as many weights
+# each gain little. That is waived until the best lap has gained _CLEAR_GAIN, so that a seed on a
+# plateau is left. The step also costs _FAR_PRICE times its distance from the seed to the fourth.
 _SEARCH_PRICE = 0.15
-_NEW_GROUND_PRICE = 0.4
-_FAR_PRICE = 11.0
-_FIRST_GAIN = 2.0
-_DEPARTURE_PRICE = 80.0  # Times its chance, so that the border is not neared for a small gain.
-# During the search, a step that widens the car's line is promising until it reaches _WIDE_LINE.
-_FREE_TRACK_PROMISE = 17.0
-_WIDE_LINE = 0.9
-# So is the first real move of each weight, from the first weight in the list to the last.
+_NEW_GROUND_PRICE = 1.2
+_FAR_PRICE = 5.5
+_CLEAR_GAIN = 5.0
+_DEPARTURE_PRICE = 130.0  # Times its chance, so that the border is not neared for a small gain.
+# During the search, a step that widens the car's line is promising until that is _NEAR_BORDER.
+# One that narrows it is charged as much, so that a lucky lap does not lead the search that way.
+# Both end when the best lap beats that of the widest line by _CLEAR_GAIN.
+_FREE_TRACK_PROMISE = 38.0
+_NEAR_BORDER = 0.85  # Of the limit of track use.
+_NARROW_LINE = 0.05  # Below this, a ratio of track uses would follow the noise.
+# The first real move of each weight is promising too, from the first in the list to the last.
 _UNTRIED_PROMISES = 1.2, 0.95
 _HARDLY_MOVED = 0.03
 # Among trials that are worth a lap, prefer those that move few weights.
 _MOVE_DISCOUNT = 0.55
-_NEAR_BORDER = 0.85  # Of the limit of track use.
 
 _CANDIDATES_PER_WEIGHT = 250
 _MOST_CANDIDATES = 2400
@@ -46,6 +48,11 @@ class Coat(Method):
     default_epsilon = 0.005
 
     _model: LapModel
+
+    @property
+    def _shares(self) -> int:
+        """The number of weights, where a lone one counts as two."""
+        return max(2, len(self.space.weights))
 
     def decide(self, history: History) -> Decision:
         self._model = model = LapModel(self.space, history, self.settings.max_track_use)
@@ -70,10 +77,10 @@ class Coat(Method):
 
         worth = outlook.improvement - epsilon * self._price_of_new_ground(history, points)
         worth -= epsilon * _DEPARTURE_PRICE * outlook.risk
-        worth += epsilon * self._promise_of_untried_weights(history, points)
         price = epsilon
-        if len(history) < _SEARCH_TRIALS_PER_WEIGHT * max(2, len(home)):
+        if len(history) < _SEARCH_TRIALS_PER_WEIGHT * self._shares:
             worth += epsilon * self._promise_of_free_track(history, outlook.track_use)
+            worth += epsilon * self._promise_of_untried_weights(history, points)
             price *= _SEARCH_PRICE
         promising = outlook.drivable & (worth >= price)
         if not promising.any():
@@ -117,9 +124,9 @@ class Coat(Method):
     def _price_of_new_ground(self, history: History, points: Array) -> Array:
         clean = history.points[history.clean]
         beyond = np.abs(points - np.clip(points, clean.min(axis=0), clean.max(axis=0)))
-        gain = history.seed_lap_time - history.mean_lap_time(self._model.best)
+        has_gained = self._clearly_beats(history, history.seed_lap_time)
         rate = (
-            _NEW_GROUND_PRICE * (gain > _FIRST_GAIN * self.epsilon(history))
+            _NEW_GROUND_PRICE / self._shares * has_gained
             + _FAR_PRICE * (points - self.space.seed) ** 4
         )
         price: Array = (beyond / LONGEST_STEP * rate).sum(axis=1)
@@ -127,11 +134,20 @@ class Coat(Method):
 
     def _promise_of_free_track(self, history: History, track_use: Array) -> Array:
         """Lap time can be flat for a while before a line wider than any so far begins to pay."""
-        widest = np.nanmax([*history.track_uses, 1e-9]) / self.settings.max_track_use
-        free = max(0.0, 1 - widest / _WIDE_LINE) if np.isfinite(history.track_uses).any() else 0.0
-        return (
-            _FREE_TRACK_PROMISE * free * np.maximum(0, np.log(track_use / max(widest, LEAST_USE)))
-        )
+        known = np.flatnonzero(np.isfinite(history.track_uses))
+        if not len(known):
+            return np.zeros(len(track_use))
+        trial = known[np.argmax(history.track_uses[known])]
+        widest = history.track_uses[trial] / self.settings.max_track_use
+        is_ruled_out = self._clearly_beats(history, history.lap_times[trial])
+        free = 0.0 if is_ruled_out else max(0.0, 1 - widest / _NEAR_BORDER)
+        widening: Array = (track_use - widest) / max(widest, _NARROW_LINE)
+        return _FREE_TRACK_PROMISE * free * widening
+
+    def _clearly_beats(self, history: History, lap_time: float) -> bool:
+        """Whether the best trial does. An unfinished lap, which is NaN, is always beaten."""
+        best = history.mean_lap_time(self._model.best)
+        return not lap_time - best <= _CLEAR_GAIN * self.epsilon(history)
 
     def _promise_of_untried_weights(self, history: History, points: Array) -> Array:
         """That five weights do nothing says little about the sixth, though the GP thinks so."""
