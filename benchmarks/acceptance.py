@@ -6,6 +6,7 @@ from benchmarks import endurance, generalisation, tuning_quality
 
 CHECKS = {
     "landscapes": generalisation.landscapes,
+    "slow_laps": generalisation.slow_laps,
     "closed_loop": tuning_quality.closed_loop,
     "sturdiness": tuning_quality.sturdiness,
     "hour": endurance.hour,

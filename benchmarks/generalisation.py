@@ -13,7 +13,7 @@ from typing import Any
 from joblib import Memory, Parallel, delayed
 
 from benchmarks.driving import DATA, FREIBURG, drive_laps, rig_for
-from benchmarks.landscapes import Landscape, Score, score
+from benchmarks.landscapes import Landscape, Score, random_bowl, score, tune
 from benchmarks.venues import random_venue
 
 _Q_CONTOUR = (0, 5, 15, 30, 60, 100, 150, 200, 300, 500, 700, 1000)
@@ -41,13 +41,8 @@ _DEVELOPMENT: dict[str, dict[str, Any]] = {
 _TREACHEROUS = 17, 21, 1004, 1005, 1013, 1015
 # First run after the constants were fixed. After any change to those, move on to new numbers.
 _HELD_OUT = range(4000, 4020)
-_HELD_OUT_BOWLS = (
-    Landscape.bowl((90, 420), (430, 560), 0.1),
-    Landscape.bowl((580, 190), (130, 110), 0.09),
-    Landscape.bowl((720, 260), (350, 520), 0.11),
-    Landscape.bowl((140, 280), (520, 450), 0.1, tilt=0.3),
-    Landscape.bowl((610, 340), (160, 480), 0.08, tilt=0.3),
-)
+_HELD_OUT_BOWLS = range(5)
+_MORE_BOWLS = range(5, 1005)  # A slow lap is rare, and its rate takes many runs to measure.
 _NOISES = 0.004, 0.01
 _parallel = Parallel(-1)
 
@@ -134,5 +129,15 @@ def landscapes() -> None:
     _report("the same, lap times × 20", {n: v.slower(20) for n, v in venues.items()})
     _report("the same, turned round by ratio", {n: v.mirrored() for n, v in venues.items()})
     _report("the same, turned round linearly", {n: v.flipped() for n, v in venues.items()})
-    bowls = {f"bowl {number}": bowl for number, bowl in enumerate(_HELD_OUT_BOWLS, start=1)}
+    bowls = {f"bowl {number}": random_bowl(number) for number in _HELD_OUT_BOWLS}
     _report("held-out bowls, best inside the range", bowls)
+
+
+def slow_laps() -> None:
+    for noise in _NOISES:
+        counts = _parallel(delayed(_slow_laps)(number, noise) for number in _MORE_BOWLS)
+        print(f"{noise:.1%} noise: {sum(counts)} slow laps in {len(counts)} runs", flush=True)
+
+
+def _slow_laps(number: int, noise: float) -> int:
+    return tune(random_bowl(number), number, noise)[1]

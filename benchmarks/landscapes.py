@@ -84,6 +84,14 @@ class Landscape:
         return replace(self, drive=lambda a, b: self.drive(1000 - a, 1000 - b), seed=seed)
 
 
+def random_bowl(number: int) -> Landscape:
+    """A steep bowl, with the seed on any side of its best weights."""
+    random = np.random.default_rng([2, number])
+    best, seed = random.uniform(80, 750, 2), random.uniform(100, 600, 2)
+    depth, tilt = random.uniform(0.08, 0.11), random.choice([0, 0.3])
+    return Landscape.bowl((best[0], best[1]), (seed[0], seed[1]), depth, tilt)
+
+
 @dataclass(frozen=True)
 class Score:
     """Over some runs. `gap` is the mean share by which the recommendation misses the best lap."""

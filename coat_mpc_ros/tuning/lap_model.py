@@ -21,6 +21,8 @@ _USE_PRIOR = Prior(lengthscale=(0.28, 0.35), signal_std=(0.235, 0.35), noise_std
 # Most weights do little, and the learned GP expects that. The threshold is kept by one that takes
 # every weight to be strong until laps show otherwise, and is not reassured by two equal laps.
 _WARY_LENGTHSCALE, _WARY_SIGNAL, _WARY_NOISE = 0.45, 0.07, 0.007
+# A few laps can understate the noise. It is taken as half as much again, up to a real car's 1%.
+_NOISE_DOUBT, _REAL_NOISE = 1.5, 0.01
 _TIME_SIGMAS = 3.0
 _USE_SIGMAS = 2.2
 _LUCK_SIGMAS = 0.5  # How much a trial's uncertainty counts against it when the best is chosen.
@@ -54,11 +56,12 @@ class LapModel:
         laps = moves[history.finished], np.minimum(times, self._margin + _WORST_TIME)
         self._time = learn(*laps, _TIME_PRIOR)
         learned = self._time.hyperparameters
+        doubted_noise = min(_NOISE_DOUBT * learned.noise_std, _REAL_NOISE)
         wary = replace(
             learned,
             lengthscales=np.minimum(learned.lengthscales, _WARY_LENGTHSCALE),
             signal_std=max(learned.signal_std, _WARY_SIGNAL),
-            noise_std=max(learned.noise_std, _WARY_NOISE),
+            noise_std=max(learned.noise_std, doubted_noise, _WARY_NOISE),
         )
         self._wary_time = GaussianProcess(*laps, wary)
         self._use = None

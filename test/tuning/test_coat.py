@@ -92,6 +92,11 @@ def test_a_first_step_up_a_steep_slope_keeps_to_the_threshold(direction):
     assert score(Landscape(steep, best=3.5, seed=(150, 500)), 6, 0.004).slow_laps == 0
 
 
+def test_a_lucky_noisy_lap_does_not_earn_a_full_step_up_a_slope():
+    steep = Landscape.bowl((720, 260), (350, 520), 0.11)
+    assert score(steep, 10, 0.01).slow_laps == 0
+
+
 def test_no_step_takes_a_weight_most_of_the_way_to_zero_or_to_the_top():
     def far(q_contour, q_lag):
         return 5 * ((q_contour + 5) / (q_lag + 5)) ** 0.1, 0.5
