@@ -56,12 +56,13 @@ class LapModel:
         laps = moves[history.finished], np.minimum(times, self._margin + _WORST_TIME)
         self._time = learn(*laps, _TIME_PRIOR)
         learned = self._time.hyperparameters
-        doubted_noise = min(_NOISE_DOUBT * learned.noise_std, _REAL_NOISE)
+        self.noise = learned.noise_std
+        doubted_noise = min(_NOISE_DOUBT * self.noise, _REAL_NOISE)
         wary = replace(
             learned,
             lengthscales=np.minimum(learned.lengthscales, _WARY_LENGTHSCALE),
             signal_std=max(learned.signal_std, _WARY_SIGNAL),
-            noise_std=max(learned.noise_std, doubted_noise, _WARY_NOISE),
+            noise_std=max(self.noise, doubted_noise, _WARY_NOISE),
         )
         self._wary_time = GaussianProcess(*laps, wary)
         self._use = None

@@ -55,6 +55,14 @@ def test_free_track_carries_it_over_a_plateau():
     assert found.gap < 0.015 and found.most_trials <= 20
 
 
+def test_it_searches_a_plateau_for_longer_on_a_noisy_car():
+    def plateau(q_contour, q_lag):
+        return 3 + 0.3 * q_contour**2 / (q_contour**2 + 25**2), 0.7 / (1 + q_contour / 60)
+
+    found = score(Landscape(plateau, best=3), 10, 0.01)
+    assert found.gap < 0.025 and found.most_trials <= 20
+
+
 def test_lucky_laps_on_a_plateau_do_not_lead_it_to_a_narrower_line():
     tuner = Tuner([Weight("w", 0, 1000, seed=500)])
     for w, lap_time, track_use in [(500, 5.0, 0.2), (500, 5.04, 0.2), (640, 4.94, 0.17)]:

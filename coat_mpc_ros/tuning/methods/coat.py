@@ -15,6 +15,9 @@ from coat_mpc_ros.tuning.space import Array
 
 # The search is the first trials: ten for up to two weights. After it, a trial must earn epsilon.
 _SEARCH_TRIALS_PER_WEIGHT = 5
+# Noise shortens the steps and hides their gains. So until a lap has gained _CLEAR_GAIN, the search
+# grows in proportion to noise above _QUIET, by a factor of at most _LONGEST_SEARCH.
+_QUIET, _LONGEST_SEARCH = 0.005, 1.8
 # In units of epsilon. During the search, a trial must be worth _SEARCH_PRICE. Each weight that goes
 # a full step beyond the values driven so far costs its share of _NEW_GROUND_PRICE, as many weights
 # each gain little. That is waived until the best lap has gained _CLEAR_GAIN, so that a seed on a
@@ -78,7 +81,7 @@ class Coat(Method):
         worth = outlook.improvement - epsilon * self._price_of_new_ground(history, points)
         worth -= epsilon * _DEPARTURE_PRICE * outlook.risk
         price = epsilon
-        if len(history) < _SEARCH_TRIALS_PER_WEIGHT * self._shares:
+        if len(history) < self._search_trials(history):
             worth += epsilon * self._promise_of_free_track(history, outlook.track_use)
             worth += epsilon * self._promise_of_untried_weights(history, points)
             price *= _SEARCH_PRICE
@@ -100,6 +103,12 @@ class Coat(Method):
             "Raise tau_scale to go on."
         )
         return replace(decision, status=Status.NO_SAFE_STEP, reason=reason)
+
+    def _search_trials(self, history: History) -> int:
+        trials = _SEARCH_TRIALS_PER_WEIGHT * self._shares
+        if self._clearly_beats(history, history.seed_lap_time):
+            return trials
+        return int(trials * np.clip(self._model.noise / _QUIET, 1, _LONGEST_SEARCH))
 
     def _stop(self, history: History, decision: Decision) -> Decision:
         use = history.track_uses[decision.best]
