@@ -74,6 +74,7 @@ class LapModel:
         mean, std = self._time.predict(moves)
         self.best = history.best_by(mean + _LUCK_SIGMAS * std)
         self._incumbent = mean[self.best]
+        self.losses = mean - self._incumbent  # How much slower than the best each trial is.
 
     def outlook(self, points: Array) -> Outlook:
         history, moves = self._history, points - self._space.seed

@@ -63,6 +63,13 @@ def test_it_searches_a_plateau_for_longer_on_a_noisy_car():
     assert found.gap < 0.025 and found.most_trials <= 20
 
 
+@pytest.mark.parametrize("tilt", [0, 0.3], ids=["one line", "a wider line is slower"])
+def test_a_seed_near_the_best_weights_needs_no_longer_search(tilt):
+    best = (450, 540) if tilt else (240, 260)
+    found = score(Landscape.bowl(best, (400, 200), 0.1, tilt), 10, 0.004)
+    assert found.median_trials <= 10 and found.gap <= 0.015
+
+
 def test_lucky_laps_on_a_plateau_do_not_lead_it_to_a_narrower_line():
     tuner = Tuner([Weight("w", 0, 1000, seed=500)])
     for w, lap_time, track_use in [(500, 5.0, 0.2), (500, 5.04, 0.2), (640, 4.94, 0.17)]:

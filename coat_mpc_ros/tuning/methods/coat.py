@@ -15,9 +15,9 @@ from coat_mpc_ros.tuning.space import Array
 
 # The search is the first trials: ten for up to two weights. After it, a trial must earn epsilon.
 _SEARCH_TRIALS_PER_WEIGHT = 5
-# Noise shortens the steps and hides their gains. So until a lap has gained _CLEAR_GAIN, the search
-# grows in proportion to noise above _QUIET, by a factor of at most _LONGEST_SEARCH.
-_QUIET, _LONGEST_SEARCH = 0.005, 1.8
+# Noise shortens the steps and hides their gains. So on a plateau, where the line has grown by the
+# factor _WIDER for no clear gain or loss, the search grows in proportion to noise above _QUIET.
+_WIDER, _QUIET, _LONGEST_SEARCH = 1.15, 0.005, 1.8
 # In units of epsilon. During the search, a trial must be worth _SEARCH_PRICE. Each weight that goes
 # a full step beyond the values driven so far costs its share of _NEW_GROUND_PRICE, as many weights
 # each gain little. That is waived until the best lap has gained _CLEAR_GAIN, so that a seed on a
@@ -29,8 +29,9 @@ _CLEAR_GAIN = 5.0
 _DEPARTURE_PRICE = 130.0  # Times its chance, so that the border is not neared for a small gain.
 # During the search, a step that widens the car's line is promising until that is _NEAR_BORDER.
 # One that narrows it is charged as much, so that a lucky lap does not lead the search that way.
-# Both end when the best lap beats that of the widest line by _CLEAR_GAIN.
+# Both end when the model takes the widest line to be slower than the best by _CLEAR_LOSS.
 _FREE_TRACK_PROMISE = 38.0
+_CLEAR_LOSS = 2.0
 _NEAR_BORDER = 0.85  # Of the limit of track use.
 _NARROW_LINE = 0.05  # Below this, a ratio of track uses would follow the noise.
 # The first real move of each weight is promising too, from the first in the list to the last.
@@ -106,7 +107,8 @@ class Coat(Method):
 
     def _search_trials(self, history: History) -> int:
         trials = _SEARCH_TRIALS_PER_WEIGHT * self._shares
-        if self._clearly_beats(history, history.seed_lap_time):
+        widest = self._widest_line(history)
+        if widest is None or widest < _WIDER * history.track_uses[0] or self._has_gained(history):
             return trials
         return int(trials * np.clip(self._model.noise / _QUIET, 1, _LONGEST_SEARCH))
 
@@ -133,9 +135,8 @@ class Coat(Method):
     def _price_of_new_ground(self, history: History, points: Array) -> Array:
         clean = history.points[history.clean]
         beyond = np.abs(points - np.clip(points, clean.min(axis=0), clean.max(axis=0)))
-        has_gained = self._clearly_beats(history, history.seed_lap_time)
         rate = (
-            _NEW_GROUND_PRICE / self._shares * has_gained
+            _NEW_GROUND_PRICE / self._shares * self._has_gained(history)
             + _FAR_PRICE * (points - self.space.seed) ** 4
         )
         price: Array = (beyond / LONGEST_STEP * rate).sum(axis=1)
@@ -143,20 +144,27 @@ class Coat(Method):
 
     def _promise_of_free_track(self, history: History, track_use: Array) -> Array:
         """Lap time can be flat for a while before a line wider than any so far begins to pay."""
-        known = np.flatnonzero(np.isfinite(history.track_uses))
-        if not len(known):
+        widest = self._widest_line(history)
+        if widest is None:
             return np.zeros(len(track_use))
-        trial = known[np.argmax(history.track_uses[known])]
-        widest = history.track_uses[trial] / self.settings.max_track_use
-        is_ruled_out = self._clearly_beats(history, history.lap_times[trial])
-        free = 0.0 if is_ruled_out else max(0.0, 1 - widest / _NEAR_BORDER)
+        widest /= self.settings.max_track_use
+        free = max(0.0, 1 - widest / _NEAR_BORDER)
         widening: Array = (track_use - widest) / max(widest, _NARROW_LINE)
         return _FREE_TRACK_PROMISE * free * widening
 
-    def _clearly_beats(self, history: History, lap_time: float) -> bool:
-        """Whether the best trial does. An unfinished lap, which is NaN, is always beaten."""
-        best = history.mean_lap_time(self._model.best)
-        return not lap_time - best <= _CLEAR_GAIN * self.epsilon(history)
+    def _widest_line(self, history: History) -> float | None:
+        """The most track use so far. None if it is unknown, or that trial is clearly slow."""
+        if not np.isfinite(history.track_uses).any():
+            return None
+        trial = np.nanargmax(history.track_uses)
+        loss = self._model.losses[trial] * history.seed_lap_time
+        if not history.finished[trial] or loss > _CLEAR_LOSS * self.epsilon(history):
+            return None
+        return float(history.track_uses[trial])
+
+    def _has_gained(self, history: History) -> bool:
+        gain = history.seed_lap_time - history.mean_lap_time(self._model.best)
+        return gain > _CLEAR_GAIN * self.epsilon(history)
 
     def _promise_of_untried_weights(self, history: History, points: Array) -> Array:
         """That five weights do nothing says little about the sixth, though the GP thinks so."""
