@@ -17,6 +17,15 @@ def cliff(q_contour, q_lag):
     return 6 * (1 + 0.06 * z), 0.55 * math.exp(-0.4 * z)
 
 
+def plateau(edge):
+    """Flat round the seed. Half of the gain comes when q_contour has fallen to `edge`."""
+
+    def drive(q_contour, q_lag):
+        return 3 + 0.3 * q_contour**2 / (q_contour**2 + edge**2), 0.7 / (1 + q_contour / 60)
+
+    return Landscape(drive, best=3)
+
+
 @pytest.mark.parametrize("name", ["demo_nominal", "demo_worn"])
 def test_the_public_landscapes(name):
     found = score(Landscape.from_csv(public_data(f"landscapes/{name}.csv")), 20, noise=0.004)
@@ -48,24 +57,19 @@ def test_track_use_stops_it_short_of_the_border():
 
 
 def test_free_track_carries_it_over_a_plateau():
-    def plateau(q_contour, q_lag):
-        return 3 + 0.3 * q_contour**2 / (q_contour**2 + 45**2), 0.7 / (1 + q_contour / 60)
-
-    found = score(Landscape(plateau, best=3), 4, 0.004)
+    found = score(plateau(edge=45), 4, 0.004)
     assert found.gap < 0.015 and found.most_trials <= 20
 
 
 def test_it_searches_a_plateau_for_longer_on_a_noisy_car():
-    def plateau(q_contour, q_lag):
-        return 3 + 0.3 * q_contour**2 / (q_contour**2 + 25**2), 0.7 / (1 + q_contour / 60)
-
-    found = score(Landscape(plateau, best=3), 10, 0.01)
+    found = score(plateau(edge=25), 10, 0.01)
     assert found.gap < 0.025 and found.most_trials <= 20
 
 
-@pytest.mark.parametrize("tilt", [0, 0.3], ids=["one line", "a wider line is slower"])
-def test_a_seed_near_the_best_weights_needs_no_longer_search(tilt):
-    best = (450, 540) if tilt else (240, 260)
+@pytest.mark.parametrize(
+    "best, tilt", [((240, 260), 0), ((450, 540), 0.3)], ids=["one line", "a wider line is slower"]
+)
+def test_a_seed_near_the_best_weights_needs_no_longer_search(best, tilt):
     found = score(Landscape.bowl(best, (400, 200), 0.1, tilt), 10, 0.004)
     assert found.median_trials <= 10 and found.gap <= 0.015
 
