@@ -74,6 +74,11 @@ def test_a_seed_near_the_best_weights_needs_no_longer_search(best, tilt):
     assert found.median_trials <= 10 and found.gap <= 0.015
 
 
+def test_noise_does_not_keep_it_going_when_the_seed_is_already_the_best():
+    found = score(Landscape.bowl((400, 300), (400, 300), 0.1, tilt=0.3), 10, 0.01)
+    assert found.median_trials <= 10 and found.gap <= 0.01
+
+
 def test_lucky_laps_on_a_plateau_do_not_lead_it_to_a_narrower_line():
     tuner = Tuner([Weight("w", 0, 1000, seed=500)])
     for w, lap_time, track_use in [(500, 5.0, 0.2), (500, 5.04, 0.2), (640, 4.94, 0.17)]:

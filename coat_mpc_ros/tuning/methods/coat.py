@@ -15,6 +15,8 @@ from coat_mpc_ros.tuning.space import Array
 
 # The search is the first trials: ten for up to two weights. After it, a trial must earn epsilon.
 _SEARCH_TRIALS_PER_WEIGHT = 5
+# Without a clear gain by then, most promise is noise, and a trial must earn this multiple of it.
+_FRUITLESS_PRICE = 3.0
 # Noise shortens the steps and hides their gains. So on a plateau, where the line has grown by the
 # factor _WIDER for no clear gain or loss, the search grows in proportion to noise above _QUIET.
 _WIDER, _QUIET, _LONGEST_SEARCH = 1.15, 0.005, 1.8
@@ -86,6 +88,8 @@ class Coat(Method):
             worth += epsilon * self._promise_of_free_track(history, outlook.track_use)
             worth += epsilon * self._promise_of_untried_weights(history, points)
             price *= _SEARCH_PRICE
+        elif not self._has_gained(history):
+            price *= _FRUITLESS_PRICE
         promising = outlook.drivable & (worth >= price)
         if not promising.any():
             return self._stop(history, decision)
