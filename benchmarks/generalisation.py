@@ -18,7 +18,7 @@ from benchmarks.venues import random_venue
 
 _Q_CONTOUR = (0, 5, 15, 30, 60, 100, 150, 200, 300, 500, 700, 1000)
 _Q_LAG = (0, 5, 15, 30, 60, 150, 300, 500, 1000)
-# The constants were chosen on these, on venues below 6000, and on random bowls.
+# The constants were chosen on these, on venues below 7000, and on random bowls.
 _DEVELOPMENT: dict[str, dict[str, Any]] = {
     "Freiburg": {"track": FREIBURG},
     "Freiburg reversed, 10% less grip": {"track": FREIBURG, "reverse_track": True, "sim_grip": 0.9},
@@ -40,8 +40,8 @@ _DEVELOPMENT: dict[str, dict[str, Any]] = {
 # The six of sixty venues that were hardest for a controller that does not learn the grip.
 _TREACHEROUS = 17, 21, 1004, 1005, 1013, 1015
 # First run after the constants were fixed. After any change to those, move on to new numbers.
-_HELD_OUT = range(6000, 6020)
-_HELD_OUT_BOWLS = range(6000, 6020)
+_HELD_OUT = range(7000, 7020)
+_HELD_OUT_BOWLS = range(7000, 7020)
 _MORE_BOWLS = range(1000)  # A slow lap is rare, and its rate takes many runs to measure.
 _NOISES = 0.004, 0.01
 _parallel = Parallel(-1)

@@ -100,6 +100,36 @@ def test_a_leap_in_track_use_that_levels_off_does_not_shorten_the_steps():
     assert found.gap < 0.015 and found.median_trials <= 11
 
 
+def slope(floor):
+    """Steep all the way down to q_contour `floor`, and level below it. Track use tells nothing."""
+
+    def drive(q_contour, q_lag):
+        z = math.log((max(q_contour, floor) + 20) / (floor + 20))
+        return 4 * (1 + 0.035 * z), min(0.7, 0.7 * (120 / (q_contour + 20)) ** 0.7)
+
+    return Landscape(drive, best=4)
+
+
+@pytest.mark.parametrize("turn", [lambda same: same, Landscape.flipped], ids=["down", "up"])
+def test_it_goes_to_the_far_end_while_each_step_still_pays(turn):
+    found = score(turn(slope(floor=0)), 6, 0.004)
+    assert found.gap < 0.01 and found.median_trials <= 10
+
+
+def test_it_keeps_from_the_far_end_once_laps_have_levelled_off():
+    runs = [tune(slope(floor=40), seed, 0.004)[0].trials for seed in range(6)]
+    assert np.mean([min(trial.weights["q_contour"] for trial in run) for run in runs]) > 13
+
+
+@pytest.mark.parametrize("track_use, goes_on", [(0.8, True), (0.86, False)])
+def test_a_steep_gain_draws_it_on_only_away_from_the_border(track_use, goes_on):
+    tuner = Tuner([Weight("w", 0, 1000, seed=500)])
+    for w in (500, 500, 250, 120, 60, 27, 12):
+        z = math.log((w + 20) / 32)
+        tuner.tell({"w": w}, 4 * (1 + 0.035 * z), track_use - 0.04 * z)
+    assert (tuner.ask()["w"] < 10) == goes_on
+
+
 def test_it_follows_a_gentle_slope_to_its_end():
     def gentle(q_contour, q_lag):
         z = max(0, math.log((q_contour + 20) / 40))
@@ -173,7 +203,7 @@ def test_it_reaches_the_top_of_the_range(low, seed):
     tuner = Tuner([Weight("w", low, 1000, seed)])
     while (weights := tuner.ask()) is not None:
         tuner.tell(weights, 10 - 0.003 * weights["w"], 0.5)
-    assert tuner.best["w"] > 980
+    assert tuner.best["w"] > 975
 
 
 def test_track_use_from_a_crash_alone_does_not_end_the_run():

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from coat_mpc_ros.tuning.frontier import last_gains
 from coat_mpc_ros.tuning.history import History
 from coat_mpc_ros.tuning.lap_model import LapModel
 from coat_mpc_ros.tuning.method import Belief, Decision, Method, Status
@@ -26,8 +27,11 @@ _WIDER, _QUIET, _LONGEST_SEARCH = 1.15, 0.005, 1.8
 # plateau is left. The step also costs _FAR_PRICE times its distance from the seed to the fourth.
 _SEARCH_PRICE = 0.15
 _NEW_GROUND_PRICE = 1.2
-_FAR_PRICE = 5.5
+_FAR_PRICE = 7.0
 _CLEAR_GAIN = 5.0
+# _FAR_PRICE insures against hazards that give no warning. During the search, unless a step goes
+# _NEAR_BORDER, it fades to nothing as the last step that way gains from the first to the second.
+_STEEP_GAINS = 1.5, 4.0
 _DEPARTURE_PRICE = 130.0  # Times its chance, so that the border is not neared for a small gain.
 # During the search, a step that widens the car's line is promising until that is _NEAR_BORDER.
 # One that narrows it is charged as much, so that a lucky lap does not lead the search that way.
@@ -81,8 +85,8 @@ class Coat(Method):
             optimistic_size=int(outlook.optimistic.sum()),
         )
 
-        worth = outlook.improvement - epsilon * self._price_of_new_ground(history, points)
-        worth -= epsilon * _DEPARTURE_PRICE * outlook.risk
+        worth = outlook.improvement - epsilon * _DEPARTURE_PRICE * outlook.risk
+        worth -= epsilon * self._price_of_new_ground(history, points, outlook.track_use)
         price = epsilon
         if len(history) < self._search_trials(history):
             worth += epsilon * self._promise_of_free_track(history, outlook.track_use)
@@ -136,14 +140,17 @@ class Coat(Method):
         goal: Array = points[np.argmax(np.where(outlook.optimistic, outlook.improvement, -1))]
         return goal
 
-    def _price_of_new_ground(self, history: History, points: Array) -> Array:
+    def _price_of_new_ground(self, history: History, points: Array, track_use: Array) -> Array:
         clean = history.points[history.clean]
-        beyond = np.abs(points - np.clip(points, clean.min(axis=0), clean.max(axis=0)))
-        rate = (
-            _NEW_GROUND_PRICE / self._shares * self._has_gained(history)
-            + _FAR_PRICE * (points - self.space.seed) ** 4
-        )
-        price: Array = (beyond / LONGEST_STEP * rate).sum(axis=1)
+        beyond = points - np.clip(points, clean.min(axis=0), clean.max(axis=0))
+        far = _FAR_PRICE * (points - self.space.seed) ** 4
+        if len(history) < self._search_trials(history):
+            gains = last_gains(history, self._model.noise) * history.seed_lap_time
+            down, up = np.interp(gains / self.epsilon(history), _STEEP_GAINS, (1, 0))
+            roomy = track_use < _NEAR_BORDER
+            far[roomy] *= np.where(beyond[roomy] < 0, down, up)
+        rate = _NEW_GROUND_PRICE / self._shares * self._has_gained(history) + far
+        price: Array = (np.abs(beyond) / LONGEST_STEP * rate).sum(axis=1)
         return price
 
     def _promise_of_free_track(self, history: History, track_use: Array) -> Array:
