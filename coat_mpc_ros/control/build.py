@@ -101,6 +101,7 @@ def _generate_and_compile(settings: Settings, library: str) -> None:
             *acados.compiler_flags(),
             f"-DTRACK_COLUMNS={problem.TRACK_COLUMNS}",
             f"-DMAX_SPEED={settings.max_speed}",
+            f"-DHORIZON_SECONDS={settings.horizon / settings.rate}",
             *(_GLUE, folder / f"acados_solver_{problem.NAME}.c", *functions),
             *acados.linker_flags(),
             *("-o", library),

@@ -13,6 +13,10 @@ enum { N = MPCC_N, NX = MPCC_NX, NU = MPCC_NU, NP = MPCC_NP, PROGRESS = NX - 1, 
 enum { X, Y, COS, SIN, CURVATURE }; /* The track table's first columns. */
 enum { PROJECTION_STEPS = 3 };
 
+/* How far a step may move the plan, as a share of the longest plan. A full step beyond that has left
+ * its linearisation, and the next ones overshoot more and more. At 0.02 the plan cannot keep up. */
+static const double TRUSTED_MOVE = 0.1;
+
 /* Mirrored by Solver in solver.py. */
 typedef struct {
     double start[NX];
@@ -80,6 +84,18 @@ static double seconds(void) {
     return now.tv_sec + 1e-9 * now.tv_nsec;
 }
 
+/* The greatest distance between the same stages of two plans. */
+static double farthest(double a[][NX], double b[][NX]) {
+    double most = 0;
+    for (int k = 0; k <= N; k++) most = fmax(most, hypot(a[k][X] - b[k][X], a[k][Y] - b[k][Y]));
+    return most;
+}
+
+/* Keep only `share` of the way from `from` to `to`. */
+static void shorten(double *to, const double *from, int count, double share) {
+    for (int i = 0; i < count; i++) to[i] = from[i] + share * (to[i] - from[i]);
+}
+
 /* The plan in `shared` is `shift` stages old. It is replaced only by a successful solve. */
 int horizon_step(Solver *solver, Shared *shared, double shift) {
     mpcc_solver_capsule *capsule = solver->capsule;
@@ -118,15 +134,15 @@ int horizon_step(Solver *solver, Shared *shared, double shift) {
     shared->solve_seconds = seconds() - began;
     stdout = terminal;
 
-    double sum = 0, fastest = 0;
+    double new_states[N + 1][NX], new_inputs[N][NU], sum = 0, fastest = 0;
     for (int k = 0; k <= N; k++) {
-        ocp_nlp_out_get(config, dims, out, k, "x", states[k]);
-        states[k][PROGRESS] += origin;
-        for (int i = 0; i < NX; i++) sum += states[k][i];
-        fastest = fmax(fastest, hypot(states[k][3], states[k][4]));
+        double *x = new_states[k];
+        ocp_nlp_out_get(config, dims, out, k, "x", x);
+        for (int i = 0; i < NX; i++) sum += x[i];
+        fastest = fmax(fastest, hypot(x[3], x[4]));
         if (k == N) break;
-        ocp_nlp_out_get(config, dims, out, k, "u", inputs[k]);
-        for (int i = 0; i < NU; i++) sum += inputs[k][i];
+        ocp_nlp_out_get(config, dims, out, k, "u", new_inputs[k]);
+        for (int i = 0; i < NU; i++) sum += new_inputs[k][i];
     }
     if (!status && (!isfinite(sum) || fastest > 2 * MAX_SPEED + 1)) status = DIVERGED;
     if (status) { /* A NaN can hide anywhere in the solver's memory, so take a new one. */
@@ -134,7 +150,16 @@ int horizon_step(Solver *solver, Shared *shared, double shift) {
         open_capsule(solver);
         return status;
     }
-    memcpy(shared->states, states, sizeof states);
-    memcpy(shared->inputs, inputs, sizeof inputs);
+
+    /* A first guess has no shift, and is not worth staying near. */
+    double trusted = TRUSTED_MOVE * MAX_SPEED * HORIZON_SECONDS * fmax(shift, 1);
+    double moved = farthest(new_states, states);
+    if (shift > 0 && moved > trusted) {
+        shorten(*new_states, *states, (N + 1) * NX, trusted / moved);
+        shorten(*new_inputs, *inputs, N * NU, trusted / moved);
+    }
+    for (int k = 0; k <= N; k++) new_states[k][PROGRESS] += origin;
+    memcpy(shared->states, new_states, sizeof new_states);
+    memcpy(shared->inputs, new_inputs, sizeof new_inputs);
     return 0;
 }

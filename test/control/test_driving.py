@@ -302,3 +302,10 @@ def test_the_simulator_behaves_like_the_firmware():
     assert car.advance_to(car.time + 0.03).vx == 0
     peak = car.advance_to(car.time + 0.2).vx
     assert peak > 0.8 and car.advance_to(car.time + 0.2).vx < peak
+
+
+@pytest.mark.parametrize("q_contour, q_lag", [(100, 500), (200, 15), (200, 1000)])
+def test_a_plan_that_overshoots_is_not_followed_off_the_track(q_contour, q_lag):
+    """With full steps at this venue's 20 Hz, the end of the plan comes to swing by metres."""
+    laps = drive_laps(random_venue(7010).rig(q_contour=q_contour, q_lag=q_lag), 3)
+    assert all(lap.lap_time and lap.track_use < 0.8 for lap in laps)
