@@ -39,7 +39,8 @@ _DEVELOPMENT: dict[str, dict[str, Any]] = {
 }
 # The six of sixty venues that were hardest for a controller that does not learn the grip.
 _TREACHEROUS = 17, 21, 1004, 1005, 1013, 1015
-# First run after the constants were fixed. After any change to those, move on to new numbers.
+# First run after the method's constants were fixed. After a change to those, use new numbers.
+# Venues 8100 to 8319 have been used to stress the controller.
 _HELD_OUT = range(7000, 7020)
 _HELD_OUT_BOWLS = range(7000, 7020)
 _MORE_BOWLS = range(1000)  # A slow lap is rare, and its rate takes many runs to measure.
