@@ -1,7 +1,4 @@
-"""Whether laps are still getting faster at the edge of the ground that has been driven.
-
-The lap-time GP cannot tell. It carries the first, steep gains on past the point where they end.
-"""
+"""The edge of the ground that has been driven, and whether laps still get faster there."""
 
 import numpy as np
 
@@ -14,10 +11,18 @@ from coat_mpc_ros.tuning.space import Array
 _ON_EDGE, _BEHIND = 0.25, 1.5
 
 
+def steps_beyond(history: History, points: Array) -> Array:
+    """How far each weight of `points` lies above its clean trials, or below them if negative."""
+    clean = history.points[history.clean]
+    beyond: Array = points - np.clip(points, clean.min(axis=0), clean.max(axis=0))
+    return beyond / LONGEST_STEP
+
+
 def last_gains(history: History, noise: float) -> Array:
     """Two rows: what each weight's last step down has gained, and its last step up.
 
     A gain is a share of a lap for a full step, less its standard error. With no step, it is 0.
+    The lap-time GP cannot tell this. It carries the first, steep gains on past where they end.
     """
     steps = history.points[history.clean] / LONGEST_STEP
     times = np.log(history.lap_times[history.clean])

@@ -33,9 +33,10 @@ _WORST_USE = 1.15
 
 @dataclass(frozen=True)
 class Outlook:
-    """The model's view of some points. `lap_time`, `doubt` and `improvement` are logarithms."""
+    """The model's view of some points. The first four are in logarithms of lap time."""
 
     lap_time: Array
+    loss: Array  # How much slower than the best trial, less one standard deviation.
     doubt: Array  # The standard deviation of lap time that the threshold is kept against.
     improvement: Array  # Expected, over the best trial.
     track_use: Array  # Expected, as a share of the limit. 0 where it is not measured.
@@ -97,5 +98,8 @@ class LapModel:
         driven = cdist(points, clean).min(axis=1) < SAME_POINT
         optimistic = pessimistic | driven | possible & (wary - _TIME_SIGMAS * doubt <= self._margin)
         mean, std = self._time.predict(moves)
-        improvement = expected_improvement(self._incumbent - mean, std)
-        return Outlook(mean, doubt, improvement, use, risk, drivable, pessimistic, optimistic)
+        loss = mean - self._incumbent
+        improvement = expected_improvement(-loss, std)
+        return Outlook(
+            mean, loss - std, doubt, improvement, use, risk, drivable, pessimistic, optimistic
+        )

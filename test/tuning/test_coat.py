@@ -239,3 +239,15 @@ def test_many_weights(count):
         tuner.tell(weights, lap_time(weights), 0.4)
     assert tuner.best_lap_time < 1.015 * 5.2
     assert max(trial.lap_time for trial in tuner.trials) <= tuner.threshold
+
+
+def test_among_many_weights_it_mostly_finds_one_that_pays_only_further_out():
+    def best_lap_time(random_seed):
+        tuner = Tuner([Weight(f"w{i}", 0, 10, seed=5) for i in range(6)], random_seed=random_seed)
+        while (weights := tuner.ask()) is not None:
+            near = 0.4 * np.hypot(0.5, np.log((weights["w0"] + 0.2) / 1.2))
+            far = 0.25 * np.clip(np.log(2.5 / (weights["w3"] + 0.2)), 0, 1)
+            tuner.tell(weights, 5 + near - far, 0.4)
+        return tuner.best_lap_time
+
+    assert np.median([best_lap_time(seed) for seed in range(5)]) < 5.1

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coat_mpc_ros.tuning.frontier import last_gains
+from coat_mpc_ros.tuning.frontier import last_gains, steps_beyond
 from coat_mpc_ros.tuning.history import History
 from coat_mpc_ros.tuning.lap_model import LapModel
 from coat_mpc_ros.tuning.method import Belief, Decision, Method, Status
@@ -43,6 +43,9 @@ _NARROW_LINE = 0.05  # Below this, a ratio of track uses would follow the noise.
 # The first real move of each weight is promising too, from the first in the list to the last.
 _UNTRIED_PROMISES = 1.2, 0.95
 _HARDLY_MOVED = 0.03
+# With more than two weights, the search has trials to spare for each further step that may be no
+# _CLEAR_LOSS. Some weights are level round the seed, and pay only further out.
+_LEVEL_PROMISE = 1.0
 # Among trials that are worth a lap, prefer those that move few weights.
 _MOVE_DISCOUNT = 0.55
 
@@ -91,6 +94,10 @@ class Coat(Method):
         if len(history) < self._search_trials(history):
             worth += epsilon * self._promise_of_free_track(history, outlook.track_use)
             worth += epsilon * self._promise_of_untried_weights(history, points)
+            if len(home) > 2:
+                level = outlook.loss < _CLEAR_LOSS * epsilon
+                steps = np.abs(steps_beyond(history, points)).max(axis=1)
+                worth += epsilon * _LEVEL_PROMISE * level * steps
             price *= _SEARCH_PRICE
         elif not self._has_gained(history):
             price *= _FRUITLESS_PRICE
@@ -141,8 +148,7 @@ class Coat(Method):
         return goal
 
     def _price_of_new_ground(self, history: History, points: Array, track_use: Array) -> Array:
-        clean = history.points[history.clean]
-        beyond = points - np.clip(points, clean.min(axis=0), clean.max(axis=0))
+        beyond = steps_beyond(history, points)
         far = _FAR_PRICE * (points - self.space.seed) ** 4
         if len(history) < self._search_trials(history):
             gains = last_gains(history, self._model.noise) * history.seed_lap_time
@@ -150,7 +156,7 @@ class Coat(Method):
             roomy = track_use < _NEAR_BORDER
             far[roomy] *= np.where(beyond[roomy] < 0, down, up)
         rate = _NEW_GROUND_PRICE / self._shares * self._has_gained(history) + far
-        price: Array = (np.abs(beyond) / LONGEST_STEP * rate).sum(axis=1)
+        price: Array = (np.abs(beyond) * rate).sum(axis=1)
         return price
 
     def _promise_of_free_track(self, history: History, track_use: Array) -> Array:
