@@ -88,16 +88,18 @@ class Coat(Method):
             optimistic_size=int(outlook.optimistic.sum()),
         )
 
+        searching = len(history) < self._search_trials(history)
+        beyond = steps_beyond(history, points)
+        far = _FAR_PRICE * (points - self.space.seed) ** 4
+        if searching:
+            far *= self._share_not_waived(history, beyond, outlook.track_use)
         worth = outlook.improvement - epsilon * _DEPARTURE_PRICE * outlook.risk
-        worth -= epsilon * self._price_of_new_ground(history, points, outlook.track_use)
+        worth -= epsilon * self._price_of_new_ground(history, beyond, far)
         price = epsilon
-        if len(history) < self._search_trials(history):
+        if searching:
             worth += epsilon * self._promise_of_free_track(history, outlook.track_use)
             worth += epsilon * self._promise_of_untried_weights(history, points)
-            if len(home) > 2:
-                level = outlook.loss < _CLEAR_LOSS * epsilon
-                steps = np.abs(steps_beyond(history, points)).max(axis=1)
-                worth += epsilon * _LEVEL_PROMISE * level * steps
+            worth += epsilon * self._promise_of_level_ground(beyond, outlook.loss / epsilon)
             price *= _SEARCH_PRICE
         elif not self._has_gained(history):
             price *= _FRUITLESS_PRICE
@@ -147,17 +149,24 @@ class Coat(Method):
         goal: Array = points[np.argmax(np.where(outlook.optimistic, outlook.improvement, -1))]
         return goal
 
-    def _price_of_new_ground(self, history: History, points: Array, track_use: Array) -> Array:
-        beyond = steps_beyond(history, points)
-        far = _FAR_PRICE * (points - self.space.seed) ** 4
-        if len(history) < self._search_trials(history):
-            gains = last_gains(history, self._model.noise) * history.seed_lap_time
-            down, up = np.interp(gains / self.epsilon(history), _STEEP_GAINS, (1, 0))
-            roomy = track_use < _NEAR_BORDER
-            far[roomy] *= np.where(beyond[roomy] < 0, down, up)
+    def _share_not_waived(self, history: History, beyond: Array, track_use: Array) -> Array:
+        """Of _FAR_PRICE, for each weight of each point."""
+        gains = last_gains(history, self._model.noise) * history.seed_lap_time
+        down, up = np.interp(gains / self.epsilon(history), _STEEP_GAINS, (1, 0))
+        roomy = track_use[:, None] < _NEAR_BORDER
+        return np.where(roomy, np.where(beyond < 0, down, up), 1)
+
+    def _price_of_new_ground(self, history: History, beyond: Array, far: Array) -> Array:
         rate = _NEW_GROUND_PRICE / self._shares * self._has_gained(history) + far
         price: Array = (np.abs(beyond) * rate).sum(axis=1)
         return price
+
+    def _promise_of_level_ground(self, beyond: Array, loss: Array) -> Array:
+        """`loss` is in units of epsilon."""
+        if len(self.space.weights) <= 2:
+            return np.zeros(len(loss))
+        promise: Array = _LEVEL_PROMISE * (loss < _CLEAR_LOSS) * np.abs(beyond).max(axis=1)
+        return promise
 
     def _promise_of_free_track(self, history: History, track_use: Array) -> Array:
         """Lap time can be flat for a while before a line wider than any so far begins to pay."""
