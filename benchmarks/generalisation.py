@@ -18,7 +18,7 @@ from benchmarks.venues import random_venue
 
 _Q_CONTOUR = (0, 5, 15, 30, 60, 100, 150, 200, 300, 500, 700, 1000)
 _Q_LAG = (0, 5, 15, 30, 60, 150, 300, 500, 1000)
-# The constants were chosen on these, on venues below 7000, and on random bowls.
+# The constants were chosen on these, on venues below 8000, and on random bowls.
 _DEVELOPMENT: dict[str, dict[str, Any]] = {
     "Freiburg": {"track": FREIBURG},
     "Freiburg reversed, 10% less grip": {"track": FREIBURG, "reverse_track": True, "sim_grip": 0.9},
@@ -41,9 +41,10 @@ _DEVELOPMENT: dict[str, dict[str, Any]] = {
 _TREACHEROUS = 17, 21, 1004, 1005, 1013, 1015
 # First run after the method's constants were fixed. After a change to those, use new numbers.
 # Venues 8100 to 8319 have been used to stress the controller.
-_HELD_OUT = range(7000, 7020)
-_HELD_OUT_BOWLS = range(7000, 7020)
-_MORE_BOWLS = range(1000)  # A slow lap is rare, and its rate takes many runs to measure.
+_HELD_OUT = range(9000, 9020)
+_HELD_OUT_BOWLS = range(9000, 9020)
+# A slow lap is rare, and its rate takes many runs to measure. These are held out too.
+_MORE_BOWLS = range(10_000, 13_000)
 _NOISES = 0.004, 0.01
 _parallel = Parallel(-1)
 

@@ -24,6 +24,9 @@ _WARY_LENGTHSCALE, _WARY_SIGNAL, _WARY_NOISE = 0.45, 0.07, 0.007
 # A few laps can understate the noise. It is taken as half as much again, up to a real car's 1%.
 _NOISE_DOUBT, _REAL_NOISE = 1.5, 0.01
 _TIME_SIGMAS = 3.0
+# By the number of trials so far. The first slope and the noise rest on three or four laps, so one
+# lucky lap could invite a long step uphill. These trials leave a share of the seed's room unused.
+_ROOM_KEPT = {3: 0.3, 4: 0.12}
 _USE_SIGMAS = 2.2
 _LUCK_SIGMAS = 0.5  # How much a trial's uncertainty counts against it when the best is chosen.
 # A spin says "not here". How bad it was says nothing about the laps nearby.
@@ -66,6 +69,10 @@ class LapModel:
             noise_std=max(self.noise, doubted_noise, _WARY_NOISE),
         )
         self._wary_time = GaussianProcess(*laps, wary)
+        self._limit = self._margin
+        if len(history) in _ROOM_KEPT:
+            room = self._margin - self._slowest(*self._wary_time.predict(moves[:1]))[0]
+            self._limit -= _ROOM_KEPT[len(history)] * max(room, 0)
         self._use = None
         known = np.isfinite(history.track_uses)
         if (known & history.clean).any():
@@ -92,9 +99,7 @@ class LapModel:
             possible &= use - _USE_SIGMAS * std <= 1
 
         wary, doubt = self._wary_time.predict(moves)
-        # The threshold applies to the lap that will be measured, so its noise counts too.
-        slowest = wary + _TIME_SIGMAS * np.hypot(doubt, self._wary_time.hyperparameters.noise_std)
-        pessimistic = drivable & (slowest <= self._margin)
+        pessimistic = drivable & (self._slowest(wary, doubt) <= self._limit)
         driven = cdist(points, clean).min(axis=1) < SAME_POINT
         optimistic = pessimistic | driven | possible & (wary - _TIME_SIGMAS * doubt <= self._margin)
         mean, std = self._time.predict(moves)
@@ -103,3 +108,9 @@ class LapModel:
         return Outlook(
             mean, loss - std, doubt, improvement, use, risk, drivable, pessimistic, optimistic
         )
+
+    def _slowest(self, wary: Array, doubt: Array) -> Array:
+        """The threshold applies to the lap that will be measured, so its noise counts too."""
+        noise = self._wary_time.hyperparameters.noise_std
+        slowest: Array = wary + _TIME_SIGMAS * np.hypot(doubt, noise)
+        return slowest

@@ -113,7 +113,7 @@ def slope(floor):
 @pytest.mark.parametrize("turn", [lambda same: same, Landscape.flipped], ids=["down", "up"])
 def test_it_goes_to_the_far_end_while_each_step_still_pays(turn):
     found = score(turn(slope(floor=0)), 6, 0.004)
-    assert found.gap < 0.01 and found.median_trials <= 10
+    assert found.gap < 0.015 and found.median_trials <= 10
 
 
 def test_it_keeps_from_the_far_end_once_laps_have_levelled_off():
@@ -121,13 +121,21 @@ def test_it_keeps_from_the_far_end_once_laps_have_levelled_off():
     assert np.mean([min(trial.weights["q_contour"] for trial in run) for run in runs]) > 13
 
 
-@pytest.mark.parametrize("track_use, goes_on", [(0.8, True), (0.86, False)])
-def test_a_steep_gain_draws_it_on_only_away_from_the_border(track_use, goes_on):
+def next_far_step(gain, track_use):
     tuner = Tuner([Weight("w", 0, 1000, seed=500)])
     for w in (500, 500, 250, 120, 60, 27, 12):
         z = math.log((w + 20) / 32)
-        tuner.tell({"w": w}, 4 * (1 + 0.035 * z), track_use - 0.04 * z)
-    assert (tuner.ask()["w"] < 10) == goes_on
+        tuner.tell({"w": w}, 4 * (1 + gain * z), track_use - 0.04 * z)
+    return tuner.ask()["w"]
+
+
+@pytest.mark.parametrize("track_use, goes_on", [(0.8, True), (0.86, False)])
+def test_a_steep_gain_draws_it_on_only_away_from_the_border(track_use, goes_on):
+    assert (next_far_step(0.035, track_use) < 10) == goes_on
+
+
+def test_a_doubtful_gain_far_from_the_seed_earns_a_shorter_step():
+    assert next_far_step(0.035, 0.7) + 2 < next_far_step(0.02, 0.7) < 10
 
 
 def test_it_follows_a_gentle_slope_to_its_end():
@@ -149,6 +157,13 @@ def test_a_first_step_up_a_steep_slope_keeps_to_the_threshold(direction):
 def test_a_lucky_noisy_lap_does_not_earn_a_full_step_up_a_slope():
     steep = Landscape.bowl((720, 260), (350, 520), 0.11)
     assert score(steep, 10, 0.01).slow_laps == 0
+
+
+def test_one_slightly_slower_lap_does_not_earn_a_long_step_the_other_way():
+    tuner = Tuner([Weight("w", 0, 1000, seed=500)], tau_scale=1.06)
+    for w, lap_time in [(500, 5.0), (500, 5.0), (640, 5.03)]:
+        tuner.tell({"w": w}, lap_time, 0.5)
+    assert 310 < tuner.ask()["w"] < 400
 
 
 def test_no_step_takes_a_weight_most_of_the_way_to_zero_or_to_the_top():
@@ -203,7 +218,7 @@ def test_it_reaches_the_top_of_the_range(low, seed):
     tuner = Tuner([Weight("w", low, 1000, seed)])
     while (weights := tuner.ask()) is not None:
         tuner.tell(weights, 10 - 0.003 * weights["w"], 0.5)
-    assert tuner.best["w"] > 975
+    assert tuner.best["w"] > 980
 
 
 def test_track_use_from_a_crash_alone_does_not_end_the_run():

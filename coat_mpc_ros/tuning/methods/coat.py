@@ -27,10 +27,13 @@ _WIDER, _QUIET, _LONGEST_SEARCH = 1.15, 0.005, 1.8
 # plateau is left. The step also costs _FAR_PRICE times its distance from the seed to the fourth.
 _SEARCH_PRICE = 0.15
 _NEW_GROUND_PRICE = 1.2
-_FAR_PRICE = 7.0
+_FAR_PRICE = 10.0
 _CLEAR_GAIN = 5.0
-# _FAR_PRICE insures against hazards that give no warning. During the search, unless a step goes
-# _NEAR_BORDER, it fades to nothing as the last step that way gains from the first to the second.
+# _FAR_PRICE insures against hazards that give no warning. Early in a run and clear of the border,
+# it is scaled by (the step's length ÷ _FAIR_STEP)², so that doubt shortens a step before it stops
+# one. It then also fades to nothing as the last step that way gains from the first to the second
+# of _STEEP_GAINS.
+_FAIR_STEP = 0.56
 _STEEP_GAINS = 1.5, 4.0
 _DEPARTURE_PRICE = 130.0  # Times its chance, so that the border is not neared for a small gain.
 # During the search, a step that widens the car's line is promising until that is _NEAR_BORDER.
@@ -91,8 +94,8 @@ class Coat(Method):
         searching = len(history) < self._search_trials(history)
         beyond = steps_beyond(history, points)
         far = _FAR_PRICE * (points - self.space.seed) ** 4
-        if searching:
-            far *= self._share_not_waived(history, beyond, outlook.track_use)
+        if len(history) < self._longest_search():
+            far *= self._far_price_factor(history, beyond, outlook.track_use)
         worth = outlook.improvement - epsilon * _DEPARTURE_PRICE * outlook.risk
         worth -= epsilon * self._price_of_new_ground(history, beyond, far)
         price = epsilon
@@ -123,11 +126,14 @@ class Coat(Method):
         return replace(decision, status=Status.NO_SAFE_STEP, reason=reason)
 
     def _search_trials(self, history: History) -> int:
-        trials = _SEARCH_TRIALS_PER_WEIGHT * self._shares
         widest = self._widest_line(history)
         if widest is None or widest < _WIDER * history.track_uses[0] or self._has_gained(history):
-            return trials
-        return int(trials * np.clip(self._model.noise / _QUIET, 1, _LONGEST_SEARCH))
+            return _SEARCH_TRIALS_PER_WEIGHT * self._shares
+        return self._longest_search()
+
+    def _longest_search(self) -> int:
+        stretch = np.clip(self._model.noise / _QUIET, 1, _LONGEST_SEARCH)
+        return int(_SEARCH_TRIALS_PER_WEIGHT * self._shares * stretch)
 
     def _stop(self, history: History, decision: Decision) -> Decision:
         use = history.track_uses[decision.best]
@@ -149,12 +155,12 @@ class Coat(Method):
         goal: Array = points[np.argmax(np.where(outlook.optimistic, outlook.improvement, -1))]
         return goal
 
-    def _share_not_waived(self, history: History, beyond: Array, track_use: Array) -> Array:
-        """Of _FAR_PRICE, for each weight of each point."""
+    def _far_price_factor(self, history: History, beyond: Array, track_use: Array) -> Array:
+        """For each weight of each point."""
         gains = last_gains(history, self._model.noise) * history.seed_lap_time
         down, up = np.interp(gains / self.epsilon(history), _STEEP_GAINS, (1, 0))
         roomy = track_use[:, None] < _NEAR_BORDER
-        return np.where(roomy, np.where(beyond < 0, down, up), 1)
+        return np.where(roomy, np.where(beyond < 0, down, up) * (beyond / _FAIR_STEP) ** 2, 1)
 
     def _price_of_new_ground(self, history: History, beyond: Array, far: Array) -> Array:
         rate = _NEW_GROUND_PRICE / self._shares * self._has_gained(history) + far
