@@ -13,7 +13,8 @@ BUILD = "from benchmarks.driving import rig_for; assert rig_for(horizon=12).tick
 
 def test_two_processes_build_one_solver_quietly_and_leave_the_working_directory_alone(tmp_path):
     (work := tmp_path / "work").mkdir(0o555)
-    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path), "PYTHONPATH": os.getcwd()}
+    path = os.pathsep.join([os.getcwd(), *sys.path])  # A lab's own acados may be on it.
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path), "PYTHONPATH": path}
     options = {
         "cwd": work,
         "env": environment,
