@@ -91,15 +91,11 @@ class Coat(Method):
             optimistic_size=int(outlook.optimistic.sum()),
         )
 
-        searching = len(history) < self._search_trials(history)
         beyond = steps_beyond(history, points)
-        far = _FAR_PRICE * (points - self.space.seed) ** 4
-        if len(history) < self._longest_search():
-            far *= self._far_price_factor(history, beyond, outlook.track_use)
         worth = outlook.improvement - epsilon * _DEPARTURE_PRICE * outlook.risk
-        worth -= epsilon * self._price_of_new_ground(history, beyond, far)
+        worth -= epsilon * self._price_of_new_ground(history, points, beyond, outlook.track_use)
         price = epsilon
-        if searching:
+        if len(history) < self._search_trials(history):
             worth += epsilon * self._promise_of_free_track(history, outlook.track_use)
             worth += epsilon * self._promise_of_untried_weights(history, points)
             worth += epsilon * self._promise_of_level_ground(beyond, outlook.loss / epsilon)
@@ -155,14 +151,15 @@ class Coat(Method):
         goal: Array = points[np.argmax(np.where(outlook.optimistic, outlook.improvement, -1))]
         return goal
 
-    def _far_price_factor(self, history: History, beyond: Array, track_use: Array) -> Array:
-        """For each weight of each point."""
-        gains = last_gains(history, self._model.noise) * history.seed_lap_time
-        down, up = np.interp(gains / self.epsilon(history), _STEEP_GAINS, (1, 0))
-        roomy = track_use[:, None] < _NEAR_BORDER
-        return np.where(roomy, np.where(beyond < 0, down, up) * (beyond / _FAIR_STEP) ** 2, 1)
-
-    def _price_of_new_ground(self, history: History, beyond: Array, far: Array) -> Array:
+    def _price_of_new_ground(
+        self, history: History, points: Array, beyond: Array, track_use: Array
+    ) -> Array:
+        far = _FAR_PRICE * (points - self.space.seed) ** 4
+        if len(history) < self._longest_search():
+            gains = last_gains(history, self._model.noise) * history.seed_lap_time
+            down, up = np.interp(gains / self.epsilon(history), _STEEP_GAINS, (1, 0))
+            factor = np.where(beyond < 0, down, up) * (beyond / _FAIR_STEP) ** 2
+            far *= np.where(track_use[:, None] < _NEAR_BORDER, factor, 1)
         rate = _NEW_GROUND_PRICE / self._shares * self._has_gained(history) + far
         price: Array = (np.abs(beyond) * rate).sum(axis=1)
         return price
