@@ -1,22 +1,25 @@
-"""The Pacejka bicycle model, written once for the solver, the delay and the simulator.
+"""The Pacejka bicycle model, written once for the solver, the delay, the simulator and the fit.
 
-The state is (x, y, yaw, vx, vy, yaw rate). The car is rear-driven and has no brake.
+The state is (x, y, yaw, vx, vy, yaw rate) of the centre of mass. The car is rear-driven and has no
+brake. `car` holds the figures: numbers, or the symbols that `symbolic_car` makes.
 """
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from types import SimpleNamespace
+from typing import Any, NamedTuple, cast
 
 import casadi as ca
 
 from coat_mpc_ros.car.compiled import Compiled
 from coat_mpc_ros.car.state import Command
-from coat_mpc_ros.settings.catalogue import CarSettings
+from coat_mpc_ros.settings.catalogue import CAR_NAMES, CarSettings
 
 Expression = Any  # A casadi symbol, or a number.
 
 _FRICTION_ONSET = 0.05  # m/s. Friction fades in over this speed, so a standing car stays put.
 _RK4_STABLE_UP_TO = 2.5  # Decay rate × step. The exact limit is 2.78.
+_NO_LAG = 1e-12  # s. It stands in for 0 as a divisor.
 MOTION_STEP = 0.0085  # s
 _STEPS_PER_CALL = 4  # One call then covers a period at 30 Hz.
 
@@ -31,9 +34,39 @@ class Grip(NamedTuple):
 FULL_GRIP = Grip(1.0, 1.0)
 
 
-def cornering_force(car: CarSettings) -> float:
+def figures(car: CarSettings) -> list[float]:
+    return [getattr(car, name) for name in CAR_NAMES]
+
+
+def symbolic_car(symbols: Expression) -> CarSettings:
+    """A car whose figures are given at run time, in the order of `figures`."""
+    named = dict(zip(CAR_NAMES, ca.vertsplit(symbols), strict=True))
+    return cast(CarSettings, SimpleNamespace(**named))
+
+
+def cornering_force(car: CarSettings) -> Expression:
     """The sideways force in a steady turn when the weaker axle is at its peak."""
-    return (car.car_lf + car.car_lr) * min(car.car_df / car.car_lr, car.car_dr / car.car_lf)
+    return (car.car_lf + car.car_lr) * ca.fmin(car.car_df / car.car_lr, car.car_dr / car.car_lf)
+
+
+def wheel_angle(car: CarSettings, steer: Expression) -> Expression:
+    """Where the servo takes the wheels for the command `steer`."""
+    return car.car_steer_gain * steer + car.car_steer_trim
+
+
+def turned_wheels(
+    car: CarSettings, wheels: Expression, steer: Expression, duration: Expression
+) -> Expression:
+    """The wheels' angle after `duration` seconds of the command `steer`."""
+    target = wheel_angle(car, steer)
+    return target + (wheels - target) * ca.exp(-duration / ca.fmax(car.car_steer_lag, _NO_LAG))
+
+
+def shifted(state: Sequence[Expression], ahead: Expression) -> list[Expression]:
+    """The state of the point that lies `ahead` metres further along the car's axis."""
+    x, y, yaw, vx, vy, yaw_rate = state
+    cos, sin = ca.cos(yaw), ca.sin(yaw)
+    return [x + ahead * cos, y + ahead * sin, yaw, vx, vy + ahead * yaw_rate, yaw_rate]
 
 
 def drag(car: CarSettings, speed: Expression) -> Expression:
@@ -51,7 +84,7 @@ def slip_angles(
     front = car.car_df * car.car_cf * car.car_bf
     rear = car.car_dr * car.car_cr * car.car_br
     turning = (front * car.car_lf**2 + rear * car.car_lr**2) / car.car_inertia
-    floor = max((front + rear) / car.car_mass, turning) * step / _RK4_STABLE_UP_TO
+    floor = ca.fmax((front + rear) / car.car_mass, turning) * step / _RK4_STABLE_UP_TO
     vx, vy, yaw_rate = state[3], state[4], state[5]
     speed = ca.sqrt(ca.sqrt((vx**2) ** 2 + floor**4))
     return (
@@ -78,6 +111,7 @@ def derivative(
     step: float,
     grip: Grip = FULL_GRIP,
 ) -> Expression:
+    """Here, as for the tyres, `steer` is the angle that the wheels have."""
     _, _, yaw, vx, vy, yaw_rate = ca.vertsplit(state)
     front, rear = tyre_forces(car, state, steer, step)
     front, rear = grip.front * front, grip.rear * rear
@@ -104,26 +138,49 @@ def runge_kutta(
     return state + step / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
 
 
+def integrate(
+    car: CarSettings,
+    state: Expression,
+    wheels: Expression,
+    command: tuple[Expression, Expression],
+    step: Expression,
+    longest_step: float,
+    grip: Grip = FULL_GRIP,
+) -> tuple[Expression, Expression]:
+    """The state and the wheels' angle after `step` seconds of a (torque, steer) command.
+
+    A quick servo would make RK4 unstable, so its lag is solved exactly, and the tyres get the
+    wheels' mean angle over the step.
+    """
+    torque, steer = command
+    turned = turned_wheels(car, wheels, steer, step)
+    mean = wheel_angle(car, steer) - (turned - wheels) * car.car_steer_lag / step
+    state = runge_kutta(lambda x: derivative(car, x, torque, mean, longest_step, grip), state, step)
+    return state, turned
+
+
 class Motion:
-    """Moves a state forward in time under a held command."""
+    """Moves a state forward in time under a held command. `car` may be replaced at any time."""
 
     def __init__(self, car: CarSettings) -> None:
-        packed = ca.SX.sym("packed", 11)
-        state = packed[:6]
-        torque, steer, duration, *grip = ca.vertsplit(packed[6:])
+        self.car = car
+        packed = ca.SX.sym("packed", 12 + len(CAR_NAMES))
+        state, symbols = packed[:6], symbolic_car(packed[12:])
+        wheels, torque, steer, duration, *grip = ca.vertsplit(packed[6:12])
+        step = duration / _STEPS_PER_CALL
         for _ in range(_STEPS_PER_CALL):
-            state = runge_kutta(
-                lambda x: derivative(car, x, torque, steer, MOTION_STEP, Grip(*grip)),
-                state,
-                duration / _STEPS_PER_CALL,
+            state, wheels = integrate(
+                symbols, state, wheels, (torque, steer), step, MOTION_STEP, Grip(*grip)
             )
-        self._move = Compiled(packed, state)
+        self._move = Compiled(packed, ca.vertcat(state, wheels))
 
     def advance(
         self, state: Sequence[float], command: Command, duration: float, grip: Grip = FULL_GRIP
     ) -> list[float]:
-        moved = list(state)
+        """A seventh number in `state` is the wheels' angle. Without it, the servo has settled."""
+        moved = [*state, wheel_angle(self.car, command.steer)][:7]
         calls = math.ceil(duration / (_STEPS_PER_CALL * MOTION_STEP))
         for _ in range(calls):
-            moved = self._move((*moved, command.torque, command.steer, duration / calls, *grip))
-        return moved
+            held = command.torque, command.steer, duration / calls
+            moved = self._move((*moved, *held, *grip, *figures(self.car)))
+        return moved[: len(state)]

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from coat_mpc_ros.car.dynamics import Motion
+from coat_mpc_ros.car.dynamics import Motion, shifted
 from coat_mpc_ros.car.state import CarState, Command
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.geometry import Track
@@ -44,7 +44,7 @@ class SimulatedCar:
         """Put the car down at rest, `offset` metres left of the centre line."""
         x, y, heading = self._track.pose(progress)
         x, y = x - offset * math.sin(heading), y + offset * math.cos(heading)
-        self._state = [x, y, heading + turned_by, 0.0, 0.0, 0.0]
+        self._state = [x, y, heading + turned_by, 0.0, 0.0, 0.0, 0.0]  # The wheels' angle is last.
         self._progress = progress
         self._command = Command(0.0, 0.0)
         self._queue.clear()
@@ -68,7 +68,8 @@ class SimulatedCar:
         self._coast_to(time)
         self._marshal()
         noise = self._random.standard_normal(6) * _NOISE * self._settings.sim_noise
-        return CarState(time, *(noise + self._state).tolist())
+        tracked = shifted(self._state[:6], self._settings.car_pose_offset)
+        return CarState(time, *(noise + tracked).tolist())
 
     def _as_firmware_takes(self, command: Command) -> Command:
         """The Chronos firmware clamps its inputs, and a NaN ends up at the upper limit."""
@@ -81,7 +82,7 @@ class SimulatedCar:
             self.time = time
 
     def _marshal(self) -> None:
-        x, y, _, vx, vy, _ = self._state
+        x, y, _, vx, vy, *_ = self._state
         progress, track_use = self._track.project(x, y, self._progress)
         if track_use > 1:
             self._left_track_at = min(self._left_track_at, self.time)

@@ -20,6 +20,11 @@ class CarState:
     z: float = 0.0
 
     @property
+    def body(self) -> tuple[float, ...]:
+        """The state as the dynamics take it."""
+        return self.x, self.y, self.yaw, self.vx, self.vy, self.yaw_rate
+
+    @property
     def speed(self) -> float:
         return math.hypot(self.vx, self.vy)
 

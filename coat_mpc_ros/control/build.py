@@ -21,7 +21,6 @@ from coat_mpc_ros.control import acados_versions, problem
 from coat_mpc_ros.control.acados_versions import Acados, generate_code
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.settings import Settings
-from coat_mpc_ros.settings.catalogue import CarSettings
 
 _GLUE = Path(__file__).with_name("horizon.c")
 _SOURCES = (_GLUE, __file__, problem.__file__, dynamics.__file__, acados_versions.__file__)
@@ -30,7 +29,7 @@ _COMPILED_IN = ("rate", "horizon", "max_speed", "max_yaw_rate", "max_torque", "m
 
 def solver_library(settings: Settings) -> Path:
     """The compiled solver for `settings`. It is built if the cache does not hold it."""
-    values = CarSettings.values_in(settings) | {n: getattr(settings, n) for n in _COMPILED_IN}
+    values = {name: getattr(settings, name) for name in _COMPILED_IN}
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "coat_mpc_ros"
     library = cache.absolute() / f"mpcc-{_key(values)}.so"
     if library.exists():

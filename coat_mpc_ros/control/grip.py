@@ -9,9 +9,16 @@ import math
 import casadi as ca
 
 from coat_mpc_ros.car.compiled import Compiled
-from coat_mpc_ros.car.dynamics import MOTION_STEP, Grip, cornering_force, tyre_forces
+from coat_mpc_ros.car.dynamics import (
+    MOTION_STEP,
+    Grip,
+    cornering_force,
+    figures,
+    symbolic_car,
+    tyre_forces,
+)
 from coat_mpc_ros.car.state import CarState
-from coat_mpc_ros.settings.catalogue import CarSettings
+from coat_mpc_ros.settings.catalogue import CAR_NAMES, CarSettings
 
 # The first turn is planned before any force was measured. The guess counts as some seconds at the
 # limit of grip, and the memory is in such seconds too, so that a long straight forgets nothing.
@@ -25,17 +32,22 @@ _LARGEST_FORCE = 2.0  # Of the tyre's peak. More is a knock, or a glitch in the 
 
 class GripEstimate:
     def __init__(self, car: CarSettings) -> None:
+        self._forces = _axle_forces()
+        self.start_over(car)
+
+    def start_over(self, car: CarSettings) -> None:
         self.grip = Grip(_FIRST_GUESS, _FIRST_GUESS)
-        self._forces = _axle_forces(car)
+        self._figures = figures(car)
         self._front, self._rear = _Axle(), _Axle()
 
     def update(self, before: CarState, after: CarState, steer: float) -> None:
-        """Take two samples in a row, and the steering angle that acted between them."""
+        """Take two samples in a row, and the angle that the wheels had between them."""
         gap = after.time - before.time
         if not 0 < gap < _LONGEST_GAP or min(before.vx, after.vx) < _SLOWEST:
             return
+        speeds = before.vx, before.vy, before.yaw_rate, after.vx, after.vy, after.yaw_rate
         front, model_front, rear, model_rear, load = self._forces(
-            (before.vx, before.vy, before.yaw_rate, after.vx, after.vy, after.yaw_rate, steer, gap)
+            (*speeds, steer, gap, *self._figures)
         )
         # Hard turns count most. Weights from the model's force would let noisy slip angles bias it.
         weight = gap * load * abs(load)
@@ -60,12 +72,13 @@ class _Axle:
         return max(found / max(self._modelled + _FIRST_GUESS_SECONDS, found), _LEAST)
 
 
-def _axle_forces(car: CarSettings) -> Compiled:
+def _axle_forces() -> Compiled:
     """Measured and modelled force at the front, the same at the rear, and the cornering load.
 
     All are shares of the most that the model allows.
     """
-    packed = ca.SX.sym("packed", 8)
+    packed = ca.SX.sym("packed", 8 + len(CAR_NAMES))
+    car = symbolic_car(packed[8:])
     before, after, steer, gap = packed[:3], packed[3:6], packed[6], packed[7]
     middle, change = (before + after) / 2, (after - before) / gap
     centripetal = car.car_mass * middle[0] * middle[2]

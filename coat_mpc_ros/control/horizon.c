@@ -9,8 +9,9 @@
 
 #include "acados_solver_mpcc.h"
 
-enum { N = MPCC_N, NX = MPCC_NX, NU = MPCC_NU, NP = MPCC_NP, PROGRESS = NX - 1, DIVERGED = -1 };
-enum { X, Y, COS, SIN, CURVATURE }; /* The track table's first columns. */
+enum { N = MPCC_N, NX = MPCC_NX, NU = MPCC_NU, NP = MPCC_NP, DIVERGED = -1 };
+enum { PROGRESS = 8 }; /* As in problem.py. */
+enum { X, Y, COS, SIN, CURVATURE, SPEED_LIMIT = TRACK_COLUMNS - 1 }; /* The track table's columns. */
 enum { PROJECTION_STEPS = 3 };
 
 /* How far a step may move the plan, as a share of the longest plan. A full step beyond that has left
@@ -20,7 +21,8 @@ static const double TRUSTED_MOVE = 0.1;
 /* Mirrored by Solver in solver.py. */
 typedef struct {
     double start[NX];
-    double weights_and_grip[NP - TRACK_COLUMNS - 1];
+    double upper_bounds[MPCC_NBX]; /* The first is that of the speed. */
+    double weights_grip_and_car[NP - TRACK_COLUMNS - 1];
     double states[N + 1][NX];
     double inputs[N][NU];
     double solve_seconds;
@@ -107,7 +109,7 @@ int horizon_step(Solver *solver, Shared *shared, double shift) {
 
     /* The solver counts progress from the car, so hour two is conditioned like the first lap. */
     double origin = shared->start[PROGRESS], foot = origin;
-    memcpy(p + TRACK_COLUMNS + 1, shared->weights_and_grip, sizeof shared->weights_and_grip);
+    memcpy(p + TRACK_COLUMNS + 1, shared->weights_grip_and_car, sizeof shared->weights_grip_and_car);
     for (int k = 0; k <= N; k++) {
         double *x = states[k];
         if (k == 0) memcpy(x, shared->start, sizeof shared->start);
@@ -116,12 +118,14 @@ int horizon_step(Solver *solver, Shared *shared, double shift) {
         foot = project(solver, x, foot, p);
         if (!isfinite(foot + x[PROGRESS])) return DIVERGED;
         p[TRACK_COLUMNS] = foot - origin;
+        p[SPEED_LIMIT] = fmin(p[SPEED_LIMIT], shared->upper_bounds[0]);
         x[PROGRESS] -= origin;
         mpcc_acados_update_params(capsule, k, p, NP);
         SET_ITERATE(k, "x", x);
         if (k < N) {
             between(inputs[k], *shared->inputs, N, NU, fmin(k + shift, N - 1));
             SET_ITERATE(k, "u", inputs[k]);
+            if (k > 0) SET_CONSTRAINT(k, "ubx", shared->upper_bounds);
         }
     }
     SET_CONSTRAINT(0, "lbx", states[0]);

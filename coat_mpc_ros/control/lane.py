@@ -1,7 +1,5 @@
 """The track as the solver sees it: where the car may go, and how fast at the end of a plan."""
 
-import math
-
 import numpy as np
 
 from coat_mpc_ros.car.dynamics import cornering_force, drag
@@ -10,6 +8,8 @@ from coat_mpc_ros.track.geometry import Array, Track
 
 _NARROWEST = 0.1  # Of the track's half-width: half the lane, and the verge beside it.
 _TURN_SPEED_MARGIN = 1.1  # A turn can be entered a little fast, because steering scrubs speed.
+_SPEEDS = 1000
+_LEAST_SLOWING = 1e-3  # m/s². A car without drag would coast for ever.
 
 
 def lane_table(track: Track, settings: Settings) -> Array:
@@ -30,9 +30,13 @@ def _speed_limit(track: Track, half: Array, car: Settings) -> Array:
     """The speed from which the car, having no brake, can coast down in time for every turn."""
     grip = cornering_force(car) / car.car_mass
     radius = 1 / np.maximum(np.abs(track.curvature), 1e-6) + half
-    speeds = np.minimum(_TURN_SPEED_MARGIN * np.sqrt(grip * radius), car.max_speed).tolist()
-    for index in reversed(range(-len(speeds), len(speeds) - 1)):
-        ahead = speeds[index + 1]
-        reachable = math.sqrt(ahead**2 + 2 * drag(car, ahead) / car.car_mass * track.spacing)
-        speeds[index] = min(speeds[index], reachable)
-    return np.array(speeds)
+    turns = np.minimum(_TURN_SPEED_MARGIN * np.sqrt(grip * radius), car.max_speed)
+    # Each speed is stood for by the distance that the car coasts from it. A point's limit is then
+    # the least, over the turns of the lap ahead, of the turn's own and the way there.
+    speeds = np.linspace(car.max_speed / _SPEEDS, car.max_speed, _SPEEDS)
+    slowing = np.maximum(drag(car, speeds) / car.car_mass, _LEAST_SLOWING)
+    coasts = np.cumsum(speeds / slowing) * speeds[0]
+    along = track.spacing * np.arange(2 * len(turns))
+    rests_at = np.tile(np.interp(turns, speeds, coasts), 2) + along
+    allowed = np.minimum.accumulate(rests_at[::-1])[::-1] - along
+    return np.interp(allowed[: len(turns)], coasts, speeds)

@@ -2,13 +2,14 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from coat_mpc_ros.car.dynamics import FULL_GRIP, Grip, Motion
+from coat_mpc_ros.car.dynamics import FULL_GRIP, Grip, Motion, drag, shifted, turned_wheels, wheel_angle
 from coat_mpc_ros.car.state import CarState, Command
 from coat_mpc_ros.control.grip import GripEstimate
+from coat_mpc_ros.control.problem import PROGRESS, STEER, TORQUE, VX, YAW_RATE
 from coat_mpc_ros.control.solver import Solver
 from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
 from coat_mpc_ros.settings.catalogue import WeightSettings
@@ -16,6 +17,9 @@ from coat_mpc_ros.track.geometry import Array, Track
 
 _START_SPEED = 0.5  # m/s. The first guess rolls, because a standing car's steering has no effect.
 _START_ITERATIONS = 5
+# A lower speed limit comes down at this share of the rate at which the car coasts. Asked to slow
+# down faster than it can, a plan would swerve to scrub speed off.
+_SLOWING = 0.5
 
 
 class Mpcc:
@@ -24,11 +28,13 @@ class Mpcc:
     def __init__(self, settings: Settings, track: Track) -> None:
         self.solver = Solver(settings, track)
         self.status = 0
+        self.speed_limit = settings.max_speed
         self._settings, self._track = settings, track
         self._motion = Motion(settings)
         self._grip_estimate = GripEstimate(settings)
         self._previous: CarState | None = None
-        self._sent: deque[tuple[float, Command]] = deque()
+        self._sent: deque[tuple[float, Command]] = deque()  # With the stamps that they answered.
+        self._wheels = (-math.inf, 0.0)  # A stamp, and the wheels' angle then.
         self._planned_at: float | None = None
         self.set_weights(WeightSettings.values_in(settings))
         self.reset()
@@ -36,9 +42,18 @@ class Mpcc:
     def set_weights(self, weights: Mapping[str, float]) -> None:
         self.solver.weights[:] = [weights[name] for name in WEIGHT_NAMES]
 
+    def set_model(self, settings: Settings) -> None:
+        """Go on with the `car_*` figures, `delay` and `learn_grip` of `settings`."""
+        if settings != self._settings:
+            self._settings = self._motion.car = settings
+            self.solver.set_car(settings)
+            self._grip_estimate.start_over(settings)
+            self._previous, self.solver.grip[:] = None, self.grip
+
     def reset(self, steer: float = 0.0) -> None:
         """Forget the plan. The motor is taken to be off. The learned grip is kept."""
         self._planned_at = self._previous = None
+        self._wheels = -math.inf, 0.0
         self._sent = deque([(-math.inf, Command(0.0, steer))])
 
     @property
@@ -57,8 +72,10 @@ class Mpcc:
         After one failed solve the previous plan serves. After two, planning starts afresh.
         """
         settings = self._settings
+        state = CarState(state.time, *shifted(state.body, -settings.car_pose_offset))
         if settings.learn_grip:
             self._learn_grip(state)
+        self._approach_speed_limit(state.vx)
         body = self._after_delay(state)
         progress, _ = self._track.project(body[0], body[1], progress)
         stage = 1
@@ -77,12 +94,12 @@ class Mpcc:
                 return None
             self._planned_at = state.time
         command = self._planned(stage)
-        self._sent.append((state.time + settings.delay, command))
+        self._sent.append((state.time, command))
         return command
 
     def _planned(self, stage: int) -> Command:
         settings = self._settings
-        torque, steer = self.solver.states[min(stage, settings.horizon), 6:8].tolist()
+        torque, steer = self.solver.states[min(stage, settings.horizon), [TORQUE, STEER]].tolist()
         return Command(
             min(max(torque, 0.0), settings.max_torque),
             min(max(steer, -settings.max_steer), settings.max_steer),
@@ -93,39 +110,57 @@ class Mpcc:
         if age > 1.5:  # After a gap, the inputs may catch up on the change that they missed.
             last = self._planned(round(age))
         body[2] = planned_yaw + math.remainder(body[2] - planned_yaw, math.tau)
-        self.solver.start[:] = (*body, last.torque, last.steer, progress)
+        servo = wheel_angle(self._settings, self._sent[-1][1].steer) - body[6]
+        self.solver.start[:] = (*body[:6], last.torque, last.steer, progress, servo)
         self.status = self.solver.step(age)
         return self.status == 0
+
+    def _approach_speed_limit(self, speed: float) -> None:
+        settings, solver = self._settings, self.solver
+        slowing = _SLOWING * drag(settings, speed) / settings.car_mass / settings.rate
+        solver.speed_limit = max(self.speed_limit, min(solver.speed_limit, speed) - slowing)
 
     def _learn_grip(self, state: CarState) -> None:
         if previous := self._previous:
             midway = (previous.time + state.time) / 2
-            acted = [command for since, command in self._sent if since <= midway]
-            if acted:
-                self._grip_estimate.update(previous, state, acted[-1].steer)
+            self._grip_estimate.update(previous, state, self._wheels_at(midway))
         self._previous = state
         self.solver.grip[:] = self.grip
 
     def _after_delay(self, state: CarState) -> list[float]:
-        """The state once the commands that are still on their way have acted."""
-        sent = self._sent
-        while len(sent) > 1 and sent[1][0] <= state.time + 1e-3:
+        """The state and the wheels' angle once the commands that are on their way have acted."""
+        sent, delay = self._sent, self._settings.delay
+        self._wheels = state.time, self._wheels_at(state.time)
+        while len(sent) > 1 and sent[1][0] + delay <= state.time + 1e-3:
             sent.popleft()
-        body = [state.x, state.y, state.yaw, state.vx, state.vy, state.yaw_rate]
-        now = state.time
-        for index, (_, command) in enumerate(sent, start=1):
-            until = sent[index][0] if index < len(sent) else state.time + self._settings.delay
-            body, now = self._motion.advance(body, command, until - now, self.grip), until
+        body = [*state.body, self._wheels[1]]
+        for command, duration in self._acting(state.time, state.time + delay):
+            body = self._motion.advance(body, command, duration, self.grip)
         return body
+
+    def _wheels_at(self, time: float) -> float:
+        """The odometry does not hold the wheels' angle, so it follows from the commands."""
+        since, wheels = self._wheels
+        for command, duration in self._acting(since, time):
+            wheels = turned_wheels(self._settings, wheels, command.steer, duration)
+        return wheels
+
+    def _acting(self, start: float, end: float) -> Iterator[tuple[Command, float]]:
+        """The commands that act between two stamps, each with its share of the time."""
+        changes = [stamp + self._settings.delay for stamp, _ in self._sent][1:]
+        for (_, command), until in zip(self._sent, [*changes, end], strict=True):
+            if (until := min(until, end)) > start:
+                yield command, until - start
+                start = until
 
     def _guess(self, body: list[float], progress: float) -> None:
         """A plan that rolls along the centre line."""
         settings, states = self._settings, self.solver.states
-        speed = min(max(body[3], _START_SPEED), settings.max_speed)
+        speed = min(max(body[VX], _START_SPEED), self.solver.speed_limit)
         ahead = progress + speed / settings.rate * np.arange(len(states))
         states[:] = 0.0
         states[:, :3] = [self._track.pose(s) for s in ahead]
         states[:, 2] = np.unwrap(states[:, 2])
-        states[:, 3], states[:, 8] = speed, ahead
-        states[:, 5] = np.gradient(states[:, 2]) * settings.rate
+        states[:, VX], states[:, PROGRESS] = speed, ahead
+        states[:, YAW_RATE] = np.gradient(states[:, 2]) * settings.rate
         self.solver.inputs[:] = (0.0, 0.0, speed)

@@ -1,8 +1,9 @@
 """The optimal control problem.
 
-State      x, y, yaw, vx, vy, yaw rate, torque, steering angle, progress s
-Input      the rates of torque, steering angle and progress
-Parameter  per stage: the track table's row and s nearest the previous plan, weights and grip
+State      x, y, yaw, vx, vy, yaw rate, torque, steer, progress s, the servo's angle still to go
+Input      the rates of torque, of the angle that the wheels are sent to, and of progress
+Parameter  per stage: the track table's row and s nearest the previous plan, weights, grip, and
+           the car's figures
 
 The car holds each command for a whole period, and the discrete dynamics do the same.
 """
@@ -13,15 +14,25 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from coat_mpc_ros.car.dynamics import FULL_GRIP, Grip, derivative, runge_kutta, slip_angles
+from coat_mpc_ros.car.dynamics import (
+    FULL_GRIP,
+    Grip,
+    integrate,
+    slip_angles,
+    symbolic_car,
+    wheel_angle,
+)
 from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
+from coat_mpc_ros.settings.catalogue import CAR_NAMES
 
 NAME = "mpcc"
-STATES, INPUTS = 9, 3
+STATES, INPUTS = 10, 3
+VX, YAW_RATE, TORQUE, STEER, PROGRESS, SERVO = 3, 5, 6, 7, 8, 9
+BOUNDED = (VX, YAW_RATE, TORQUE, STEER)
 # x, y, cos and sin of the heading, curvature, the lane's middle and half-width, the width of the
 # verge between lane and border, speed limit
 TRACK_COLUMNS = 9
-PARAMETERS = TRACK_COLUMNS + 1 + len(WEIGHT_NAMES) + len(FULL_GRIP)
+PARAMETERS = TRACK_COLUMNS + 1 + len(WEIGHT_NAMES) + len(FULL_GRIP) + len(CAR_NAMES)
 
 _TORQUE_RATE = 0.5  # 1/s. Faster inputs let the plan lean on details the model does not have.
 _STEER_RATE = 2.0  # rad/s
@@ -48,51 +59,58 @@ def formulate(ocp: Any, settings: Settings) -> None:
     period = 1 / settings.rate
     x, u = ca.SX.sym("x", STATES), ca.SX.sym("u", INPUTS)
     p = ca.SX.sym("p", PARAMETERS)
-    ref_x, ref_y, cos, sin, _, middle, half, verge, speed_limit, ref_s, *rest = ca.vertsplit(p)
+    car, given = symbolic_car(p[-len(CAR_NAMES) :]), ca.vertsplit(p[: -len(CAR_NAMES)])
+    ref_x, ref_y, cos, sin, _, middle, half, verge, speed_limit, ref_s, *rest = given
     q_contour, q_lag, r_torque, r_steer, r_progress, q_progress = rest[:-2]
     grip = Grip(*rest[-2:])
 
     model = ocp.model
     model.name, model.x, model.u, model.p = NAME, x, u, p
-    held = x[6:] + period * u
+    torque, progress = x[TORQUE] + period * u[0], x[PROGRESS] + period * u[2]
+    steer = x[STEER] + period * u[1] / car.car_steer_gain
     body = x[:6]
+    wheels = wheels_now = wheel_angle(car, x[STEER]) - x[SERVO]
     steps = math.ceil(period / _LONGEST_STEP)
     step = period / steps
     for _ in range(steps):
-        body = runge_kutta(
-            lambda b: derivative(settings, b, held[0], held[1], step, grip), body, step
-        )
-    model.disc_dyn_expr = ca.cse(ca.vertcat(body, held))
+        body, wheels = integrate(car, body, wheels, (torque, steer), step, step, grip)
+    servo = wheel_angle(car, steer) - wheels
+    model.disc_dyn_expr = ca.cse(ca.vertcat(body, torque, steer, progress, servo))
 
     contour = cos * (x[1] - ref_y) - sin * (x[0] - ref_x)
-    lag = cos * (x[0] - ref_x) + sin * (x[1] - ref_y) - (x[8] - ref_s)
-    tracking = q_contour * contour**2 + q_lag * lag**2 - q_progress * x[8]
+    lag = cos * (x[0] - ref_x) + sin * (x[1] - ref_y) - (x[PROGRESS] - ref_s)
+    tracking = q_contour * contour**2 + q_lag * lag**2 - q_progress * x[PROGRESS]
     # Progress is charged at the car's own speed. A charge on the rate of s would tax cut corners,
     # and could be dodged by letting s drift, so the fastest laps would lie at a q_lag near zero.
-    effort = r_torque * u[0] ** 2 + r_steer * u[1] ** 2 + r_progress * x[3] ** 2
+    effort = r_torque * u[0] ** 2 + r_steer * u[1] ** 2 + r_progress * x[VX] ** 2
     ocp.cost.cost_type = ocp.cost.cost_type_e = "EXTERNAL"
     model.cost_expr_ext_cost = tracking + effort
     offset = contour - middle
     model.cost_expr_ext_cost_e = period * (tracking + _END_CENTRING * (offset / half) ** 2)
 
-    front, rear = slip_angles(settings, x, x[7], step)
+    front, rear = slip_angles(car, x, wheels_now, step)
     lane = (ca.vertcat(offset, -offset) - half) / verge
     model.con_h_expr = ca.vertcat(
         lane,
-        front / (_FRONT_SLIP * _peak_slip(settings.car_bf, settings.car_cf)),
-        rear / (_REAR_SLIP * _peak_slip(settings.car_br, settings.car_cr)),
+        front / (_FRONT_SLIP * _peak_slip(car.car_bf, car.car_cf)),
+        rear / (_REAR_SLIP * _peak_slip(car.car_br, car.car_cr)),
     )
     across = ca.sin(x[2]) * cos - ca.cos(x[2]) * sin
     speed_limit *= ca.sqrt(ca.fmin(*grip))
-    model.con_h_expr_e = ca.vertcat(lane, x[3] / speed_limit, across / _END_HEADING)
+    model.con_h_expr_e = ca.vertcat(lane, x[VX] / speed_limit, across / _END_HEADING)
     ocp.parameter_values = np.ones(PARAMETERS)
     _set_limits(ocp, settings)
     _set_options(ocp.solver_options, settings)
 
 
-def _peak_slip(stiffness: float, shape: float) -> float:
-    peak = math.tan(math.pi / 2 / shape) / stiffness if shape > 1 else math.inf
-    return min(peak, _LARGEST_PEAK_SLIP)
+def upper_bounds(settings: Settings) -> list[float]:
+    """Of the states in `BOUNDED`."""
+    return [settings.max_speed, settings.max_yaw_rate, settings.max_torque, settings.max_steer]
+
+
+def _peak_slip(stiffness: Any, shape: Any) -> Any:
+    peak = ca.tan(math.pi / 2 / ca.fmax(shape, 1)) / stiffness
+    return ca.fmin(peak, _LARGEST_PEAK_SLIP)
 
 
 def _set_limits(ocp: Any, settings: Settings) -> None:
@@ -103,11 +121,9 @@ def _set_limits(ocp: Any, settings: Settings) -> None:
     limits.lbu = np.array([-_TORQUE_RATE, -_STEER_RATE, 0.0])
     limits.ubu = np.array([_TORQUE_RATE, _STEER_RATE, _PROGRESS_SPEED_MARGIN * settings.max_speed])
 
-    limits.idxbx, limits.idxsbx = np.array([3, 5, 6, 7]), np.arange(2)
+    limits.idxbx, limits.idxsbx = np.array(BOUNDED), np.arange(2)
     limits.lbx = np.array([0.0, -settings.max_yaw_rate, 0.0, -settings.max_steer])
-    limits.ubx = np.array(
-        [settings.max_speed, settings.max_yaw_rate, settings.max_torque, settings.max_steer]
-    )
+    limits.ubx = np.array(upper_bounds(settings))
     lower, upper = np.array([-_FAR, -_FAR, -1, -1]), np.array([0.0, 0, 1, 1])
     limits.lh, limits.uh, limits.idxsh = lower, upper, np.arange(4)
     penalties = np.repeat([_STATE_PENALTY, _LANE_PENALTY, _SLIP_PENALTY], 2, axis=0)

@@ -5,11 +5,12 @@ import weakref
 
 import numpy as np
 
-from coat_mpc_ros.car.dynamics import FULL_GRIP
+from coat_mpc_ros.car.dynamics import FULL_GRIP, figures
 from coat_mpc_ros.control.build import solver_library
 from coat_mpc_ros.control.lane import lane_table
-from coat_mpc_ros.control.problem import INPUTS, STATES
+from coat_mpc_ros.control.problem import BOUNDED, INPUTS, STATES, upper_bounds
 from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
+from coat_mpc_ros.settings.catalogue import CAR_NAMES
 from coat_mpc_ros.track.geometry import Track
 
 
@@ -25,15 +26,15 @@ class Solver:
         library.horizon_close.argtypes = [pointer]
 
         stages = settings.horizon
-        sizes = [STATES, len(WEIGHT_NAMES), len(FULL_GRIP)]
+        sizes = [STATES, len(BOUNDED), len(WEIGHT_NAMES), len(FULL_GRIP), len(CAR_NAMES)]
         sizes += [(stages + 1) * STATES, stages * INPUTS, 1]
         shared = np.zeros(sum(sizes))  # Laid out as Shared in horizon.c.
-        self.start, self.weights, self.grip, states, inputs, self._seconds = np.split(
-            shared, np.cumsum(sizes[:-1])
-        )
-        self.grip[:] = FULL_GRIP
+        *given, states, inputs, self._seconds = np.split(shared, np.cumsum(sizes[:-1]))
+        self.start, self._upper, self.weights, self.grip, self._car = given
+        self._upper[:], self.grip[:] = upper_bounds(settings), FULL_GRIP
+        self._car[:] = figures(settings)
         self.states, self.inputs = states.reshape(-1, STATES), inputs.reshape(-1, INPUTS)
-        self._table = lane_table(track, settings)
+        self._track, self._table = track, lane_table(track, settings)
         self._handle = library.horizon_open(
             self._table.ctypes.data, len(self._table), track.spacing
         )
@@ -41,6 +42,19 @@ class Solver:
             raise RuntimeError("acados could not create the solver")
         weakref.finalize(self, library.horizon_close, self._handle)
         self._address, self._step = shared.ctypes.data, library.horizon_step
+
+    def set_car(self, settings: Settings) -> None:
+        """Plan with the `car_*` figures of `settings` from now on."""
+        self._car[:] = figures(settings)
+        self._table[:] = lane_table(self._track, settings)
+
+    @property
+    def speed_limit(self) -> float:
+        return float(self._upper[0])
+
+    @speed_limit.setter
+    def speed_limit(self, limit: float) -> None:
+        self._upper[0] = limit
 
     def step(self, shift: float) -> int:
         """One real-time iteration from the plan of `shift` stages ago. Returns acados's status.

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
+from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.settings.declaration import Group, setting
 
 WEIGHT_NAMES = ("q_contour", "q_lag", "r_torque", "r_steer", "r_progress", "q_progress")
 METHOD_NAMES = ("coat", "coat_paper", "safeopt", "gp_ucb", "eic", "crbo", "wml")
 LARGEST_WEIGHT = 1e5
+LEAST_STEER_GAIN = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -174,7 +176,7 @@ class ControlSettings(Group):
     max_speed: float = setting(3.2, "Speed limit.", 0.3, 20, unit="m/s")
     max_yaw_rate: float = setting(4.25, "Yaw rate limit.", 0.5, 20, unit="rad/s")
     max_torque: float = setting(1.0, "Torque limit, as a duty cycle.", 0.1, 1)
-    max_steer: float = setting(0.349, "Steering limit.", 0.05, 1, unit="rad")
+    max_steer: float = setting(0.349, "Limit of the steering command.", 0.05, 1, unit="rad")
     border_margin: float = setting(
         0.04, "Planned room between the car's side and the border.", 0, 5, unit="m"
     )
@@ -211,6 +213,26 @@ class CarSettings(Group):
     car_cd0: float = setting(0.08518, "Rolling friction.", 0, 100, unit="N")
     car_cd1: float = setting(0.01, "Linear drag.", 0, 100, unit="N·s/m")
     car_cd2: float = setting(0.02751, "Quadratic drag.", 0, 100, unit="N·s²/m²")
+    car_steer_gain: float = setting(
+        1.0, "The wheels turn by gain × steer + trim. Negative for reversed steering.", -5, 5
+    )
+    car_steer_trim: float = setting(0.0, "The wheels' angle at steer 0.", -0.3, 0.3, unit="rad")
+    car_steer_lag: float = setting(0.0, "The steering servo's time constant.", 0, 0.5, unit="s")
+    car_pose_offset: float = setting(
+        0.0, "How far the tracked point is ahead of the centre of mass.", -1, 1, unit="m"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if abs(self.car_steer_gain) < LEAST_STEER_GAIN:
+            raise InputError(
+                f"With a car_steer_gain of {self.car_steer_gain:g} the wheels do not turn. "
+                "Give their angle in rad for a steer of 1."
+            )
+
+
+CAR_NAMES = tuple(CarSettings.declarations())
+MODEL_NAMES = (*CAR_NAMES, "delay")  # All that describes how a car answers its commands.
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -45,7 +45,8 @@ def _warnings(track: Track, min_radius: float, settings: Settings) -> list[str]:
             "metres. Convert it with track_scale: 0.001 for mm, 0.01 for cm."
         ]
     warnings = []
-    turning_radius = (settings.car_lf + settings.car_lr) / math.tan(settings.max_steer)
+    lock = min(abs(settings.car_steer_gain) * settings.max_steer, math.pi / 2)
+    turning_radius = (settings.car_lf + settings.car_lr) / math.tan(lock)
     if min_radius < turning_radius:
         warnings.append(
             "The track looks too tight for the car: it has a turn of radius "

@@ -31,6 +31,6 @@ def test_two_processes_build_one_solver_quietly_and_leave_the_working_directory_
 def test_the_cache_is_keyed_by_the_problem_and_a_missing_compiler_is_named(monkeypatch):
     library = solver_library(Settings())
     monkeypatch.setenv("CC", "no-such-compiler")
-    assert solver_library(Settings(q_contour=1, track="oval", tau_scale=2)) == library
+    assert solver_library(Settings(q_contour=1, track="oval", car_mass=0.3, delay=0.1)) == library
     with pytest.raises(InputError, match="no-such-compiler was not found"):
-        solver_library(Settings(car_mass=0.1234))
+        solver_library(Settings(horizon=13))
