@@ -20,7 +20,9 @@ endforeach()
 
 rosidl_generate_interfaces(${PROJECT_NAME}
   msg/CarCommand.msg
+  msg/CarModel.msg
   msg/ControllerStatus.msg
+  msg/DriveLog.msg
   msg/LapSample.msg
   msg/TunerStatus.msg
   msg/Weights.msg

@@ -7,7 +7,7 @@ unexport PYTHONPATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH LD_LI
 .PHONY: demo test install lint browser acceptance bench docs
 
 demo: install
-	@$(BIN)/coat-mpc up --sim
+	@$(BIN)/coat-mpc up --sim --set sim_car=chronos
 
 test: lint browser
 	$(BIN)/pytest -n 2 -m "not realtime"

@@ -10,7 +10,17 @@ from typing import Any, TypeVar
 
 from coat_mpc_ros.car.state import CarState, to_body_frame, yaw_of
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.laps.records import Halt, InForce, Lap, Outcome, Purpose, Request
+from coat_mpc_ros.laps.records import (
+    CarModel,
+    DriveLog,
+    Halt,
+    InForce,
+    Lap,
+    Outcome,
+    Purpose,
+    Request,
+    Step,
+)
 
 Fields = dict[str, Any]
 _Word = TypeVar("_Word", bound=StrEnum)
@@ -160,6 +170,31 @@ def read_in_force(message: Any) -> InForce:
     halt = _word(Halt, message.halt) if message.halt else None
     since, answered = seconds(message.header.stamp), seconds(message.answered)
     return InForce(read_request(message), since, answered or None, halt)
+
+
+def model_fields(model: CarModel, time: float) -> Fields:
+    return {
+        "header": _header(time),
+        "names": list(model.figures),
+        "values": list(model.figures.values()),
+        "speed_limit": model.speed_limit,
+        "learn_grip": model.learn_grip,
+    }
+
+
+def read_model(message: Any) -> CarModel:
+    return CarModel(_named(message.names, message.values), message.speed_limit, message.learn_grip)
+
+
+def drive_log_fields(log: DriveLog, time: float) -> Fields:
+    columns = {name: [getattr(step, name) for step in log.steps] for name in Step._fields}
+    return {"header": _header(time), "halt": str(log.halt or ""), **columns}
+
+
+def read_drive_log(message: Any) -> DriveLog:
+    rows = zip(*(getattr(message, name) for name in Step._fields), strict=False)
+    steps = [Step(*row) for row in rows if math.isfinite(sum(row))]
+    return DriveLog(steps, _word(Halt, message.halt) if message.halt else None)
 
 
 def lap_fields(lap: Lap) -> Fields:

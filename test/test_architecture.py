@@ -13,7 +13,7 @@ LAYERS = [
     {"errors", "scheduling", "files"},
     {"settings"},
     {"car", "track"},
-    {"tuning", "control", "laps"},
+    {"tuning", "control", "laps", "learning"},
     {"messages", "bags"},
     {"runs", "report"},
     {"nodes", "cli", "msg"},
@@ -46,6 +46,8 @@ def test_imports_point_one_way(part):
         assert [name for name in imports if name[0] in ROS or name[0].endswith("_msgs")] == []
     if part == "tuning":
         assert own <= {"tuning", "settings", "errors"}
+    if part == "learning":
+        assert own <= {"learning", "car", "track", "settings", "errors"}
 
 
 def test_the_controller_never_imports_torch():

@@ -19,7 +19,7 @@ _MAGIC = {b"\x89MCAP": ".mcap", b"SQLite format 3": ".db3", b"#ROSBAG V2.0": ".b
 
 
 class DamagedBagError(Exception):
-    """rosbags gave up in mid-file. `Bag.read_as_written` is the way on."""
+    """rosbags gave up in mid-file. `Bag.give_up_on_index` is the way on."""
 
 
 def kind_of(path: Path) -> str | None:
@@ -30,6 +30,10 @@ def kind_of(path: Path) -> str | None:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     return next((kind for magic, kind in _MAGIC.items() if head.startswith(magic)), None)
+
+
+def is_bag(path: Path) -> bool:
+    return path.is_dir() or path.name == "metadata.yaml" or bool(kind_of(path))
 
 
 class Bag:
@@ -111,6 +115,11 @@ class Bag:
     def read_as_written(self) -> None:
         """From now on, ignore the files' indices."""
         self._files = [(path, kind, None) for path, kind, _ in self._files]
+
+    def give_up_on_index(self) -> None:
+        """Call after a `DamagedBagError`, and read again."""
+        self.notes.append("The bag is damaged. What comes before the damage was read.")
+        self.read_as_written()
 
     def messages(self, topics: Collection[str]) -> Iterator[Record]:
         for path, kind, reader in self._files:

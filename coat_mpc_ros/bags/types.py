@@ -24,6 +24,9 @@ _CRS_STATE_FIELDS = (
 CRS_STATE = "std_msgs/Header header\n" + "".join(
     f"float64 {n}\n" for n in _CRS_STATE_FIELDS.split()
 )
+_CRS_INPUT = (
+    "std_msgs/Header header\nfloat64 torque\nfloat64 velocity\nfloat64 steer\nbool steer_override\n"
+)
 _IDL_SEPARATOR = "=" * 80 + "\nIDL: "
 
 
@@ -38,12 +41,13 @@ class Channel:
 
 
 def known_types() -> Typestore:
-    """The standard messages, this package's, and the CRS state."""
+    """The standard messages, this package's, and CRS's state and input."""
     store = get_typestore(Stores.ROS2_JAZZY)
     texts = {
         f"coat_mpc_ros/msg/{file.stem}": file.read_text() for file in shipped("msg").glob("*.msg")
     }
-    for name, text in (texts | {"crs_msgs/msg/CarStateCart": CRS_STATE}).items():
+    texts |= {"crs_msgs/msg/CarStateCart": CRS_STATE, "crs_msgs/msg/CarInput": _CRS_INPUT}
+    for name, text in texts.items():
         store.register(get_types_from_msg(text, name))
     return store
 

@@ -54,6 +54,16 @@ def wheel_angle(car: CarSettings, steer: Expression) -> Expression:
     return car.car_steer_gain * steer + car.car_steer_trim
 
 
+def steer_for_turn(car: CarSettings, speed: float, curvature: float) -> float:
+    """The command that holds a steady turn, while the tyres' forces grow with their slip."""
+    wheelbase = car.car_lf + car.car_lr
+    force = car.car_mass * speed**2 * curvature / wheelbase
+    front_slip = force * car.car_lr / (car.car_df * car.car_cf * car.car_bf)
+    rear_slip = force * car.car_lf / (car.car_dr * car.car_cr * car.car_br)
+    wheels = math.atan(wheelbase * curvature) + front_slip - rear_slip
+    return (wheels - car.car_steer_trim) / car.car_steer_gain
+
+
 def turned_wheels(
     car: CarSettings, wheels: Expression, steer: Expression, duration: Expression
 ) -> Expression:

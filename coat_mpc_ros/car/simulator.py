@@ -6,15 +6,15 @@ from collections import deque
 import numpy as np
 
 from coat_mpc_ros.car.dynamics import Motion, shifted
-from coat_mpc_ros.car.state import CarState, Command
+from coat_mpc_ros.car.state import AT_REST, CarState, Command
 from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.settings.parameter_file import simulated_car
 from coat_mpc_ros.track.geometry import Track
 
 _NOISE = np.array([0.001, 0.001, 0.005, 0.01, 0.01, 0.05])  # x, y, yaw, vx, vy, yaw rate
 _FIRMWARE_TIMEOUT = 0.2  # s without a command until the Chronos cuts its motor.
 _OFF_TRACK_WAIT = 0.5  # s until a car that left the track is put back.
 _STANDSTILL_WAIT = 3.0  # s until a car that stopped is put back.
-_STANDSTILL = 0.05  # m/s
 
 
 class SimulatedCar:
@@ -31,6 +31,7 @@ class SimulatedCar:
 
     def configure(self, settings: Settings) -> None:
         """Change the car, as a sagging battery or worn tyres would."""
+        settings = simulated_car(settings)
         rear_grip = settings.sim_grip * settings.sim_rear_grip
         factors = {"car_df": settings.sim_grip, "car_dr": rear_grip}
         factors |= dict.fromkeys(("car_cm1", "car_cm2"), settings.sim_power)
@@ -88,7 +89,7 @@ class SimulatedCar:
             self._left_track_at = min(self._left_track_at, self.time)
         else:
             self._progress = progress
-        if math.hypot(vx, vy) > _STANDSTILL:
+        if math.hypot(vx, vy) > AT_REST:
             self._moved_at = self.time
         if (
             self.time > self._left_track_at + _OFF_TRACK_WAIT

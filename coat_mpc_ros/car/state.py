@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 ROLLING = 0.3  # m/s. A slower car is as good as standing.
+AT_REST = 0.05  # m/s
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,7 +21,7 @@ class CarState:
     z: float = 0.0
 
     @property
-    def body(self) -> tuple[float, ...]:
+    def body(self) -> tuple[float, float, float, float, float, float]:
         """The state as the dynamics take it."""
         return self.x, self.y, self.yaw, self.vx, self.vy, self.yaw_rate
 

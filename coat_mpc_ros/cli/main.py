@@ -6,11 +6,11 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from coat_mpc_ros.cli import compare, replay, report, sim, track, up
+from coat_mpc_ros.cli import compare, fit, replay, report, sim, track, up
 from coat_mpc_ros.errors import REFUSED, InputError
 from coat_mpc_ros.scheduling import use_one_thread
 
-_VERBS = (up, sim, replay, compare, report, track)
+_VERBS = (up, sim, fit, replay, compare, report, track)
 _INTERRUPTED = 130
 
 

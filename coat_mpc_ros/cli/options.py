@@ -26,7 +26,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="a ROS parameter file, or a shipped one by name: car, sim, six_weights",
+        help="a ROS parameter file, or a shipped one by name: car, chronos, sim, six_weights",
     )
     parser.add_argument(
         "--set",
@@ -37,11 +37,15 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_run(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--track", metavar="NAME_OR_FILE", help=TRACK_HELP)
+def add_out(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", metavar="DIR", help="the folder for the results (default: a new one in runs/)"
     )
+
+
+def add_run(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--track", metavar="NAME_OR_FILE", help=TRACK_HELP)
+    add_out(parser)
     add_settings(parser)
 
 

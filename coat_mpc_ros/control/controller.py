@@ -7,24 +7,26 @@ import math
 import time
 from collections.abc import Mapping
 
-from coat_mpc_ros.car.state import CarState, Command
+from coat_mpc_ros.car.state import ROLLING, CarState, Command
 from coat_mpc_ros.control.guard import Guard
 from coat_mpc_ros.control.mpcc import Mpcc
 from coat_mpc_ros.control.step_times import StepTimes
 from coat_mpc_ros.control.twist_check import TwistCheck
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.laps.records import Halt, InForce, Purpose, Request
+from coat_mpc_ros.laps.records import CarModel, DriveLog, Halt, InForce, Purpose, Request, Step
 from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
-from coat_mpc_ros.settings.catalogue import WeightSettings
+from coat_mpc_ros.settings.catalogue import MODEL_NAMES, WeightSettings
 from coat_mpc_ros.track.geometry import Track
 
 TUNER_TIMEOUT = 1.0  # s without a word from the tuner.
 _HOLD_BACK = 5.0  # s on the fallback after nearing the border, unless the tuner speaks first.
 _EARLIEST = 0.3  # Periods before its time that a sample is answered, so jitter skips none.
+_LOG_PERIOD = 0.2  # s
 
 
 class Controller:
     def __init__(self, settings: Settings, track: Track) -> None:
+        self.settings = settings
         self.mpcc = Mpcc(settings, track)
         self.guard = Guard(settings, track)
         self.step_times = StepTimes()
@@ -34,6 +36,9 @@ class Controller:
         self._requested = self._fallback = self._active = Request(self._own_weights)
         self._tuner_heard_at = self._held_back_until = self._due = -math.inf
         self._since = self._steer = 0.0
+        self._rolling = False
+        self._log: list[Step] | None = None
+        self._logged_halt: Halt | None = None
 
     @property
     def in_force(self) -> InForce:
@@ -61,6 +66,28 @@ class Controller:
         self._requested, self._held_back_until = request, -math.inf
         self._fallback = Request(request.fallback) if request.fallback else request
 
+    def set_model(self, model: CarModel) -> None:
+        """Take a model from a tuner. A bad one raises InputError, and nothing changes."""
+        if unknown := set(model.figures) - set(MODEL_NAMES):
+            raise InputError(f"A model has no figure {min(unknown)!r}. Send car_* and delay.")
+        if not model.speed_limit >= 0:
+            raise InputError(f"Ignored a speed limit of {model.speed_limit}. Send m/s, or 0.")
+        own = self.settings
+        self.mpcc.set_model(own.changed({**model.figures, "learn_grip": model.learn_grip}))
+        self.mpcc.speed_limit = min(model.speed_limit or math.inf, own.max_speed)
+        self._log = (self._log or []) if model.speed_limit else None
+        self.guard.awaits_model = False
+
+    def take_log(self) -> DriveLog | None:
+        """The steps since the last log, if one is due. Ask after each command."""
+        steps, halt = self._log, self.guard.halt
+        if steps is None:
+            return None
+        if halt is self._logged_halt and len(steps) * self._period < _LOG_PERIOD:
+            return None
+        self._log, self._logged_halt = [], halt
+        return DriveLog(steps, halt)
+
     def hear_tuner(self, now: float) -> None:
         self._tuner_heard_at = now
 
@@ -86,17 +113,30 @@ class Controller:
             return None
         self._due = (self._due if abs(lateness) < 1 else state.time) + self._period
         self._choose_weights(state.time, now)
-        if guard.halt:
-            return self.stop_command
+        command = self._roll_out(state) if guard.halt else self._drive(state, was_driving)
+        self._steer = command.steer
+        if self._log is not None and (was_driving or not guard.halt):
+            place = guard.progress.s, guard.progress.track_use
+            self._log.append(Step(state.time, *state.body, command.torque, command.steer, *place))
+        if not guard.halt:
+            self.step_times.add(time.perf_counter() - began)
+        return command
+
+    def _drive(self, state: CarState, was_driving: bool) -> Command:
         if not was_driving:
             self.mpcc.reset(self._steer)
-        command = self.mpcc.step(state, guard.progress.s)
+        command = self.mpcc.step(state, self.guard.progress.s)
         if command is None:
-            guard.stop(Halt.SOLVER)
-            return self.stop_command
-        self._steer = command.steer
-        self.step_times.add(time.perf_counter() - began)
-        return command
+            self.guard.stop(Halt.SOLVER)
+        self._rolling = command is not None
+        return command or self.stop_command
+
+    def _roll_out(self, state: CarState) -> Command:
+        """A car that was disabled is steered until it is at rest."""
+        self._rolling &= (
+            self.guard.halt is Halt.DISABLED and not self.guard.progress.jumped
+        ) and state.vx > ROLLING
+        return self.mpcc.roll_out(state) if self._rolling else self.stop_command
 
     def on_silence(self, now: float) -> Command | None:
         """Call this when odometry may have gone stale. Returns a stop command if it has."""

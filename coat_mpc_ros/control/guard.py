@@ -41,6 +41,7 @@ class Guard:
         self.progress = Progress(track)
         self.enabled = self._restarts_itself = settings.autostart
         self.halt: Halt | None = Halt.STALE_ODOMETRY if self.enabled else Halt.DISABLED
+        self.awaits_model = settings.await_model
         self._state: CarState | None = None
         self._good_at: float | None = None
         self._unsettled_at = -math.inf
@@ -51,6 +52,8 @@ class Guard:
     def message(self) -> str:
         if self.halt is None:
             return "Driving."
+        if self.awaits_model and self.enabled and self.halt is Halt.DISABLED:
+            return "Waiting for the tuner, which begins with a warm-up."
         waits = not (self.enabled or self._restarts_itself)
         return _ADVICE[self.halt] + (" Call controller/enable to drive." if waits else "")
 
@@ -148,6 +151,8 @@ class Guard:
             fault = self._placement_fault(state)
         if fault and (self.enabled or self._restarts_itself):
             self.stop(fault)
+        elif self.awaits_model:
+            self.halt = Halt.DISABLED
         elif self.enabled or self._has_come_to_rest(state):
             self.halt, self.enabled, self._ground = None, True, state.z
             self._start = self.progress.s

@@ -1,16 +1,17 @@
 """From a measured state to the next command."""
 
 import math
-from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
-from coat_mpc_ros.car.dynamics import FULL_GRIP, Grip, Motion, drag, shifted, turned_wheels, wheel_angle
+from coat_mpc_ros.car.dynamics import FULL_GRIP, Grip, drag, shifted, wheel_angle
 from coat_mpc_ros.car.state import CarState, Command
 from coat_mpc_ros.control.grip import GripEstimate
+from coat_mpc_ros.control.prediction import Predictor
 from coat_mpc_ros.control.problem import PROGRESS, STEER, TORQUE, VX, YAW_RATE
 from coat_mpc_ros.control.solver import Solver
+from coat_mpc_ros.control.stopping import RollOut
 from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
 from coat_mpc_ros.settings.catalogue import WeightSettings
 from coat_mpc_ros.track.geometry import Array, Track
@@ -30,11 +31,10 @@ class Mpcc:
         self.status = 0
         self.speed_limit = settings.max_speed
         self._settings, self._track = settings, track
-        self._motion = Motion(settings)
+        self._predictor = Predictor(settings)
         self._grip_estimate = GripEstimate(settings)
         self._previous: CarState | None = None
-        self._sent: deque[tuple[float, Command]] = deque()  # With the stamps that they answered.
-        self._wheels = (-math.inf, 0.0)  # A stamp, and the wheels' angle then.
+        self._roll_out: RollOut | None = None
         self._planned_at: float | None = None
         self.set_weights(WeightSettings.values_in(settings))
         self.reset()
@@ -45,16 +45,16 @@ class Mpcc:
     def set_model(self, settings: Settings) -> None:
         """Go on with the `car_*` figures, `delay` and `learn_grip` of `settings`."""
         if settings != self._settings:
-            self._settings = self._motion.car = settings
+            self._settings = settings
+            self._predictor.set_model(settings)
             self.solver.set_car(settings)
             self._grip_estimate.start_over(settings)
             self._previous, self.solver.grip[:] = None, self.grip
 
     def reset(self, steer: float = 0.0) -> None:
         """Forget the plan. The motor is taken to be off. The learned grip is kept."""
-        self._planned_at = self._previous = None
-        self._wheels = -math.inf, 0.0
-        self._sent = deque([(-math.inf, Command(0.0, steer))])
+        self._planned_at = self._previous = self._roll_out = None
+        self._predictor.reset(steer)
 
     @property
     def path(self) -> Array:
@@ -72,11 +72,11 @@ class Mpcc:
         After one failed solve the previous plan serves. After two, planning starts afresh.
         """
         settings = self._settings
-        state = CarState(state.time, *shifted(state.body, -settings.car_pose_offset))
+        state = self._at_centre_of_mass(state)
         if settings.learn_grip:
             self._learn_grip(state)
         self._approach_speed_limit(state.vx)
-        body = self._after_delay(state)
+        body = self._predictor.after_delay(state, self.grip)
         progress, _ = self._track.project(body[0], body[1], progress)
         stage = 1
         if self._planned_at is not None:
@@ -94,8 +94,21 @@ class Mpcc:
                 return None
             self._planned_at = state.time
         command = self._planned(stage)
-        self._sent.append((state.time, command))
+        self._predictor.add(state.time, command)
         return command
+
+    def roll_out(self, state: CarState) -> Command:
+        """No torque, and steering that keeps to the last plan. `reset` before driving again."""
+        if self._roll_out is None:
+            end = self.solver.states.item(-1, PROGRESS)
+            self._roll_out = RollOut(self._settings, self._track, self.path, end)
+        body = self._predictor.after_delay(self._at_centre_of_mass(state), self.grip)
+        command = Command(0.0, self._roll_out.steer(body))
+        self._predictor.add(state.time, command)
+        return command
+
+    def _at_centre_of_mass(self, state: CarState) -> CarState:
+        return CarState(state.time, *shifted(state.body, -self._settings.car_pose_offset))
 
     def _planned(self, stage: int) -> Command:
         settings = self._settings
@@ -106,11 +119,11 @@ class Mpcc:
         )
 
     def _solve(self, body: list[float], progress: float, age: float) -> bool:
-        planned_yaw, last = self.solver.states.item(0, 2), self._sent[-1][1]
+        planned_yaw, last = self.solver.states.item(0, 2), self._predictor.last
         if age > 1.5:  # After a gap, the inputs may catch up on the change that they missed.
             last = self._planned(round(age))
         body[2] = planned_yaw + math.remainder(body[2] - planned_yaw, math.tau)
-        servo = wheel_angle(self._settings, self._sent[-1][1].steer) - body[6]
+        servo = wheel_angle(self._settings, self._predictor.last.steer) - body[6]
         self.solver.start[:] = (*body[:6], last.torque, last.steer, progress, servo)
         self.status = self.solver.step(age)
         return self.status == 0
@@ -123,35 +136,9 @@ class Mpcc:
     def _learn_grip(self, state: CarState) -> None:
         if previous := self._previous:
             midway = (previous.time + state.time) / 2
-            self._grip_estimate.update(previous, state, self._wheels_at(midway))
+            self._grip_estimate.update(previous, state, self._predictor.wheels_at(midway))
         self._previous = state
         self.solver.grip[:] = self.grip
-
-    def _after_delay(self, state: CarState) -> list[float]:
-        """The state and the wheels' angle once the commands that are on their way have acted."""
-        sent, delay = self._sent, self._settings.delay
-        self._wheels = state.time, self._wheels_at(state.time)
-        while len(sent) > 1 and sent[1][0] + delay <= state.time + 1e-3:
-            sent.popleft()
-        body = [*state.body, self._wheels[1]]
-        for command, duration in self._acting(state.time, state.time + delay):
-            body = self._motion.advance(body, command, duration, self.grip)
-        return body
-
-    def _wheels_at(self, time: float) -> float:
-        """The odometry does not hold the wheels' angle, so it follows from the commands."""
-        since, wheels = self._wheels
-        for command, duration in self._acting(since, time):
-            wheels = turned_wheels(self._settings, wheels, command.steer, duration)
-        return wheels
-
-    def _acting(self, start: float, end: float) -> Iterator[tuple[Command, float]]:
-        """The commands that act between two stamps, each with its share of the time."""
-        changes = [stamp + self._settings.delay for stamp, _ in self._sent][1:]
-        for (_, command), until in zip(self._sent, [*changes, end], strict=True):
-            if (until := min(until, end)) > start:
-                yield command, until - start
-                start = until
 
     def _guess(self, body: list[float], progress: float) -> None:
         """A plan that rolls along the centre line."""

@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 from coat_mpc_ros.errors import InputError
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
-_UNIT = re.compile(r"(?:[\s_]*[\[(]\s*(\w+)\s*[\])]|[\s_]+(m|cm|mm|s|ms|us|ns))$")
+_UNIT = re.compile(r"(?:[\s_]*[\[(]\s*(\w+)\s*[\])]|[\s_]+(m|cm|mm|s|ms|us|ns|rad|deg))$")
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A")
 _TO_SI = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "km": 1e3, "ft": 0.3048, "in": 0.0254}
 _TO_SI |= {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _TO_SI |= dict.fromkeys(("metres", "meters", "sec", "seconds"), 1.0)
+_TO_RADIANS = {"rad": 1.0, "radians": 1.0, "deg": math.pi / 180, "degrees": math.pi / 180}
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _LINES_TO_SNIFF = 200
 
@@ -39,11 +40,12 @@ def read_table(
     layouts: Mapping[int, tuple[str, ...]],
     *,
     allow_gaps: bool = False,
+    angles: Collection[str] = (),
 ) -> Table:
     """Read the columns in `names`, which maps each to its spellings in a header.
 
     Without a header the number of columns picks one of `layouts`. With `allow_gaps`, a missing
-    value becomes NaN. Otherwise it is an error.
+    value becomes NaN. Otherwise it is an error. `angles` names the columns that hold one.
     """
     lines = text.replace("\u2212", "-").split("\n")
     delimiter = _find_delimiter(lines, path)
@@ -53,7 +55,7 @@ def read_table(
         if _is_data(first[1]):
             break
         above.append(first)
-    header, places = _find_header(above, names, path)
+    header, places = _find_header(above, names, angles, path)
     if not places:
         places = _by_position(first, above, names, layouts, path)
 
@@ -140,14 +142,17 @@ def _number(cell: str) -> float:
 
 
 def _find_header(
-    above: list[tuple[int, list[str]]], names: Mapping[str, Collection[str]], path: Path
+    above: list[tuple[int, list[str]]],
+    names: Mapping[str, Collection[str]],
+    angles: Collection[str],
+    path: Path,
 ) -> tuple[list[str], dict[str, tuple[int, float]]]:
     """The header's cells, and each known column's position and factor to SI."""
     for number, original in reversed(above):
         cells = original[1:] if original[0] == "#" else original
         places: dict[str, tuple[int, float]] = {}
         for position, cell in enumerate(cells):
-            label = cell.lstrip("#% ").lower()
+            label = cell.lstrip("#% ").lower().replace("°", "deg")
             unit = _UNIT.search(label)
             word = re.sub(r"[^a-z0-9]", "", label[: unit.start()] if unit else label)
             for name in (name for name, spellings in names.items() if word in spellings):
@@ -156,11 +161,13 @@ def _find_header(
                         f"{path}, line {number}: both {cells[places[name][0]]!r} and {cell!r} "
                         f"could be {name}. Rename or remove one."
                     )
-                factor = _TO_SI.get(unit[1] or unit[2]) if unit else 1.0
+                factors = _TO_RADIANS if name in angles else _TO_SI
+                factor = factors.get(unit[1] or unit[2]) if unit else 1.0
                 if factor is None:
+                    wanted = "radians" if name in angles else "metres or seconds"
                     raise InputError(
                         f"{path}, line {number}: the unit of {cell!r} is not known. "
-                        "Convert the column to metres or seconds."
+                        f"Convert the column to {wanted}."
                     )
                 places[name] = position, factor
         if len(places) >= 2:

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import NamedTuple
+
+WARM_UP = "-warm-up"  # The end of a warm-up's tokens.
 
 
 class Purpose(StrEnum):
@@ -52,6 +55,10 @@ class Request:
     time_limit: float = 0.0
     track_use_limit: float = 0.0
 
+    @property
+    def is_warm_up(self) -> bool:
+        return self.token.endswith(WARM_UP)
+
 
 @dataclass(frozen=True)
 class InForce:
@@ -84,3 +91,36 @@ class Lap:
     laps_driven: float = 0.0
     seconds_driven: float = 0.0
     trace: list[tuple[float, float, float]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class CarModel:
+    """What the controller should plan with. A `speed_limit` above 0 also asks for its log."""
+
+    figures: dict[str, float]
+    speed_limit: float = 0.0
+    learn_grip: bool = False
+
+
+class Step(NamedTuple):
+    """One odometry sample, the command that answered it, and where on the track it lies."""
+
+    time: float
+    x: float
+    y: float
+    yaw: float
+    vx: float
+    vy: float
+    yaw_rate: float
+    torque: float
+    steer: float
+    progress: float
+    track_use: float
+
+
+@dataclass(frozen=True)
+class DriveLog:
+    """The controller's latest steps. `halt` is why it then stopped the car, if it did."""
+
+    steps: list[Step]
+    halt: Halt | None = None

@@ -49,7 +49,9 @@ class LapTimer:
         if self._is_recovering and in_force.request.purpose is Purpose.HOLD and not self._halt:
             return laps
         if self._request is _NOBODY or in_force.request != self._request:
-            if in_force.request.weights != self._request.weights:
+            if self._request.is_warm_up:  # It keeps its own books, and ends with a new model.
+                self._distance = self._seconds = 0.0
+            if self._request.is_warm_up or in_force.request.weights != self._request.weights:
                 settled_at = self.progress.s + self._settings.settle_laps * self._track.length
                 self._settled_at = max(self._settled_at, settled_at)
             self._request, self._attempt, self._abandoned_at = in_force.request, None, None

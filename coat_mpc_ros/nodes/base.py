@@ -23,6 +23,7 @@ from coat_mpc_ros.settings.catalogue import NODE_GROUPS
 from coat_mpc_ros.settings.declaration import Declaration
 
 _OWNED_BY_ROS = ("qos_overrides.", "start_type_description_service")
+LOG_BACKLOG = QoSProfile(depth=100)  # For drive_log: 20 s, for a tuner that is busy.
 
 
 def latched(depth: int = 1) -> QoSProfile:

@@ -1,18 +1,21 @@
 """The controller node: answers odometry with commands."""
 
+import json
 import time
 from typing import Any
 
+from std_msgs.msg import String
 from std_srvs.srv import SetBool
 
 from coat_mpc_ros.car.state import Command
 from coat_mpc_ros.control.controller import Controller
-from coat_mpc_ros.messages import in_force_fields, read_request
-from coat_mpc_ros.msg import TunerStatus, Weights
-from coat_mpc_ros.nodes.base import SettingsNode, best_effort, fill, latched
+from coat_mpc_ros.messages import drive_log_fields, in_force_fields, read_model, read_request
+from coat_mpc_ros.msg import CarModel, DriveLog, TunerStatus, Weights
+from coat_mpc_ros.nodes.base import LOG_BACKLOG, SettingsNode, best_effort, fill, latched
 from coat_mpc_ros.nodes.interfaces import car_interface
 from coat_mpc_ros.nodes.views import Views
 from coat_mpc_ros.scheduling import run_first
+from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.loading import load_track
 
 _LAST_COMMANDS = 3  # A car that listens best-effort may miss one.
@@ -29,11 +32,15 @@ class ControllerNode(SettingsNode):
         self._active = Weights()
         self._commands = self.create_publisher(type(self._command), car.command_topic, 1)
         self._active_weights = self.create_publisher(Weights, "active_weights", latched(10))
+        self._logs = self.create_publisher(DriveLog, "drive_log", LOG_BACKLOG)
+        self._announcement = self.create_publisher(String, "~/settings", latched())
+        self._announcement.publish(String(data=json.dumps(Settings.values_in(settings))))
         self._views = Views(self, self._controller, track)
         clock = self.get_clock() if settings.use_sim_time else self.steady_clock
         self._watchdog = self.create_timer(settings.odometry_timeout, self._on_silence, clock=clock)
         self.listen(car.state_type, car.state_topic, self._on_state, best_effort())
         self.listen(Weights, "weights", self._on_weights, latched())
+        self.listen(CarModel, "car_model", self._on_model, latched())
         # Only its arrival matters, so the heartbeat is not decoded.
         self.create_subscription(
             TunerStatus, "tuner/status", self._on_heartbeat, best_effort(), raw=True
@@ -70,6 +77,9 @@ class ControllerNode(SettingsNode):
     def _on_weights(self, message: Weights) -> None:
         self._controller.request(read_request(message), self.now())
 
+    def _on_model(self, message: CarModel) -> None:
+        self._controller.set_model(read_model(message))
+
     def _on_enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
         guard = self._controller.guard
         if request.data:
@@ -83,6 +93,8 @@ class ControllerNode(SettingsNode):
 
     def _send(self, command: Command) -> None:
         self._publish(command)
+        if log := self._controller.take_log():
+            self._logs.publish(fill(DriveLog(), drive_log_fields(log, self.ros_time())))
         self._views.after_command()
 
     def _publish(self, command: Command) -> None:

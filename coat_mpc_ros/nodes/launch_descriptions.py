@@ -40,7 +40,14 @@ _REPLAYING = {
     "clock": Declaration(False, "Have the player publish /clock, and the nodes use it."),
     "odom_topic": Declaration("", "The bag's odometry topic, if it is not the usual one."),
 }
-_RECORDED = ("active_weights", "weights", "lap_sample", "tuner/status", "controller/status")
+_RECORDED = (
+    "active_weights",
+    "weights",
+    "lap_sample",
+    "car_model",
+    "tuner/status",
+    "controller/status",
+)
 _HEAD_START = 5.0  # s for the nodes to come up before a bag plays, and to finish after it.
 
 Options = dict[str, Any]
@@ -52,7 +59,9 @@ def car() -> LaunchDescription:
 
 def sim() -> LaunchDescription:
     defaults = {"autostart": True, "exit_when_done": True}
-    return _describe(_DRIVING, (*defaults, "sim_speed"), defaults, partial(_drive, sim=True))
+    return _describe(
+        _DRIVING, (*defaults, "sim_car", "sim_speed"), defaults, partial(_drive, sim=True)
+    )
 
 
 def replay() -> LaunchDescription:

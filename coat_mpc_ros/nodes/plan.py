@@ -10,7 +10,7 @@ from pathlib import Path
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.runs.folder import check_weight_space, choose_folder
 from coat_mpc_ros.settings import Settings
-from coat_mpc_ros.settings.parameter_file import format_parameter_file
+from coat_mpc_ros.settings.parameter_file import format_parameter_file, simulated_car
 from coat_mpc_ros.track.loading import load_track, track_warnings
 
 # For each interface: the topic of the car's state, and that of its commands.
@@ -45,6 +45,7 @@ def make_plan(
     nodes = ["lap_timer"] if settings.replay else ["controller", "lap_timer"]
     if sim:
         nodes.append("simulator")
+        simulated_car(settings)  # A mistake in sim_car is reported before anything starts.
         clock = settings.use_sim_time or settings.sim_speed != 1
         settings = settings.changed(
             {
@@ -54,6 +55,7 @@ def make_plan(
                 "use_sim_time": clock,
             }
         )
+    settings = settings.changed({"await_model": tune and settings.learn_car})
     if tune:
         nodes.append("tuner")
         check_weight_space(settings)

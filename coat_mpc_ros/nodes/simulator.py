@@ -11,6 +11,7 @@ from coat_mpc_ros.car.state import Command
 from coat_mpc_ros.messages import odometry_fields, seconds, stamp_fields
 from coat_mpc_ros.msg import CarCommand
 from coat_mpc_ros.nodes.base import SettingsNode, best_effort, fill
+from coat_mpc_ros.scheduling import run_first
 from coat_mpc_ros.track.loading import load_track
 
 
@@ -31,6 +32,7 @@ class SimulatorNode(SettingsNode):
         rate = (settings.sim_odometry_rate or settings.rate) * settings.sim_speed
         self.create_timer(1 / rate, self._tick, clock=self.steady_clock)
         self.accept_changes()
+        run_first()  # A real car does not wait for a busy computer either.
 
     def apply(self, values: dict[str, Any]) -> None:
         self._car.configure(self.settings.changed(values))

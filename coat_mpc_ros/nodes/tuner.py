@@ -1,19 +1,28 @@
 """The tuner node: holds the model and the safe sets, and publishes weights."""
 
+import json
 import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
+from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.records import Purpose, Request
-from coat_mpc_ros.messages import read_lap, request_fields, stamp_fields
-from coat_mpc_ros.msg import ControllerStatus, LapSample, TunerStatus, Weights
-from coat_mpc_ros.nodes.base import SettingsNode, best_effort, fill, latched
+from coat_mpc_ros.messages import (
+    model_fields,
+    read_drive_log,
+    read_lap,
+    request_fields,
+    stamp_fields,
+)
+from coat_mpc_ros.msg import CarModel, ControllerStatus, DriveLog, LapSample, TunerStatus, Weights
+from coat_mpc_ros.nodes.base import LOG_BACKLOG, SettingsNode, best_effort, fill, latched
 from coat_mpc_ros.nodes.lap_timer import LAP_HISTORY
 from coat_mpc_ros.report.background import BackgroundReport
 from coat_mpc_ros.runs import wording
@@ -37,9 +46,16 @@ class TunerNode(SettingsNode):
         self._weights = (
             None if settings.replay else self.create_publisher(Weights, "weights", latched())
         )
+        self._models = self.create_publisher(CarModel, "car_model", latched())
+        self._fits = ThreadPoolExecutor(1)  # The heartbeat must go on during a fit.
         source = "replay" if settings.replay else "sim" if settings.simulated else "car"
         self._session = session = Session(
-            settings, load_track(settings), source, publish=self._publish, say=self._say
+            settings,
+            load_track(settings),
+            source,
+            publish=self._publish,
+            say=self._say,
+            submit=self._fits.submit,
         )
         session.on_saved = self._on_saved
         self._report = BackgroundReport(session.folder, settings.report)
@@ -52,8 +68,14 @@ class TunerNode(SettingsNode):
             f"Tuning {', '.join(settings.tuned_weights)} with {settings.method}, in "
             f"{session.folder}"
         )
+        if settings.await_model and not settings.replay:  # It was started with the controller.
+            session.meet_controller({})
         session.start()
 
+        if not settings.replay:
+            self.listen(String, "controller/settings", self._on_controller_settings, latched())
+            self.listen(DriveLog, "drive_log", self._on_drive_log, LOG_BACKLOG)
+            self.create_timer(_HEARTBEAT, session.poll, clock=self.steady_clock)
         self.listen(LapSample, "lap_sample", self._on_lap, latched(LAP_HISTORY))
         # For a lap timer of the user's own, whose publisher need not be transient-local.
         self.listen(LapSample, "lap_sample", self._on_lap, QoSProfile(depth=LAP_HISTORY))
@@ -76,6 +98,7 @@ class TunerNode(SettingsNode):
         if self.settings.replay:
             for line in wording.replay_lines(self._session.state):
                 self._say(line)
+        self._fits.shutdown()
         self._session.close()
         self._report.close()
 
@@ -83,6 +106,8 @@ class TunerNode(SettingsNode):
         self.get_logger().info(line)
 
     def _publish(self, request: Request) -> None:
+        if model := self._session.model:
+            self._models.publish(fill(CarModel(), model_fields(model, self.ros_time())))
         if self._weights:
             self._weights.publish(fill(Weights(), request_fields(request, self.ros_time())))
 
@@ -93,6 +118,16 @@ class TunerNode(SettingsNode):
 
     def _on_lap(self, message: LapSample) -> None:
         self._session.on_lap(read_lap(message))
+
+    def _on_drive_log(self, message: DriveLog) -> None:
+        self._session.on_drive_log(read_drive_log(message))
+
+    def _on_controller_settings(self, message: String) -> None:
+        try:
+            values = dict(json.loads(message.data))
+        except (TypeError, ValueError):
+            raise InputError("Ignored a message that is no JSON object of settings.") from None
+        self._session.meet_controller(values)
 
     def _on_controller(self, message: ControllerStatus) -> None:
         if message.step_median_ms:

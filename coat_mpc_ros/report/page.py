@@ -3,13 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 
 from coat_mpc_ros.files.atomic import write_whole
 from coat_mpc_ros.report.model_map import draw_model
 from coat_mpc_ros.report.progress import draw_progress
-from coat_mpc_ros.report.style import data_url
+from coat_mpc_ros.report.style import data_url, template
 from coat_mpc_ros.report.track_map import draw_laps
 from coat_mpc_ros.runs import wording
 from coat_mpc_ros.runs.journal import read_events
@@ -18,11 +17,6 @@ from coat_mpc_ros.runs.state import Record, RunState
 from coat_mpc_ros.track.geometry import Track
 
 _MOST_FRAMES = 80  # Above this the page would take tens of megabytes.
-_TEMPLATE = jinja2.Environment(
-    loader=jinja2.FileSystemLoader(Path(__file__).parent),
-    autoescape=True,
-    undefined=jinja2.StrictUndefined,
-).get_template("page.html.jinja")
 
 
 class Report:
@@ -46,7 +40,7 @@ class Report:
         fastest = None if by_trial else min(laps, key=lambda lap: lap.lap_time or 0.0)
         best_time = fastest.lap_time if fastest else state.tuner.best_lap_time
         unit = "trial" if by_trial else "lap"
-        page = _TEMPLATE.render(
+        page = template("page.html.jinja").render(
             live=live,
             state=state,
             name=self._folder.resolve().name,

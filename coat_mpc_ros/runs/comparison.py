@@ -67,7 +67,8 @@ def _summary(run: Settings) -> Summary:
 def _is_done(run: Settings) -> bool:
     events = read_events(Path(run.out)) if Path(run.out, FILE_NAME).exists() else []
     now = Settings.values_in(run.changed({"out": ""}))
-    for name, value in events[0]["settings"].items() if events else ():
+    then = {"learn_car": False} | events[0]["settings"] if events else {}  # Version 1 lacks it.
+    for name, value in then.items():
         if now[name] != value:
             raise InputError(
                 f"{run.out} was run with {name} = {value}, not {now[name]}. Choose another folder."

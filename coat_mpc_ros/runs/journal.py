@@ -10,7 +10,7 @@ from typing import Any
 from coat_mpc_ros.errors import InputError
 
 FILE_NAME = "journal.jsonl"
-VERSION = 1
+VERSION = 2
 _LOCK_WAIT = 1.0  # s. A process that was just killed may not have let go yet.
 
 Event = dict[str, Any]
@@ -52,11 +52,13 @@ def _parse(data: bytes, path: Path) -> tuple[list[Event], int]:
         size += len(line)
     if events and events[0]["event"] != "start":
         raise InputError(f"{path} does not begin with its start event. Restore the file.")
-    if events and events[0].get("version") != VERSION:
-        raise InputError(
-            f"{path} has format version {events[0].get('version')}, and this release reads "
-            f"{VERSION}. Update coat_mpc_ros."
-        )
+    # An old journal is never rewritten. Its version rises with the event that resumes it.
+    for event in [*events[:1], *(event for event in events if "version" in event)]:
+        if event.get("version") not in range(1, VERSION + 1):
+            raise InputError(
+                f"{path} has format version {event.get('version')}, and this release reads "
+                f"1 to {VERSION}. Update coat_mpc_ros."
+            )
     return events, size
 
 

@@ -1,20 +1,21 @@
 """The car, the controller, the lap timer and the tuner in one loop, as fast as the CPU allows."""
 
 from collections.abc import Callable
-from typing import Protocol
+from dataclasses import asdict
+from typing import Any, Protocol
 
 from coat_mpc_ros.car.simulator import SimulatedCar
 from coat_mpc_ros.car.state import CarState, Command
 from coat_mpc_ros.control.controller import Controller
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.ordering import StampOrder
-from coat_mpc_ros.laps.records import InForce, Lap, Outcome
+from coat_mpc_ros.laps.records import CarModel, InForce, Lap, Outcome, Request
 from coat_mpc_ros.laps.timer import LapTimer
 from coat_mpc_ros.runs.session import Session
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.geometry import Track
 
-_START = 1.0  # s. A stamp of zero means "no stamp" in ROS.
+START = 1.0  # s. A stamp of zero means "no stamp" in ROS.
 _PATIENCE = 60.0  # s, on top of the time for some laps at a crawl.
 _SECONDS_PER_METRE = 10.0
 
@@ -27,11 +28,12 @@ class Observer(Protocol):
 class Rig:
     """A simulated car under the controller, with the lap timer watching.
 
+    `car` may stand in for `SimulatedCar`, with its `time`, `advance_to` and `command`.
     `sense` may be replaced, to change odometry on its way, or to drop it by returning None.
     """
 
-    def __init__(self, settings: Settings, track: Track) -> None:
-        self.car = SimulatedCar(settings, track, _START)
+    def __init__(self, settings: Settings, track: Track, car: Any = None) -> None:
+        self.car = car or SimulatedCar(settings, track, START)
         self.controller = Controller(settings, track)
         self.laps = StampOrder(LapTimer(track, settings))
         self.sense: Callable[[CarState], CarState | None] = lambda state: state
@@ -40,13 +42,13 @@ class Rig:
 
     @property
     def now(self) -> float:
-        return self.car.time
+        return float(self.car.time)
 
     def tick(self, observer: Observer | None = None) -> list[Lap]:
         """Advance by one odometry message."""
         self._ticks += 1
-        truth = self.car.advance_to(_START + self._ticks / self._rate)
-        state = self.sense(truth)
+        truth = self.car.advance_to(START + self._ticks / self._rate)
+        state = truth and self.sense(truth)
         command = self.controller.on_state(state, self.now) if state else None
         if command is None and not self.controller.guard.age(self.now) < 1 / self._rate:
             command = self.controller.on_silence(self.now)
@@ -55,31 +57,52 @@ class Rig:
         if command and in_force:
             self.car.command(command, self.now, arrived=self.now)
             laps += self.laps.add_in_force(in_force)
-        if observer:
+        if observer and truth:
             observer.step(state or truth, command, in_force)
         return laps
 
 
+class Run:
+    """A session that tunes a rig."""
+
+    def __init__(self, rig: Rig, session: Session, observer: Observer | None = None) -> None:
+        self.rig, self.session, self._observer = rig, session, observer
+        self._patience = _PATIENCE + _SECONDS_PER_METRE * session.state.start["track"]["length"]
+        self._deadline = rig.now + self._patience
+        self._request: Request | None = None
+        self._model: CarModel | None = None
+        session.meet_controller(asdict(rig.controller.settings))
+        session.start()
+
+    def tick(self) -> None:
+        """Advance by one odometry message."""
+        rig, session, controller = self.rig, self.session, self.rig.controller
+        if session.model and session.model != self._model:
+            self._model, self._deadline = session.model, rig.now + self._patience
+            controller.set_model(session.model)
+        if session.request is not self._request:
+            self._request = session.request
+            controller.request(session.request, rig.now)
+        controller.hear_tuner(rig.now)
+        for lap in rig.tick(self._observer):
+            session.step_ms = controller.step_times.percentiles_ms()
+            session.on_lap(lap)
+            if self._observer:
+                self._observer.lap(lap)
+            counts = lap.outcome is not Outcome.INTERRUPTED and not lap.request.is_warm_up
+            if counts and lap.request == self._request:
+                self._deadline = rig.now + self._patience
+        if log := controller.take_log():
+            session.on_drive_log(log)
+        if rig.now > self._deadline:
+            raise InputError(
+                f"The simulated car finished no lap in {self._patience:.0f} s. Check the seed "
+                "weights, the car's settings and `coat-mpc track`."
+            )
+
+
 def drive(rig: Rig, session: Session, observer: Observer | None = None) -> None:
     """Tune until the session is done."""
-    patience = _PATIENCE + _SECONDS_PER_METRE * session.state.start["track"]["length"]
-    deadline = rig.now + patience
-    session.start()
-    request = None
+    run = Run(rig, session, observer)
     while not session.done:
-        if session.request is not request:
-            request = session.request
-            rig.controller.request(request, rig.now)
-        rig.controller.hear_tuner(rig.now)
-        for lap in rig.tick(observer):
-            session.step_ms = rig.controller.step_times.percentiles_ms()
-            session.on_lap(lap)
-            if observer:
-                observer.lap(lap)
-            if lap.outcome is not Outcome.INTERRUPTED and lap.request == request:
-                deadline = rig.now + patience
-        if rig.now > deadline:
-            raise InputError(
-                f"The simulated car finished no lap in {patience:.0f} s. Check the seed weights, "
-                "the car's settings and `coat-mpc track`."
-            )
+        run.tick()

@@ -8,7 +8,7 @@ from typing import Any
 from coat_mpc_ros.files.atomic import write_whole
 from coat_mpc_ros.runs.state import RunState
 from coat_mpc_ros.settings import Settings
-from coat_mpc_ros.settings.catalogue import NODE_GROUPS, WeightSettings
+from coat_mpc_ros.settings.catalogue import HOW_TO_START, NODE_GROUPS, WeightSettings, model_in
 from coat_mpc_ros.settings.parameter_file import format_parameter_file
 
 Trace = list[tuple[float, float, float]]
@@ -25,9 +25,12 @@ def summarise(state: RunState) -> dict[str, Any]:
         "seed_lap_time": tuner.seed_lap_time,
         "threshold": tuner.threshold,
         "violations": sum(trial.violation for trial in state.trials),
-        "departures": sum(trial.departure for trial in state.trials),
+        "departures": state.departures,
         "laps_driven": round(state.laps_driven, 2),
         "seconds_driven": round(state.seconds_driven, 1),
+        "warm_up_seconds": round(state.learned.seconds, 1),
+        "car": model_in(state.driven_on),
+        "model_error": state.learned.error if state.settings.learn_car else None,
         "prior_trials": len(state.prior),
         "drifts": [drift["message"] for drift in state.drifts],
         "trials": [asdict(trial) for trial in state.trials],
@@ -43,16 +46,17 @@ def write_outputs(folder: Path, state: RunState) -> None:
     if state.best is None:  # Weights from before a drift or a discard must not stay on offer.
         (folder / "best.yaml").unlink(missing_ok=True)
     else:
-        write_whole(folder / "best.yaml", _best_parameters(state.settings.changed(state.best)))
+        write_whole(folder / "best.yaml", _best_parameters(state.driven_on.changed(state.best)))
 
 
 def _best_parameters(settings: Settings) -> str:
-    """The weights, with the controller settings that they were tuned for."""
+    """The weights, with the model and the controller settings that they were tuned for."""
     defaults = Settings.values_in(Settings())
     values = WeightSettings.values_in(settings) | {"track": settings.track}
     for group in NODE_GROUPS["controller"]:
         values |= {k: v for k, v in group.values_in(settings).items() if v != defaults[k]}
-    values.pop("autostart", None)
+    for name in HOW_TO_START:
+        values.pop(name, None)
     return format_parameter_file(values)
 
 

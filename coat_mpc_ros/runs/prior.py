@@ -15,7 +15,8 @@ from coat_mpc_ros.track.geometry import Track
 def prior_event(settings: Settings, track: Track) -> Event:
     path = Path(settings.prior).expanduser()
     events = read_events(path) if (path / FILE_NAME).exists() else _replayed(path, settings, track)
-    trials = RunState.of(events).modelled if events else []
+    earlier = RunState.of(events) if events else None
+    trials = earlier.modelled if earlier else []
     reason = difference(events[0], settings, track) if trials else "it holds no trials"
     if reason:
         raise InputError(f"Cannot start from {path}: {reason}. Match its settings, or drop prior.")
@@ -25,7 +26,8 @@ def prior_event(settings: Settings, track: Track) -> Event:
         return bool(low <= value <= high)
 
     kept = [asdict(t) for t in trials if all(in_range(*item) for item in t.weights.items())]
-    return {"event": "prior", "trials": kept, "outside_ranges": len(trials) - len(kept)}
+    car = earlier.learned.model if earlier and earlier.learned.warmed_up else None
+    return {"event": "prior", "trials": kept, "outside_ranges": len(trials) - len(kept), "car": car}
 
 
 def _replayed(bag: Path, settings: Settings, track: Track) -> list[Event]:

@@ -13,10 +13,10 @@ from rosbags.serde import SerdeError
 from tqdm import tqdm
 
 from coat_mpc_ros.bags.position_log import read_positions
-from coat_mpc_ros.bags.reader import Bag, DamagedBagError, kind_of
+from coat_mpc_ros.bags.reader import Bag, DamagedBagError, is_bag
+from coat_mpc_ros.bags.topics import position_topic
 from coat_mpc_ros.bags.types import decoder
 from coat_mpc_ros.car.state import CarState
-from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.ordering import StampOrder
 from coat_mpc_ros.laps.records import InForce, Lap
 from coat_mpc_ros.laps.timer import LapTimer
@@ -84,48 +84,24 @@ def read_laps(
     path: Path, track: Track, configure: Configure, odom_topic: str | None
 ) -> RecordedLaps:
     """`configure` turns the settings found in the bag, if any, into those to use."""
-    if not path.is_dir() and path.name != "metadata.yaml" and not kind_of(path):
+    if not is_bag(path):
         recorded = RecordedLaps(configure({}))
         return recorded.time(read_positions(path, recorded.notes), track)
     with Bag(path) as bag:
-        topic = _position_topic(bag, path, odom_topic)
+        topic = position_topic(bag, path, odom_topic)
         try:
             recorded = _read(bag, topic, track, configure)
             if recorded.jumps >= _SHUFFLED:
                 bag.read_as_written()
                 recorded = _read(bag, topic, track, configure)
         except DamagedBagError:
-            bag.notes.append("The bag is damaged. What comes before the damage was read.")
-            bag.read_as_written()
+            bag.give_up_on_index()
             recorded = _read(bag, topic, track, configure)
         recorded.notes[:0] = bag.notes
         return recorded
 
 
-def _position_topic(bag: Bag, path: Path, wanted: str | None) -> str:
-    found = {
-        c.topic: c.type_name
-        for c, count in bag.counts.items()
-        if count and StateReader.reads(c.type_name)
-    }
-    listing = ", ".join(f"{topic} ({name})" for topic, name in sorted(found.items()))
-    if not found:
-        topics = (
-            ", ".join(sorted({c.topic for c, count in bag.counts.items() if count}))
-            or "no messages"
-        )
-        raise InputError(
-            f"{path} has no Odometry, PoseStamped or CRS state messages. It holds {topics}. "
-            + " ".join([*bag.notes, "Record the car's odometry."])
-        )
-    chosen = [topic for topic in found if wanted is None or topic.strip("/") == wanted.strip("/")]
-    if len(chosen) != 1:
-        problem = f"no positions on {wanted}" if wanted else "several topics with positions"
-        raise InputError(f"{path} has {problem}. Choose one with --odom-topic: {listing}.")
-    return chosen[0]
-
-
-def _own_topic(bag: Bag, position_topic: str, *names: str) -> str | None:
+def _own_topic(bag: Bag, positions_on: str, *names: str) -> str | None:
     """The first of `names` that the bag holds, in the namespace nearest to the positions."""
     topics = {
         c.topic
@@ -134,9 +110,7 @@ def _own_topic(bag: Bag, position_topic: str, *names: str) -> str | None:
     }
     for name in names:
         matching = [topic for topic in topics if f"/{topic}".endswith(f"/{name}")]
-        around = [
-            topic for topic in matching if position_topic.startswith(topic.removesuffix(name))
-        ]
+        around = [topic for topic in matching if positions_on.startswith(topic.removesuffix(name))]
         if around or len(matching) == 1:
             return max(around or matching, key=len)
     return None

@@ -44,6 +44,8 @@ class Recorder:
         if request.token != self._request_token:
             self._request_token = request.token
             self._write("weights", "Weights", messages.request_fields(request, self._time))
+            if model := self._session.model:
+                self._write("car_model", "CarModel", messages.model_fields(model, self._time))
             self._write("tuner/status", "TunerStatus", status_fields(self._session))
 
     def _write(self, topic: str, kind: str, fields: messages.Fields) -> None:

@@ -45,7 +45,8 @@ def replay(
     if not flying:
         raise InputError(f"{path} has no flying lap: {recorded.why_no_laps(track)}.")
     trials = _trials(recorded.laps, recorded.discarded, recorded.settings)
-    untuned = {k: v for k, v in flying[0].request.weights.items() if k in WEIGHT_NAMES}
+    first = next((lap.request.weights for lap in flying if not lap.request.is_warm_up), {})
+    untuned = {k: v for k, v in first.items() if k in WEIGHT_NAMES}
     settings = _fitted(recorded.settings.changed(untuned), trials)
     settings = settings.changed({"out": choose_folder(settings.out, "replay-")})
     with closing(Session(settings, track, "replay", say=say)) as session:
@@ -79,6 +80,7 @@ def _record_laps(session: Session, laps: list[Lap], say: Callable[[str], None]) 
 
 def _trials(laps: list[Lap], discarded: list[int], settings: Settings) -> list[Lap]:
     """The tuner's laps, from the first finished one."""
+    laps = [lap for lap in laps if not lap.request.is_warm_up]
     asked = [lap for lap in laps if lap.request.purpose is not Purpose.HOLD]
     if not any(lap.lap_time for lap in asked):
         asked = _hand_set([lap for lap in laps if lap.request.weights], settings)

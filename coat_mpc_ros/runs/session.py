@@ -9,18 +9,21 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.laps.records import Lap, Outcome, Purpose, Request
+from coat_mpc_ros.laps.records import WARM_UP, CarModel, DriveLog, Lap, Outcome, Purpose, Request
 from coat_mpc_ros.runs import drift, wording
 from coat_mpc_ros.runs.folder import check_resumable, check_weight_space, choose_folder
 from coat_mpc_ros.runs.journal import VERSION, Event, Journal
 from coat_mpc_ros.runs.outputs import write_outputs, write_trace
 from coat_mpc_ros.runs.prior import prior_event
 from coat_mpc_ros.runs.state import NEAR_THE_BORDER, Record, RunState
+from coat_mpc_ros.runs.warming_up import Submit, WarmingUp, at_once
 from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.settings.catalogue import HOW_TO_START, CarSettings, ControlSettings, model_in
 from coat_mpc_ros.track.geometry import Track
 
 _OUTLINE_POINTS = 400
 _LEAST_ROOM = 0.2  # Track use, on a track hardly wider than the car.
+_WARM_UP_CONTOUR = 500.0  # The least q_contour in a warm-up, which keeps to the centre line.
 
 
 def _ignore(*_: object) -> None:
@@ -31,7 +34,8 @@ class Session:
     """`source` is `car`, `sim` or `replay`. A replay takes laps as they come and requests nothing.
 
     `publish` gets each request and `say` each line for the user. `on_saved` is called when the
-    run folder has changed.
+    run folder has changed. `model` goes with each request. `walls` gives a simulated car a real
+    one's limit of track use. `submit` runs the warm-up's fits.
     """
 
     def __init__(
@@ -42,11 +46,18 @@ class Session:
         *,
         publish: Callable[[Request], None] = _ignore,
         say: Callable[[str], None] = _ignore,
+        walls: bool = False,
+        submit: Submit = at_once,
     ) -> None:
         check_weight_space(settings)
         self.folder = choose_folder(settings.out)
         self.request = Request({})
+        self.model: CarModel | None = None  # None until `meet_controller`.
         self.step_ms: dict[str, float] = {}
+        self._track, self._submit = track, submit
+        self._walls = walls or source == "car" or (source == "sim" and bool(settings.sim_car))
+        self._own_controller = False
+        self._warm_up: WarmingUp | None = None
         self._publish, self._say = publish, say
         self.on_saved: Callable[[], None] = _ignore
         self._listening = source == "replay"
@@ -62,13 +73,13 @@ class Session:
 
     def _open(self, settings: Settings, track: Track, source: str) -> RunState:
         values = Settings.values_in(settings.changed({"out": ""}))
-        if source == "car" and not settings.abandon_track_use:
+        if self._walls and not settings.abandon_track_use:
             touching = max(1 - settings.car_width / track.min_width, _LEAST_ROOM)
             values["abandon_track_use"] = round(NEAR_THE_BORDER * touching, 3)
         events = self._journal.events
         if events:
             check_resumable(self.folder, events[0], settings, track, source)
-            new: list[Event] = [{"event": "resume", "settings": values}]
+            new: list[Event] = [{"event": "resume", "version": VERSION, "settings": values}]
         else:
             outline = track.outline(_OUTLINE_POINTS)
             start = {
@@ -95,12 +106,37 @@ class Session:
     def start(self) -> None:
         self._advance()
 
+    def meet_controller(self, values: Mapping[str, Any]) -> None:
+        """The controller is this package's, and has these settings. Another gets no warm-up."""
+        own = self.state.settings
+        names = {*ControlSettings.declarations(), *CarSettings.declarations()} - {*HOW_TO_START}
+        theirs = own.changed({k: v for k, v in values.items() if k in {*names, "learn_car"}})
+        theirs = theirs.changed({"learn_car": own.learn_car and theirs.learn_car})
+        news = {k: v for k, v in asdict(theirs).items() if v != getattr(own, k)}
+        if news:
+            self.record("controller", values=news)
+        if news or not self._own_controller:
+            self._own_controller, self._warm_up = True, None
+            if self.request.token:
+                self._advance()
+
     def close(self) -> None:
         self._journal.close()
 
     @property
     def done(self) -> bool:
+        if self.request.is_warm_up:
+            return self.state.finished_by_user
         return self.request.purpose in (Purpose.HOLD, Purpose.STOP) and not self.state.paused
+
+    def on_drive_log(self, log: DriveLog) -> None:
+        if self._warm_up and self._warm_up.add(log):
+            self._advance()
+
+    def poll(self) -> None:
+        """Call now and then, if `submit` does not run its jobs at once."""
+        if self._warm_up and self._warm_up.poll():
+            self._advance()
 
     def on_lap(self, lap: Lap) -> None:
         """Take a lap. One that nobody asked for, or that was counted before, is ignored."""
@@ -205,12 +241,17 @@ class Session:
         return self._command("pause", "Paused. The car drives on the best weights so far.")
 
     def resume(self) -> str:
-        if not (self.state.paused or self.state.finished_by_user):
+        if not (self.state.paused or self.state.finished_by_user or self.state.stopped):
             raise InputError("The tuner is not paused.")
         return self._command("unpause", "Resumed.")
 
     def finish(self) -> str:
         return self._command("finish", "Finishing with the best weights so far.")
+
+    def stop(self, reason: str) -> None:
+        """End the run for a cause that only a person can mend."""
+        self.record("stopped", reason=reason)
+        self._advance()
 
     def discard(self) -> str:
         """Forget the last trial. The journal keeps it."""
@@ -239,8 +280,9 @@ class Session:
         if self._listening:
             self.save()
             return
-        state, request = self.state, self._next_request()
-        token, threshold = f"{state.start['run']}-{state.requests}", None
+        state, self.model = self.state, self._next_model()
+        request = self._next_request()
+        token, threshold = f"{state.start['run']}-{state.requests}{request.token}", None
         if request.purpose is Purpose.TRIAL:
             threshold, earlier = state.tuner.threshold, state.open_request
             if earlier and earlier.weights == request.weights:  # Its lap may be on its way.
@@ -258,8 +300,36 @@ class Session:
             for line in (*wording.closing_lines(state), f"Run folder: {self.folder}"):
                 self._say(line)
 
+    @property
+    def _needs_model(self) -> bool:
+        state = self.state
+        return self._own_controller and state.settings.learn_car and not state.learned.fixed
+
+    def _next_model(self) -> CarModel | None:
+        """Also begins and ends the warm-up. One that is held up begins again at its first stage."""
+        state = self.state
+        held_up = state.paused or state.finished_by_user or state.stopped
+        if self._warm_up and (held_up or not self._needs_model):
+            self._warm_up.close()
+            self._warm_up = None
+        if self._needs_model:
+            warm_up = self._warm_up or WarmingUp(
+                state, self._track, self.record, self._say, self._submit
+            )
+            if not held_up:
+                self._warm_up = warm_up.begun()
+            return warm_up.model
+        driven_on = state.driven_on
+        model = CarModel(model_in(driven_on), learn_grip=driven_on.learn_grip)
+        return model if self._own_controller else None
+
     def _next_request(self) -> Request:
         state, settings = self.state, self.state.settings
+        if state.stopped:
+            return Request({}, state.next_trial, Purpose.STOP)
+        if self._needs_model:
+            centred = {"q_contour": max(settings.q_contour, _WARM_UP_CONTOUR)}
+            return Request(state.seed | centred, state.next_trial, Purpose.HOLD, WARM_UP)
         active = not (state.paused or state.finished_by_user)
         known = state.check_due
         # After a lap was given up, the way back to safe weights must not wait for the model.

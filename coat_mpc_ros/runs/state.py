@@ -6,11 +6,13 @@ from typing import Any
 
 from coat_mpc_ros.laps.records import Outcome, Purpose, Request
 from coat_mpc_ros.runs.journal import Event
+from coat_mpc_ros.runs.learned import Learned
 from coat_mpc_ros.settings import Settings, TuningSettings
 from coat_mpc_ros.tuning import Status, Weight
 from coat_mpc_ros.tuning.tuner import OpenTuner
 
 FINISHED = "finished"  # The status of a run that the user ended.
+STOPPED = "stopped"  # The status of a run that cannot go on without a person.
 NO_WEIGHTS = "no_weights"  # The status of a replay that has laps but no trials.
 NEAR_THE_BORDER = 0.95
 _MOST_TRIALS = int(TuningSettings.declarations()["max_trials"].high)
@@ -63,6 +65,8 @@ class RunState:
         self.suspect_check = False  # Whether the last check lap was odd.
         self.may_overrun = False  # The last trial was abandoned, and the car has not recovered yet.
         self.paused = self.finished_by_user = False
+        self.stopped = ""  # Why, if it is.
+        self.learned = Learned()
         self.laps_driven = self.seconds_driven = 0.0
         self.step_ms: dict[str, float | None] = {"median": None, "p99": None}
         self._model_from = 0
@@ -77,6 +81,16 @@ class RunState:
     @property
     def seed(self) -> dict[str, float]:
         return {name: getattr(self.settings, name) for name in self.settings.tuned_weights}
+
+    @property
+    def driven_on(self) -> Settings:
+        """The settings, with the model that the controller was given."""
+        return self.learned.applied_to(self.settings)
+
+    @property
+    def departures(self) -> int:
+        in_warm_ups = sum(stage["departures"] for stage in self.learned.stages)
+        return int(sum(trial.departure for trial in self.trials) + in_warm_ups)
 
     @property
     def modelled(self) -> list[Record]:
@@ -112,14 +126,20 @@ class RunState:
     def status(self) -> str:
         if self.laps and not self.trials:
             return NO_WEIGHTS
+        if self.stopped:
+            return STOPPED
         return FINISHED if self.finished_by_user else str(self.tuner.status)
 
     @property
     def reason(self) -> str:
         if self.status == NO_WEIGHTS:
             return "The recording does not hold the weights, so its laps were only timed."
+        if self.stopped:
+            return self.stopped
         if self.finished_by_user:
             return "Ended on request."
+        if stage := self.learned.stage:
+            return f"Warm-up, stage {stage['number']}: up to {stage['speed_limit']:.2f} m/s."
         if self.tuner.status is Status.BUDGET:
             return f"All {self.settings.max_trials} trials are used. Raise max_trials to go on."
         return self.tuner.reason
@@ -137,7 +157,12 @@ class RunState:
         self.laps_driven += event.get("laps_driven", 0.0)
         self.seconds_driven += event.get("seconds_driven", 0.0)
         self.step_ms = event.get("step_ms", self.step_ms)
+        self.learned.apply(event, self.settings)
         match event["event"]:
+            case "stopped":
+                self.stopped = event["reason"]
+            case "controller":
+                self.settings = self.settings.changed(event["values"])
             case "request":
                 self.requests += 1
                 if event["purpose"] == Purpose.TRIAL:
@@ -174,6 +199,7 @@ class RunState:
                 self._configure(event["values"])
             case "pause" | "unpause":
                 self.paused, self.finished_by_user = event["event"] == "pause", False
+                self.stopped = self.stopped if self.paused else ""
                 if not self.paused and self.modelled:  # Pauses are when batteries are swapped.
                     self.check_due = self.seed
             case "finish":
@@ -199,7 +225,7 @@ class RunState:
         changes = {k: v for k, v in launched_with.items() if self.launched_with.get(k) != v}
         self.launched_with, self._tuner = launched_with, None
         self.settings = self.settings.changed(changes)
-        self.suspect_check = self.may_overrun = False
+        self.suspect_check, self.may_overrun, self.stopped = False, False, ""
         self.check_due = self.seed if self.modelled else None
 
     def _configure(self, values: dict[str, Any]) -> None:

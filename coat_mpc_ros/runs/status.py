@@ -23,5 +23,5 @@ def status_fields(session: Session) -> Fields:
         "optimistic_size": tuner.set_sizes[1],
         "discarded": state.discarded,
         "run_folder": str(session.folder),
-        "settings": json.dumps(Settings.values_in(state.settings)),
+        "settings": json.dumps(Settings.values_in(state.driven_on)),
     }

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 
-from coat_mpc_ros.runs.state import NO_WEIGHTS, Record, RunState
+from coat_mpc_ros.runs.journal import Event
+from coat_mpc_ros.runs.state import NO_WEIGHTS, STOPPED, Record, RunState
 from coat_mpc_ros.tuning import Status
 
 
@@ -29,6 +30,27 @@ def lap_line(label: str, record: Record) -> str:
     return f"{label:<9} {lap_time}  track use {use}  {weights}  {verdict(record)}".rstrip()
 
 
+def stage_line(stage: Event) -> str:
+    parts = [
+        f"warm-up {stage['number']:<2}{stage['seconds_driven']:7.1f} s",
+        f"track use {stage['track_use']:.2f}",
+        f"up to {stage['speed_limit']:.2f} m/s",
+        f"model error {stage['error']['1']:.2f} m after 1 s" if stage["error"] else "",
+        stage["setback"],
+    ]
+    return "  ".join(filter(None, parts))
+
+
+def model_line(model: Mapping[str, float], fitted: bool) -> str:
+    if not fitted:
+        return "The car matches its model."
+    return (
+        f"Learned the car: steering gain {model['car_steer_gain']:.2f}, "
+        f"trim {model['car_steer_trim']:+.3f} rad, "
+        f"delay and servo lag {1e3 * (model['delay'] + model['car_steer_lag']):.0f} ms."
+    )
+
+
 def gain_text(state: RunState) -> str:
     best, seed = state.tuner.best_lap_time, state.tuner.seed_lap_time
     if best is None or seed is None:
@@ -44,7 +66,7 @@ def cost_text(state: RunState) -> str:
     return (
         f"{count(len(state.trials), 'trial')}, {state.laps_driven:.1f} laps driven, "
         f"{count(sum(t.violation for t in state.trials), 'violation')}, "
-        f"{count(sum(t.departure for t in state.trials), 'departure')}"
+        f"{count(state.departures, 'departure')}"
     )
 
 
@@ -66,6 +88,8 @@ def advice(state: RunState) -> str:
     settings, tuner = state.settings, state.tuner
     if state.status == NO_WEIGHTS:
         return "To have the trials rebuilt too, record with car.launch.py record:=true."
+    if state.status == STOPPED:
+        return "Mend the cause, and start the run again with the same folder."
     if state.status == Status.RUNNING:
         if state.start["source"] == "replay":
             return (

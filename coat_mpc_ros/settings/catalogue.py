@@ -8,6 +8,7 @@ from coat_mpc_ros.settings.declaration import Group, setting
 
 WEIGHT_NAMES = ("q_contour", "q_lag", "r_torque", "r_steer", "r_progress", "q_progress")
 METHOD_NAMES = ("coat", "coat_paper", "safeopt", "gp_ucb", "eic", "crbo", "wml")
+HOW_TO_START = ("autostart", "await_model")  # The controller's settings that no lap depends on.
 LARGEST_WEIGHT = 1e5
 LEAST_STEER_GAIN = 0.01
 
@@ -105,11 +106,14 @@ class RunSettings(Group):
 
     out: str = setting("", "The run folder. An existing run goes on. Empty: a new one in runs/.")
     prior: str = setting("", "An earlier run folder, or a bag, whose trials the run starts from.")
+    learn_car: bool = setting(
+        True, "Warm up and fit the car's model before trial 0. False trusts the car_* settings."
+    )
     abandon_trials: bool = setting(True, "Give up a trial in mid-lap when it goes badly.")
     abandon_track_use: float = setting(
         0.0,
-        "The track use at which a trial is given up. 0 picks 0.95 in simulation, and for a real "
-        "car 0.95 of the way until its side touches the border.",
+        "The track use at which a trial is given up. 0 picks 0.95 of the way until the car's side "
+        "touches the border, or 0.95 for the simulator without a sim_car.",
         0,
         1,
     )
@@ -165,13 +169,18 @@ class ControlSettings(Group):
     autostart: bool = setting(
         False, "Drive without controller/enable, at the start and after every stop by the guard."
     )
+    await_model: bool = setting(
+        False, "Stand until a tuner sends the car's model. Set for you by up and the launch files."
+    )
     rate: float = setting(30.0, "Control rate.", 10, 100, unit="Hz")
     horizon: int = setting(40, "Steps in the plan.", 10, 200)
     delay: float = setting(
         0.033, "Time from an odometry stamp until its command acts.", 0, 0.2, unit="s"
     )
     learn_grip: bool = setting(
-        True, "Plan with less grip than the model has, if the odometry shows that the car has less."
+        True,
+        "Plan with less grip than the model has, if the odometry shows that the car has less. "
+        "A warm-up's model takes its place.",
     )
     max_speed: float = setting(3.2, "Speed limit.", 0.3, 20, unit="m/s")
     max_yaw_rate: float = setting(4.25, "Yaw rate limit.", 0.5, 20, unit="rad/s")
@@ -239,6 +248,11 @@ MODEL_NAMES = (*CAR_NAMES, "delay")  # All that describes how a car answers its 
 class SimulatorSettings(Group):
     """The simulated car. Its factors make it differ from the controller's model."""
 
+    sim_car: str = setting(
+        "",
+        "A parameter file with the car_* and delay of the simulated car alone, or chronos. "
+        "Empty: the controller's model.",
+    )
     sim_grip: float = setting(1.0, "Factor on all tyre forces.", 0.1, 3, live=True)
     sim_rear_grip: float = setting(1.0, "A further factor on the rear tyres.", 0.1, 3, live=True)
     sim_power: float = setting(1.0, "Factor on the motor force.", 0.05, 3, live=True)
@@ -247,7 +261,7 @@ class SimulatorSettings(Group):
     sim_noise: float = setting(
         1.0, "Factor on the odometry's noise: 1 mm, 5 mrad, 1 cm/s, 0.05 rad/s.", 0, 20
     )
-    sim_delay: float = setting(0.033, "Input delay.", 0, 0.5, unit="s")
+    sim_delay: float = setting(0.033, "Input delay, unless sim_car gives one.", 0, 0.5, unit="s")
     sim_odometry_rate: float = setting(
         0.0, "Odometry rate. 0: the control rate.", 0, 1000, unit="Hz"
     )
@@ -293,3 +307,7 @@ class Settings(
     """All settings of a run."""
 
     use_sim_time: bool = setting(False, "Take the time from /clock.")
+
+
+def model_in(settings: Settings) -> dict[str, float]:
+    return {name: getattr(settings, name) for name in MODEL_NAMES}

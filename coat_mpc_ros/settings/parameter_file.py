@@ -7,7 +7,7 @@ from typing import Any
 from coat_mpc_ros.errors import InputError, suggest
 from coat_mpc_ros.files.shipped import shipped
 from coat_mpc_ros.files.text import parse_yaml, read_text
-from coat_mpc_ros.settings.catalogue import NODE_GROUPS, Settings
+from coat_mpc_ros.settings.catalogue import CAR_NAMES, NODE_GROUPS, CarSettings, Settings
 
 _LIMIT_MB = 1
 _SECTION = "ros__parameters"
@@ -27,6 +27,20 @@ def load_settings(
 def read_parameter_files(files: Iterable[str | Path]) -> dict[str, Any]:
     """The checked values that the files set. A later file wins."""
     return {name: value for file in files for name, value in _read(_find(file)).items()}
+
+
+def simulated_car(settings: Settings) -> Settings:
+    """`settings` as they hold for the simulated car, of which the controller may know nothing."""
+    if not settings.sim_car:
+        return settings
+    given = read_parameter_files([settings.sim_car])
+    own = {name: given[name] for name in (*CAR_NAMES, "max_steer") if name in given}
+    if not own and "delay" not in given:
+        raise InputError(
+            f"sim_car: {settings.sim_car} sets no car_* figure. Give a car.yaml from coat-mpc fit."
+        )
+    delay = {"sim_delay": given.get("delay", settings.sim_delay)}
+    return settings.changed(CarSettings.values_in(CarSettings()) | own | delay)
 
 
 def _find(file: str | Path) -> Path:

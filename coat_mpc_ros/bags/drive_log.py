@@ -1,0 +1,105 @@
+"""Poses and commands, from a bag or a CSV log."""
+
+from functools import cache
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+from rosbags.serde import SerdeError
+
+from coat_mpc_ros.bags.position_log import POSITION_NAMES, in_seconds, read_log_table
+from coat_mpc_ros.bags.reader import Bag, DamagedBagError, is_bag
+from coat_mpc_ros.bags.topics import command_topic, position_topic
+from coat_mpc_ros.bags.types import decoder
+from coat_mpc_ros.car.state import yaw_of
+from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.learning.log import Log
+from coat_mpc_ros.learning.poses import make_log
+from coat_mpc_ros.messages import StateReader, seconds
+from coat_mpc_ros.track.geometry import Array
+from coat_mpc_ros.track.progress import CLOCK_RESET
+
+_SOURCES = ("", "vicon", "mocap", "optitrack", "qualisys", "odom", "pose", "state")
+_QUATERNION = ("qx", "qy", "qz", "qw")
+_MEASURED = POSITION_NAMES | {"yaw": {"yaw", "heading", "psi", "theta"}}
+_MEASURED |= {name: {name, f"quat{name[1]}", f"orientation{name[1]}"} for name in _QUATERNION}
+_COMMANDED = {"torque": {"torque", "throttle", "duty"}, "steer": {"steer", "steering", "delta"}}
+_NAMES = {
+    **{name: {a + b for a, b in product(_SOURCES, words)} for name, words in _MEASURED.items()},
+    **{
+        name: {form.format(word) for word in words for form in ("{}", "cmd{}", "{}cmd", "{}angle")}
+        for name, words in _COMMANDED.items()
+    },
+    "enabled": {"enabled", "safety", "safetyvalue"},
+}
+
+
+def read_drive_log(
+    path: Path, notes: list[str], odom_topic: str | None = None, commands_on: str | None = None
+) -> Log:
+    if not is_bag(path):
+        return make_log(*_from_table(path, notes))
+    with Bag(path) as bag:
+        poses_on = position_topic(bag, path, odom_topic)
+        commands_on = command_topic(bag, path, commands_on, poses_on)
+        try:
+            rows = _from_bag(bag, poses_on, commands_on)
+        except DamagedBagError:
+            bag.give_up_on_index()
+            rows = _from_bag(bag, poses_on, commands_on)
+        notes += bag.notes
+    return make_log(*rows)
+
+
+def _from_table(path: Path, notes: list[str]) -> tuple[Array, Array]:
+    table = read_log_table(path, _NAMES, {}, angles=("yaw", "steer"))
+    columns = dict(table.columns)
+    if missing := [name for name in _COMMANDED if name not in columns]:
+        raise InputError(
+            f"{path} holds no commands: it has no column {missing[0]}. Log torque and steer too."
+        )
+    if "yaw" not in columns:
+        if not all(name in columns for name in _QUATERNION):
+            raise InputError(f"{path} has no column yaw. Add it, or qx, qy, qz and qw.")
+        columns["yaw"] = np.array(list(map(yaw_of, *(columns[name] for name in _QUATERNION))))
+    timed = np.isfinite(columns["t"])
+    columns = {name: values[timed] for name, values in columns.items()}
+    columns["t"] = _one_after_another(in_seconds(columns["t"], path, table.lines))
+    poses, commands = (
+        np.column_stack([columns[name] for name in names])
+        for names in (("t", "x", "y", "yaw"), ("t", *_COMMANDED))
+    )
+    empty = ~(np.isfinite(poses).all(axis=1) | np.isfinite(commands).all(axis=1))
+    if skipped := int(empty.sum() + (~timed).sum()):
+        notes.append(f"{skipped} rows of {path.name} hold no pose or command, and were skipped.")
+    if "enabled" in columns:  # While the motor is off, the logged torque does not act.
+        poses = poses[columns["enabled"] != 0]
+    return poses, commands
+
+
+def _one_after_another(time: Array) -> Array:
+    """Where the clock starts again, as in two joined logs, time goes on after a pause."""
+    steps = np.diff(time, prepend=time[0])
+    return time + np.cumsum(np.where(steps < -CLOCK_RESET, 1 - steps, 0))
+
+
+def _from_bag(bag: Bag, poses_on: str, commands_on: str) -> tuple[Array, Array]:
+    states = StateReader(next(c.type_name for c in bag.counts if c.topic == poses_on))
+    decoder_for = cache(decoder)
+    poses, commands = [], []
+    stamp_offset = np.nan  # From the recorder's clock to that of the poses.
+    for channel, recorded, data in bag.messages({poses_on, commands_on}):
+        try:
+            message = decoder_for(channel)(data)
+        except SerdeError:
+            continue
+        if channel.topic == poses_on:
+            state = states.read(message, recorded * 1e-9)
+            poses.append((state.time, state.x, state.y, state.yaw))
+            stamp_offset = state.time - recorded * 1e-9
+        else:  # Only this package's commands are known to carry the stamp that they answer.
+            stamp = seconds(message.header.stamp) if "coat_mpc_ros" in channel.type_name else 0
+            commands.append(
+                (stamp or recorded * 1e-9 + stamp_offset, message.torque, message.steer)
+            )
+    return np.reshape(poses, (-1, 4)), np.reshape(commands, (-1, 3))

@@ -1,0 +1,97 @@
+"""Fit a car's figures, so that the model predicts the poses in a log from its commands."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.optimize import approx_fprime, least_squares
+
+from coat_mpc_ros.learning.log import WINDOW_SPACING, Log
+from coat_mpc_ros.learning.prediction import Model, predict
+from coat_mpc_ros.learning.prior import FITTED, Prior
+from coat_mpc_ros.track.geometry import Array
+
+# Seconds, in turn. Long windows alone have local minima, and short ones hardly show the motor.
+WINDOWS = (0.3, 1.0)
+_STEP = 1 / 60  # s, as in the controller's plan.
+_COMPARED = 3  # Poses in each window.
+_OVERLAP = 2  # Windows that each moment is in.
+_MOST_WINDOWS = 200  # Spread evenly over a long log, whose fit then takes no longer.
+_MOST_ITERATIONS = 25
+# What a good model misses a window's end by: a share of the distance driven, and an angle in rad.
+_POSITION_ERROR, _YAW_ERROR = 0.02, 0.03
+# A log says nothing of grip that was not used, so the tyres get at most this times what was.
+# The curve of a tyre bends enough to show its peak from about half of it on.
+_GRIP_MARGIN = 1.8
+_LEAST_GRIP = 1.0  # m/s²
+_DETERMINED = 0.35  # A figure's standard deviation after the fit ÷ before: about ±25%.
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`undetermined` names the figures that owe more to the prior than to the log."""
+
+    model: dict[str, float]
+    undetermined: list[str]
+
+
+def fit(log: Log, given: Model, start: Model | None = None) -> Fit:
+    """The most probable model, for a prior centred on `given`. The search begins at `start`.
+
+    The log needs at least one window of each length in `WINDOWS`.
+    """
+    prior = Prior(given)
+    low, high = prior.bounds(_GRIP_MARGIN * grip_used(log))
+    distances = np.clip(prior.distances(start or given), low, high)
+    for seconds in WINDOWS:
+        residuals = _residuals(log, prior, seconds)
+        result = least_squares(
+            residuals,
+            np.clip(distances, low + 0.05, high - 0.05),
+            jac=partial(approx_fprime, f=residuals, epsilon=1e-5),
+            bounds=(low, high),
+            ftol=1e-3,
+            max_nfev=_MOST_ITERATIONS,
+        )
+        distances = result.x
+    # A model that misses by more than a good one leaves its figures less certain, too.
+    misses, slopes = result.fun[: -len(FITTED)], result.jac[: -len(FITTED)]
+    variance = max(_COMPARED * np.mean(misses**2), 1.0) * _OVERLAP
+    spread = np.sqrt(np.diag(np.linalg.inv(slopes.T @ slopes / variance + np.eye(len(FITTED)))))
+    unknown = (spread > _DETERMINED) | (distances > high - 0.01)
+    model = {name: float(f"{value:.4g}") for name, value in prior.model(distances).items()}
+    return Fit(
+        {**given, **{name: model[name] for name in FITTED}},
+        [name for name, flag in zip(FITTED, unknown, strict=True) if flag],
+    )
+
+
+def grip_used(log: Log) -> float:
+    """The sideways acceleration of the log's hardest turns, in m/s², without its spikes."""
+    starts = log.windows(WINDOWS[0])
+    before, after = log.states[starts], log.states_at(log.time[starts] + WINDOWS[0])
+    turned = np.abs(after[:, 2] - before[:, 2])
+    moved = np.hypot(*(after - before)[:, :2].T)
+    return max(float(np.percentile(moved * turned, 98)) / WINDOWS[0] ** 2, _LEAST_GRIP)
+
+
+def _residuals(log: Log, prior: Prior, seconds: float) -> Callable[[Array], Array]:
+    starts = log.windows(seconds)
+    starts = starts[
+        :: max(round(seconds / _OVERLAP / WINDOW_SPACING), 1 + len(starts) // _MOST_WINDOWS)
+    ]
+    steps = np.arange(1, _COMPARED + 1) * round(seconds / _STEP) // _COMPARED
+    driven = log.states_at(log.time[starts] + _STEP * steps[:, None])[..., :3]
+    position_error = _POSITION_ERROR * seconds * float(np.mean(log.speed[starts]))
+    usual = np.array([position_error, position_error, _YAW_ERROR])
+
+    def residuals(distances: Array) -> Array:
+        predicted = predict(prior.model(distances), log, starts, seconds, _STEP)[steps - 1]
+        misses = np.nan_to_num((predicted - driven) / usual, nan=1e3).clip(-1e3, 1e3).ravel()
+        # The soft L1 loss, so that a knock or a glitch counts little. scipy's would soften the
+        # prior too. A window's poses err together, and count as one.
+        robust = misses * np.sqrt(2 / (1 + np.sqrt(1 + misses**2)) / _COMPARED)
+        return np.concatenate([robust, distances])
+
+    return residuals

@@ -1,0 +1,117 @@
+"""Fit a recorded log, and judge the fit on driving that it has not seen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.learning.fit import WINDOWS, fit
+from coat_mpc_ros.learning.log import WINDOW_SPACING, Log
+from coat_mpc_ros.learning.mistakes import steering_is_reversed
+from coat_mpc_ros.learning.prediction import (
+    GOOD_ERROR,
+    HORIZONS,
+    Model,
+    prediction_error,
+    relative_error,
+)
+from coat_mpc_ros.learning.prior import to_scale
+
+_FITTED_SHARE = 2 / 3
+_LEAST_SECONDS = 3.0  # Of driving to fit.
+_LEAST_TURNING = 1.0  # rad
+_LARGEST_TORQUE, _LARGEST_STEER = 1.5, 1.6  # More is in another unit.
+_LARGEST_DRIFT = 0.6  # rad between the yaw and the direction of travel, in the median.
+_CHECKED_SECONDS = max(HORIZONS.values())
+
+
+@dataclass(frozen=True)
+class LogFit:
+    """`model` is fitted to the whole log. The errors are those of `before` and `after` on `unseen`.
+
+    Without a second log to check on, `after` is fitted to the first two thirds alone.
+    """
+
+    model: dict[str, float]
+    undetermined: list[str]
+    unseen: Log
+    before: Model
+    after: Model
+    error_before: dict[str, float] | None
+    error_after: dict[str, float] | None
+    notes: list[str]
+
+
+def fit_log(log: Log, given: Model, unseen: Log | None = None) -> LogFit:
+    """Both logs must have passed `check_log`."""
+    before = centre = to_scale(given)
+    notes = []
+    if steering_is_reversed(log, given):
+        centre = before | {"car_steer_gain": -given["car_steer_gain"]}
+        notes.append("The car turns against its steering command, so car_steer_gain changed sign.")
+    if unseen is None:
+        seen, unseen = _split(log)
+        after = fit(seen, centre).model
+        whole = fit(log, centre, after)
+    else:
+        whole = fit(log, centre)
+        after = whole.model
+    if relative_error(after, unseen) > GOOD_ERROR:
+        notes.append(
+            "The fit predicts the car poorly. Check car_mass, car_lf and car_lr, and that poses "
+            "and commands share a clock."
+        )
+    errors = prediction_error(before, unseen), prediction_error(after, unseen)
+    return LogFit(whole.model, whole.undetermined, unseen, before, after, *errors, notes)
+
+
+def check_log(log: Log, name: str, *, to_fit: bool, to_check: bool) -> None:
+    """Raise InputError if the log cannot serve for fitting, for checking, or both."""
+    if not log.commands[:, 0].any():
+        raise InputError(f"{name} holds no commands with any torque. Log the car while it drives.")
+    for column, (word, largest, unit) in enumerate(
+        [("torque", _LARGEST_TORQUE, "as a share up to 1"), ("steer", _LARGEST_STEER, "in rad")]
+    ):
+        if (found := np.percentile(np.abs(log.commands[:, column]), 99)) > largest:
+            raise InputError(f"{name}: {word} reaches {found:g}. Give it {unit}.")
+    starts = log.windows(WINDOWS[-1])
+    enough = _can_be_fitted(log) if to_fit else len(log.windows(_CHECKED_SECONDS))
+    if not enough or (to_fit and to_check and not _cuts(log)):
+        raise InputError(
+            f"{name} holds too little driving: about {_seconds(log):.0f} s under power and faster "
+            f"than {log.slowest:g} m/s, without a gap. Log at least 10 s."
+        )
+    if np.median(np.abs(np.arctan2(log.states[starts, 4], log.states[starts, 3]))) > _LARGEST_DRIFT:
+        raise InputError(
+            f"{name}: the yaw does not point where the car goes. Give it in rad, anticlockwise "
+            "from the x axis, or name its unit in the header: yaw_deg."
+        )
+    turned = log.states_at(log.time[starts] + WINDOWS[-1])[:, 2] - log.states[starts, 2]
+    yaw_range = np.ptp(np.cumsum(turned)) * WINDOW_SPACING / WINDOWS[-1]
+    if to_fit and (yaw_range < _LEAST_TURNING or not log.commands[:, 1].any()):
+        raise InputError(f"{name} holds no turns that were steered. Log some left and right turns.")
+
+
+def _seconds(log: Log) -> float:
+    starts = log.windows(WINDOWS[-1])
+    return WINDOW_SPACING * len(starts) + WINDOWS[-1] if len(starts) else 0.0
+
+
+def _can_be_fitted(log: Log) -> bool:
+    return _seconds(log) >= _LEAST_SECONDS
+
+
+def _cuts(log: Log) -> list[float]:
+    """Where the last third of the log begins, and that of its driving, if they leave enough."""
+    of_driving = np.quantile(log.time[log.speed > log.slowest], _FITTED_SHARE)
+    return [
+        cut
+        for cut in (log.time[0] + _FITTED_SHARE * np.ptp(log.time), of_driving)
+        if _can_be_fitted(log.only(log.time < cut))
+        and len(log.only(log.time >= cut).windows(_CHECKED_SECONDS))
+    ]
+
+
+def _split(log: Log) -> tuple[Log, Log]:
+    early = log.time < _cuts(log)[0]
+    return log.only(early), log.only(~early)

@@ -1,0 +1,67 @@
+"""How a car moved, and what it was told."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coat_mpc_ros.track.geometry import Array
+
+SLOWEST = 0.5  # m/s. Below this, friction and noise outweigh what the model describes.
+LONGEST_GAP = 0.15  # s between two samples of one stretch of driving.
+WINDOW_SPACING = 0.25  # s between the starts of two windows.
+
+
+@dataclass(frozen=True)
+class Log:
+    """`states` (n, 6) are x, y, yaw, vx, vy and yaw rate of the tracked point, at rising `time`.
+
+    Yaw is unwrapped. Each of `commands` (m, 2), torque and steer, holds from its `command_time`.
+    Driving no faster than `slowest` is not used.
+    """
+
+    time: Array
+    states: Array
+    command_time: Array
+    commands: Array
+    slowest: float = SLOWEST
+
+    @property
+    def speed(self) -> Array:
+        return np.hypot(self.states[:, 3], self.states[:, 4])
+
+    def only(self, samples: NDArray[Any] | slice) -> Self:
+        """Some of the samples. All the commands stay, since earlier ones still act."""
+        return replace(self, time=self.time[samples], states=self.states[samples])
+
+    def states_at(self, times: Array) -> Array:
+        return np.stack([np.interp(times, self.time, column) for column in self.states.T], axis=-1)
+
+    def mean_commands(self, edges: Array) -> Array:
+        """The mean command between each two of the times `edges`, along their first axis.
+
+        Unlike the command at an instant, this changes smoothly with the delay.
+        """
+        first, last = np.searchsorted(self.command_time, [edges.min(), edges.max()])
+        held = self.commands[max(first - 1, 0) : max(last, 1)]
+        changes = self.command_time[max(first, 1) : last]
+        knots = np.concatenate([[edges.min()], changes, [edges.max()]])
+        sums = np.cumsum(np.vstack([[0, 0], held * np.diff(knots)[:, None]]), axis=0)
+        at_edges = np.stack([np.interp(edges, knots, column) for column in sums.T], axis=-1)
+        return np.diff(at_edges, axis=0) / np.diff(edges, axis=0)[..., None]
+
+    def windows(self, seconds: float) -> NDArray[np.intp]:
+        """Samples 0.25 s apart, from which the car drives on for `seconds`, under power."""
+        time = self.time
+        if len(time) < 2:
+            return np.zeros(0, np.intp)
+        _, starts = np.unique((time - time[0]) // WINDOW_SPACING, return_index=True)
+        starts = starts[time[starts] + seconds <= time[-1]]
+        ends = np.searchsorted(time, time[starts] + seconds)
+        broken = (self.speed <= self.slowest) | (np.diff(time, prepend=time[0]) > LONGEST_GAP)
+        acting = np.searchsorted(self.command_time, time, side="right") - 1
+        breaks = np.cumsum(broken | (acting < 0))
+        powered = np.cumsum(self.commands[acting, 0] > 0)
+        whole = (breaks[ends] == breaks[starts]) & ~broken[starts]
+        return starts[whole & (powered[ends] > powered[starts])]

@@ -1,0 +1,33 @@
+"""The two mistakes in a car's set-up that most often defeat a controller, seen in a log."""
+
+import numpy as np
+
+from coat_mpc_ros.car.state import ROLLING
+from coat_mpc_ros.learning.log import Log
+from coat_mpc_ros.learning.prediction import Model
+from coat_mpc_ros.learning.prior import wheelbase
+from coat_mpc_ros.track.geometry import Array
+
+_STEERING_ACTS_AFTER = 0.06  # s, roughly: the delay, the servo and the tyres.
+_LEAST_STEERED = 0.5  # rad of turning that was asked for.
+_REVERSED = -0.2  # Turning ÷ the turning that was asked for.
+_TWIST_WINDOW, _LEAST_SAMPLES = 0.5, 5  # s, and moving samples in it.
+_TWIST_TOLERANCE = 0.4  # Of the speed.
+
+
+def steering_is_reversed(log: Log, model: Model) -> bool:
+    steer = np.interp(log.time - _STEERING_ACTS_AFTER, log.command_time, log.commands[:, 1])
+    asked = log.states[:, 3] * model["car_steer_gain"] * steer / wheelbase(model)
+    steered = np.abs(asked).sum() * np.median(np.diff(log.time))
+    return bool(steered > _LEAST_STEERED and asked @ log.states[:, 5] < _REVERSED * (asked @ asked))
+
+
+def twist_is_wrong(log: Log, reported: Array) -> bool:
+    """Whether the latest `reported` rows of time, vx and vy are at odds with the poses."""
+    reported = reported[reported[:, 0] > log.time[-1] - _TWIST_WINDOW]
+    seen = log.states_at(reported[:, 0])[:, 3:5]
+    speed, misfit = np.linalg.norm([seen, reported[:, 1:] - seen], axis=2)
+    moving = speed > ROLLING
+    if moving.sum() < _LEAST_SAMPLES:
+        return False
+    return bool(np.median(misfit[moving] / speed[moving]) > _TWIST_TOLERANCE)

@@ -1,0 +1,74 @@
+"""Make a `Log` of poses and commands as they were recorded.
+
+Velocities always come from the poses. An estimator's own velocities lag, and a fit that starts its
+windows from them takes that lag for the car's.
+"""
+
+import numpy as np
+from scipy.ndimage import median_filter
+from scipy.signal import savgol_filter
+
+from coat_mpc_ros.learning.log import LONGEST_GAP, Log
+from coat_mpc_ros.track.geometry import Array
+
+_SMOOTHING = 0.2  # s
+_NEIGHBOURS = 5  # Samples. A pose is judged against the median of so many.
+_POSITION_SPIKE, _YAW_SPIKE = 0.05, 0.15  # m and rad
+_JITTER = 0.02  # s by which a stamp may be off.
+
+
+def make_log(poses: Array, commands: Array) -> Log:
+    """From rows of time, x, y and yaw, and rows of time, torque and steer.
+
+    Rows out of order are sorted. Repeats, spikes, all-zero poses and rows with a NaN are dropped.
+    """
+    poses, commands = _in_order(poses[poses[:, 1:].any(axis=1)]), _in_order(commands)
+    origin = poses[0, 0] if len(poses) else 0.0  # Stamps since 1970 have too few digits to spare.
+    poses[:, 0] -= origin
+    commands[:, 0] -= origin
+    poses = np.vstack([_without_jumps(_without_spikes(part)) for part in _stretches(poses)])
+    rows = np.vstack([_states(part) for part in _stretches(poses)])
+    return Log(rows[:, 0], rows[:, 1:], commands[:, 0], commands[:, 1:])
+
+
+def _in_order(rows: Array) -> Array:
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    return rows[np.unique(rows[:, 0], return_index=True)[1]]
+
+
+def _stretches(poses: Array) -> list[Array]:
+    return np.split(poses, np.flatnonzero(np.diff(poses[:, 0]) > LONGEST_GAP) + 1)
+
+
+def _without_jumps(poses: Array) -> Array:
+    """Motion capture may mistake its markers for a while. Leave a gap, which no window spans."""
+    if len(poses) < _NEIGHBOURS:
+        return poses
+    time = poses[:, 0]
+    steps = np.diff(time)[:, None]
+    moves = np.diff(np.column_stack([poses[:, 1:3], np.unwrap(poses[:, 3])]), axis=0)
+    rates = median_filter(moves / steps, size=(_NEIGHBOURS, 1), mode="reflect")
+    allowed = np.array([_POSITION_SPIKE, _POSITION_SPIKE, _YAW_SPIKE]) + _JITTER * np.abs(rates)
+    jumped = np.append(False, (np.abs(moves - rates * steps) > allowed).any(axis=1))
+    return poses[time - np.maximum.accumulate(np.where(jumped, time, -np.inf)) > LONGEST_GAP]
+
+
+def _without_spikes(poses: Array) -> Array:
+    values = np.column_stack([poses[:, 1:3], np.cos(poses[:, 3]), np.sin(poses[:, 3])])
+    off = np.abs(values - median_filter(values, size=(_NEIGHBOURS, 1), mode="nearest"))
+    return poses[(off < np.repeat([_POSITION_SPIKE, _YAW_SPIKE], 2)).all(axis=1)]
+
+
+def _states(poses: Array) -> Array:
+    """Adds vx, vy and the yaw rate, as the slopes of a cubic Savitzky-Golay filter."""
+    if len(poses) < _NEIGHBOURS:
+        return np.zeros((0, 7))
+    time, yaw = poses[:, 0], np.unwrap(poses[:, 3])
+    even, step = np.linspace(time[0], time[-1], len(time), retstep=True)
+    width = min(max(round(_SMOOTHING / step) | 1, _NEIGHBOURS), (len(time) - 1) | 1)
+    east, north, yaw_rate = (
+        np.interp(time, even, savgol_filter(np.interp(even, time, values), width, 3, 1, step))
+        for values in (poses[:, 1], poses[:, 2], yaw)
+    )
+    body = (east + 1j * north) * np.exp(-1j * yaw)
+    return np.column_stack([poses[:, :3], yaw, body.real, body.imag, yaw_rate])

@@ -1,0 +1,89 @@
+"""What is believed of a car before its log is seen, and which figures a fit may move."""
+
+import math
+
+import numpy as np
+
+from coat_mpc_ros.learning.prediction import Model
+from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.track.geometry import Array
+
+_FACTOR_SPREAD = 0.7  # The standard deviation of a figure's logarithm: a factor of 2.
+_BY_FACTOR = (
+    *("car_inertia", "car_df", "car_bf", "car_dr", "car_br"),
+    *("car_cm1", "car_cd0", "car_cd2", "car_steer_gain"),
+)
+# Standard deviations of the figures that may be 0, in rad, s and s.
+_BY_AMOUNT = {"car_steer_trim": 0.05, "car_steer_lag": 0.03, "delay": 0.03}
+_OFFSET_SPREAD = 0.5  # Wheelbases.
+_FARTHEST = 5.0  # Standard deviations.
+FITTED = (*_BY_FACTOR, *_BY_AMOUNT, "car_pose_offset")
+
+_TYRES = {"car_df": "car_bf", "car_dr": "car_br"}
+_FORCES = ("car_df", "car_dr", "car_cm1", "car_cm2", "car_cd0", "car_cd1", "car_cd2")
+_DECLARED = Settings.declarations()
+
+
+def to_scale(model: Model) -> dict[str, float]:
+    """Stock forces and inertia suit the stock car only. Scale any that are left to this one."""
+    stock = {name: _DECLARED[name].default for name in model}
+    heavier = model["car_mass"] / stock["car_mass"]
+    longer = wheelbase(model) / wheelbase(stock)
+    factors = dict.fromkeys(_FORCES, heavier) | {"car_inertia": heavier * longer**2}
+    scaled = {n: model[n] * factor for n, factor in factors.items() if model[n] == stock[n]}
+    return _allowed({**model, **scaled})
+
+
+def wheelbase(model: Model) -> float:
+    return model["car_lf"] + model["car_lr"]
+
+
+def _allowed(model: Model) -> dict[str, float]:
+    return {n: min(max(v, _DECLARED[n].low), _DECLARED[n].high) for n, v in model.items()}
+
+
+class Prior:
+    """Maps a model to its `FITTED` figures' distances from `centre`, in standard deviations.
+
+    For a tyre's B, the distance is that of its stiffness B·D. A log shows the stiffness long
+    before it shows the peak D.
+    """
+
+    def __init__(self, centre: Model) -> None:
+        self._centre = centre
+        self._amounts = _BY_AMOUNT | {"car_pose_offset": _OFFSET_SPREAD * wheelbase(centre)}
+
+    def model(self, distances: Array) -> dict[str, float]:
+        model = dict(self._centre)
+        for name, distance in zip(FITTED, distances.tolist(), strict=True):
+            if name in self._amounts:
+                model[name] += self._amounts[name] * distance
+            else:
+                model[name] *= math.exp(_FACTOR_SPREAD * distance)
+        for peak, stiffness in _TYRES.items():
+            model[stiffness] *= self._centre[peak] / model[peak]
+        return _allowed(model)
+
+    def distances(self, model: Model) -> Array:
+        values = dict(model)
+        for peak, stiffness in _TYRES.items():
+            values[stiffness] *= model[peak] / self._centre[peak]
+        return np.array([self._distance(name, values[name]) for name in FITTED])
+
+    def bounds(self, grip: float) -> tuple[Array, Array]:
+        """`grip` is the most sideways acceleration that the tyres may hold, in m/s²."""
+        low, high = np.full(len(FITTED), -_FARTHEST), np.full(len(FITTED), _FARTHEST)
+        for name in self._amounts:
+            low[FITTED.index(name)] = self._distance(name, _DECLARED[name].low)
+            high[FITTED.index(name)] = self._distance(name, _DECLARED[name].high)
+        car = self._centre
+        for peak, other_arm in (("car_df", "car_lr"), ("car_dr", "car_lf")):
+            most = self._distance(peak, car["car_mass"] * grip * car[other_arm] / wheelbase(car))
+            low[FITTED.index(peak)], high[FITTED.index(peak)] = most - _FARTHEST, most
+        return low, high
+
+    def _distance(self, name: str, value: float) -> float:
+        centre = self._centre[name]
+        if name in self._amounts:
+            return (value - centre) / self._amounts[name]
+        return math.log(abs(value / centre)) / _FACTOR_SPREAD if value and centre else 0.0

@@ -1,0 +1,57 @@
+"""What a run's journal says of the car's model."""
+
+from dataclasses import dataclass, field
+
+from coat_mpc_ros.runs.journal import Event
+from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.settings.catalogue import MODEL_NAMES, model_in
+
+
+@dataclass
+class Learned:
+    """`model` is the latest one, or None while the settings' own holds.
+
+    `fixed` is whether trials have to be driven on it as it is. `stage` is the event of the
+    warm-up's current stage, and `stages` are the events of those that have ended.
+    """
+
+    model: dict[str, float] | None = None
+    error: dict[str, float] | None = None
+    warmed_up: bool = False
+    fixed: bool = False
+    stage: Event | None = None
+    stages: list[Event] = field(default_factory=list)
+    _has_trials: bool = False
+
+    @property
+    def seconds(self) -> float:
+        return float(sum(stage["seconds_driven"] for stage in self.stages))
+
+    def applied_to(self, settings: Settings) -> Settings:
+        """The settings that the controller drives on."""
+        if not (self.model and settings.learn_car):
+            return settings
+        return settings.changed(self.model | ({"learn_grip": False} if self.warmed_up else {}))
+
+    def apply(self, event: Event, settings: Settings) -> None:
+        match event["event"]:
+            case "prior":
+                self.model = event.get("car")
+            case "stage":
+                self.stage, self.model = event, event["car"]
+            case "stage_end":
+                self.stages.append(event)
+            case "model":
+                self.model, self.error, self.stage = event["car"], event["error"], None
+                self.warmed_up = self.fixed = True
+                self._has_trials = False
+            case "stopped" | "resume":
+                self.stage = None
+            case "trial":
+                if not (self.fixed and settings.learn_car):  # As in every run of version 1.
+                    self.model, self.error, self.warmed_up = model_in(settings), None, False
+                self.fixed = self._has_trials = True
+            case "controller" if not self.warmed_up and event["values"].keys() & MODEL_NAMES:
+                self.model = None  # The tuner's own figures were never the controller's.
+            case "drift" if self._has_trials:  # Else only the prior is old, and the model is new.
+                self.fixed = self._has_trials = False
