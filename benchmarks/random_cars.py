@@ -3,9 +3,13 @@
 import math
 from collections import deque
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
+from benchmarks.driving import track_named
+from coat_mpc_ros.car.state import CarState
+from coat_mpc_ros.control.controller import Controller
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.catalogue import model_in
 from coat_mpc_ros.track.geometry import Track
@@ -115,3 +119,22 @@ class OwnCar:
         x += step * (vx * math.cos(heading) - vy * math.sin(heading))
         y += step * (vx * math.sin(heading) + vy * math.cos(heading))
         self.state = [x, y, yaw + step * yaw_rate, vx, vy, yaw_rate]
+
+
+def write_log(
+    path: Path, build: Build, seconds: float, rate: float = 100, max_speed: float = 2
+) -> Path:
+    """A CSV log of the car on `demo`, under a controller that knows its figures."""
+    track = track_named("demo")
+    car = OwnCar(build, track)
+    controller = Controller(Settings(autostart=True, max_speed=max_speed, **build.figures), track)
+    lines, command = ["t,x,y,yaw,vx,vy,yaw_rate,torque,steer"], None
+    for tick in range(1, round(seconds * rate)):
+        state = CarState(tick / rate, *car.advance_to(tick / rate).tolist())
+        if new := controller.on_state(state, state.time):
+            command = new
+            car.command(command.torque, command.steer, state.time)
+        row = state.time, *state.body, command.torque, command.steer
+        lines.append(",".join(f"{value:.5f}" for value in row))
+    path.write_text("\n".join(lines) + "\n")
+    return path

@@ -11,6 +11,7 @@ BENCHMARKS = {
     "coat": speed_decisions.coat,
     "sim": speed_programs.sim,
     "help": speed_programs.help_and_mistakes,
+    "fit": speed_programs.fit,
     "replay": speed_programs.replay,
     "latency": speed_control.latency,
 }

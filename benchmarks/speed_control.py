@@ -54,7 +54,7 @@ def step() -> None:
         print(
             f"Control step at q_contour {q_contour}: {mine:.2f} ms against {theirs:.2f} ms = "
             f"{mine / theirs:.2f} × "
-            f"(target 0.6), {1 - np.median(inside) / mine:.0%} outside acados (target 15%). "
+            f"(target 0.25), {1 - np.median(inside) / mine:.0%} outside acados (target 15%). "
             f"Lap {np.median(laps[0]):.3f} s against {np.median(laps[1]):.3f} s."
         )
 

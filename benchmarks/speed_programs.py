@@ -9,6 +9,7 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.driving import track_named
+from benchmarks.random_cars import random_build, write_log
 from benchmarks.stack import COAT_MPC
 from coat_mpc_ros.bags.writer import BagWriter
 from coat_mpc_ros.car.state import CarState
@@ -49,6 +50,15 @@ def help_and_mistakes() -> None:
     ):
         seconds = median(_run(*arguments)[0] for _ in range(7))
         print(f"coat-mpc {' '.join(arguments)}: {seconds:.2f} s (target 0.3).")
+
+
+def fit() -> None:
+    for seconds in (30, 300):
+        with tempfile.TemporaryDirectory() as folder:
+            log = write_log(Path(folder, "log.csv"), random_build(0), seconds)
+            spent, memory = _run("fit", log, "--out", folder)
+            assert Path(folder, "car.yaml").exists()
+        print(f"coat-mpc fit of {seconds} s at 100 Hz: {spent:.1f} s, in {memory:.0f} MB.")
 
 
 def replay() -> None:

@@ -30,7 +30,8 @@ _parallel = Parallel(-1)
 
 def _closed_loop(config: list[str], values: dict[str, Any]) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
-        settings = load_settings(config, {"autostart": True, "out": folder, **values})
+        fixed = {"autostart": True, "learn_car": False, "out": folder}
+        settings = load_settings(config, fixed | values)
         track = track_named(settings.track)
         with closing(Session(settings, track, "sim")) as session:
             drive(Rig(settings, track), session)

@@ -14,7 +14,7 @@ from coat_mpc_ros.bags.types import decoder
 from coat_mpc_ros.car.state import yaw_of
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.learning.log import Log
-from coat_mpc_ros.learning.poses import make_log
+from coat_mpc_ros.learning.poses import make_log, yaw_points_ahead
 from coat_mpc_ros.messages import StateReader, seconds
 from coat_mpc_ros.track.geometry import Array
 from coat_mpc_ros.track.progress import CLOCK_RESET
@@ -37,18 +37,31 @@ _NAMES = {
 def read_drive_log(
     path: Path, notes: list[str], odom_topic: str | None = None, commands_on: str | None = None
 ) -> Log:
-    if not is_bag(path):
-        return make_log(*_from_table(path, notes))
+    if is_bag(path):
+        poses, commands = _from_bag(path, notes, odom_topic, commands_on)
+    else:
+        poses, commands = _from_table(path, notes)
+    if not yaw_points_ahead(poses):
+        raise InputError(
+            f"{path}: the yaw does not point where the car goes. Give it anticlockwise from the "
+            "x axis, in rad or with its unit in the header: yaw_deg."
+        )
+    return make_log(poses, commands)
+
+
+def _from_bag(
+    path: Path, notes: list[str], odom_topic: str | None, commands_on: str | None
+) -> tuple[Array, Array]:
     with Bag(path) as bag:
         poses_on = position_topic(bag, path, odom_topic)
         commands_on = command_topic(bag, path, commands_on, poses_on)
         try:
-            rows = _from_bag(bag, poses_on, commands_on)
+            rows = _rows(bag, poses_on, commands_on)
         except DamagedBagError:
             bag.give_up_on_index()
-            rows = _from_bag(bag, poses_on, commands_on)
+            rows = _rows(bag, poses_on, commands_on)
         notes += bag.notes
-    return make_log(*rows)
+    return rows
 
 
 def _from_table(path: Path, notes: list[str]) -> tuple[Array, Array]:
@@ -83,7 +96,7 @@ def _one_after_another(time: Array) -> Array:
     return time + np.cumsum(np.where(steps < -CLOCK_RESET, 1 - steps, 0))
 
 
-def _from_bag(bag: Bag, poses_on: str, commands_on: str) -> tuple[Array, Array]:
+def _rows(bag: Bag, poses_on: str, commands_on: str) -> tuple[Array, Array]:
     states = StateReader(next(c.type_name for c in bag.counts if c.topic == poses_on))
     decoder_for = cache(decoder)
     poses, commands = [], []

@@ -41,6 +41,7 @@ def fit(log: Log, given: Model, start: Model | None = None) -> Fit:
 
     The log needs at least one window of each length in `WINDOWS`.
     """
+    log = log.from_zero()  # Stamps since 1970 have too few digits left to vary the delay.
     prior = Prior(given)
     low, high = prior.bounds(_GRIP_MARGIN * grip_used(log))
     distances = np.clip(prior.distances(start or given), low, high)

@@ -21,7 +21,6 @@ _FITTED_SHARE = 2 / 3
 _LEAST_SECONDS = 3.0  # Of driving to fit.
 _LEAST_TURNING = 1.0  # rad
 _LARGEST_TORQUE, _LARGEST_STEER = 1.5, 1.6  # More is in another unit.
-_LARGEST_DRIFT = 0.6  # rad between the yaw and the direction of travel, in the median.
 _CHECKED_SECONDS = max(HORIZONS.values())
 
 
@@ -80,11 +79,6 @@ def check_log(log: Log, name: str, *, to_fit: bool, to_check: bool) -> None:
         raise InputError(
             f"{name} holds too little driving: about {_seconds(log):.0f} s under power and faster "
             f"than {log.slowest:g} m/s, without a gap. Log at least 10 s."
-        )
-    if np.median(np.abs(np.arctan2(log.states[starts, 4], log.states[starts, 3]))) > _LARGEST_DRIFT:
-        raise InputError(
-            f"{name}: the yaw does not point where the car goes. Give it in rad, anticlockwise "
-            "from the x axis, or name its unit in the header: yaw_deg."
         )
     turned = log.states_at(log.time[starts] + WINDOWS[-1])[:, 2] - log.states[starts, 2]
     yaw_range = np.ptp(np.cumsum(turned)) * WINDOW_SPACING / WINDOWS[-1]

@@ -35,6 +35,10 @@ class Log:
         """Some of the samples. All the commands stay, since earlier ones still act."""
         return replace(self, time=self.time[samples], states=self.states[samples])
 
+    def from_zero(self) -> Self:
+        origin = self.time[0]
+        return replace(self, time=self.time - origin, command_time=self.command_time - origin)
+
     def states_at(self, times: Array) -> Array:
         return np.stack([np.interp(times, self.time, column) for column in self.states.T], axis=-1)
 

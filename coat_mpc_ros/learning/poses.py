@@ -8,12 +8,13 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.signal import savgol_filter
 
-from coat_mpc_ros.learning.log import LONGEST_GAP, Log
+from coat_mpc_ros.learning.log import LONGEST_GAP, SLOWEST, Log
 from coat_mpc_ros.track.geometry import Array
 
 _SMOOTHING = 0.2  # s
 _NEIGHBOURS = 5  # Samples. A pose is judged against the median of so many.
 _POSITION_SPIKE, _YAW_SPIKE = 0.05, 0.15  # m and rad
+_LARGEST_DRIFT = 0.6  # rad
 _JITTER = 0.02  # s by which a stamp may be off.
 
 
@@ -23,12 +24,20 @@ def make_log(poses: Array, commands: Array) -> Log:
     Rows out of order are sorted. Repeats, spikes, all-zero poses and rows with a NaN are dropped.
     """
     poses, commands = _in_order(poses[poses[:, 1:].any(axis=1)]), _in_order(commands)
-    origin = poses[0, 0] if len(poses) else 0.0  # Stamps since 1970 have too few digits to spare.
-    poses[:, 0] -= origin
-    commands[:, 0] -= origin
     poses = np.vstack([_without_jumps(_without_spikes(part)) for part in _stretches(poses)])
     rows = np.vstack([_states(part) for part in _stretches(poses)])
     return Log(rows[:, 0], rows[:, 1:], commands[:, 0], commands[:, 1:])
+
+
+def yaw_points_ahead(poses: Array) -> bool:
+    """Whether the car mostly moves where its yaw points. If not, the yaw is in another unit."""
+    poses = _in_order(poses)
+    poses = poses[np.unique(poses[:, 0] // _SMOOTHING, return_index=True)[1]]
+    moves = np.diff(poses[:, 1] + 1j * poses[:, 2])
+    headings = np.exp(1j * poses[:, 3])
+    drift = np.angle(moves * np.conj(headings[1:] + headings[:-1]))
+    moving = np.abs(moves) > SLOWEST * np.diff(poses[:, 0])
+    return not moving.any() or bool(np.median(np.abs(drift[moving])) < _LARGEST_DRIFT)
 
 
 def _in_order(rows: Array) -> Array:

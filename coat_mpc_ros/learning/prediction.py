@@ -61,8 +61,10 @@ def prediction_error(model: Model, log: Log) -> dict[str, float] | None:
 
 
 def relative_error(model: Model, log: Log) -> float:
-    """The error after a second, as a share of the distance driven in it."""
+    """The error after a second ÷ the distance driven in it. Infinite without driving."""
     starts = log.windows(1.0)
+    if not len(starts):
+        return np.inf
     return _missed(model, log, starts, 1.0) / float(np.mean(log.speed[starts]))
 
 

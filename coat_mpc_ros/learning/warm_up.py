@@ -13,8 +13,10 @@ from coat_mpc_ros.track.geometry import Track
 
 _FIRST_ACCELERATION = 3.0  # m/s² in the tightest turn. Any tyre on any floor holds that.
 _START_SPEEDS = (0.8, 2.0)  # m/s: the least, and the most.
-_SPEED_STEP = 1.3
-_STAGE_SECONDS, _STAGE_TURNING = 3.0, 2.0  # The least that a stage drives, and turns by in rad.
+_SPEED_STEP, _MATCHING_STEP = 1.3, 2.0  # The second is for a model that has needed no fit.
+_MATCHING_ERROR = 0.05  # Of the distance driven in a second. Noise alone gives 0.01 to 0.04.
+_STAGE_SECONDS, _MATCHING_SECONDS = 3.0, 2.5  # The least that a stage drives.
+_STAGE_TURNING = 2.0  # The least that it turns by, in rad.
 _LAST_STAGE = 0.8  # The least laps of a fitted model at full speed, to meet every kind of turn.
 _LONGEST_STAGE = 2.0  # Laps
 _AS_GOOD = 1.3  # The error of a model that needs no fit ÷ the error of the fit.
@@ -70,31 +72,38 @@ class WarmUp:
         laps = distance / self._track.length
         if stage.fitted and stage.speed_limit >= self._max_speed and laps < _LAST_STAGE:
             return False
-        return (seconds >= _STAGE_SECONDS and turned >= _STAGE_TURNING) or laps > _LONGEST_STAGE
+        least = _STAGE_SECONDS if stage.fitted or stage.number == 1 else _MATCHING_SECONDS
+        return (seconds >= least and turned >= _STAGE_TURNING) or laps > _LONGEST_STAGE
+
+    def matches(self, stage: Stage, driven: Log) -> bool:
+        """Whether the first model predicts so well that the next stage needs no fit."""
+        if stage.fitted or stage.speed_limit >= self._max_speed:
+            return False
+        return relative_error(stage.model, driven) <= _MATCHING_ERROR
 
     def review(self, stage: Stage, driven: Log, everything: Log, track_use: float) -> Review:
-        """Judge a stage that drove `driven`, and reached `track_use`. This takes about a second."""
+        """Judge a stage that drove `driven`, and reached `track_use`. A fit takes a second."""
         error = prediction_error(stage.model, driven)
         following = replace(stage, number=stage.number + 1)
-        misses = math.inf
-        if len(driven.windows(WINDOWS[-1])):
+        misses = relative_error(stage.model, driven)
+        matches = self.matches(stage, driven)
+        if not matches and misses < math.inf:
             model = fit(everything, self._given, stage.model).model
-            misses = relative_error(model, driven)
-            if stage.fitted or relative_error(stage.model, driven) > _AS_GOOD * misses:
+            if stage.fitted or misses > _AS_GOOD * relative_error(model, driven):
                 following = replace(following, model=model, fitted=True)
 
         setback = ""
         if track_use > self._most_use:
             setback = f"the car strays to a track use of {track_use:.2f}"
-        elif misses > GOOD_ERROR:
+        elif relative_error(following.model, driven) > GOOD_ERROR:
             setback = "no model predicts the car"
         if setback:
             limit = max(stage.speed_limit / _SPEED_STEP, self._first_limit)
             following = replace(following, speed_limit=limit, setbacks=stage.setbacks + 1)
             return Review(following, error, setback)
-        if stage.speed_limit >= self._max_speed and following.fitted == stage.fitted:
+        if stage.speed_limit >= self._max_speed:
             return Review(following, error, done=True)
-        # A limit that the car stayed far below holds nothing back, and need not rise in steps.
-        in_steps = following.fitted and _SPEED_STEP**2 * driven.speed.max() > stage.speed_limit
-        limit = _SPEED_STEP * stage.speed_limit if in_steps else math.inf
+        limit = (_SPEED_STEP if following.fitted else _MATCHING_STEP) * stage.speed_limit
+        if _SPEED_STEP**2 * driven.speed.max() < stage.speed_limit and stage.fitted:
+            limit = self._max_speed  # The track holds the car back, and no limit does.
         return Review(replace(following, speed_limit=min(limit, self._max_speed)), error)

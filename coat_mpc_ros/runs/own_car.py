@@ -26,10 +26,10 @@ class Car(Protocol):
         """Take a command that answers the odometry of `stamp`. The car adds its own delay."""
 
 
-class _Adapter:
+class Adapter:
     """A user's car, as a `Rig` drives it."""
 
-    def __init__(self, car: Car, world_twist: bool) -> None:
+    def __init__(self, car: Car, world_twist: bool = False) -> None:
         self._car, self._world_twist = car, world_twist
         self.time = START
         self.speed = 0.0
@@ -71,7 +71,7 @@ def simulate(
     given = {name: value for name, value in settings.items() if value is not None}
     checked = load_settings(files, given | {"autostart": False})
     track = load_track(checked)
-    adapter = _Adapter(car, checked.twist_frame == "world")
+    adapter = Adapter(car, checked.twist_frame == "world")
     rig = Rig(checked, track, adapter)
     with closing(Session(checked, track, "sim", walls=True)) as session:
         _drive(Run(rig, session), adapter)
@@ -82,7 +82,7 @@ def simulate(
         return summarise(session.state)
 
 
-def _drive(run: Run, car: _Adapter) -> None:
+def _drive(run: Run, car: Adapter) -> None:
     rig, session, guard = run.rig, run.session, run.rig.controller.guard
     run.tick()
     while (refusal := guard.enable(rig.now)) and rig.now < START + _NOBODY_COMES:

@@ -309,15 +309,12 @@ class Session:
         """Also begins and ends the warm-up. One that is held up begins again at its first stage."""
         state = self.state
         held_up = state.paused or state.finished_by_user or state.stopped
-        if self._warm_up and (held_up or not self._needs_model):
-            self._warm_up.close()
-            self._warm_up = None
+        warm_up, self._warm_up = self._warm_up, None
+        if warm_up and (held_up or not self._needs_model):
+            warm_up.close()
         if self._needs_model:
-            warm_up = self._warm_up or WarmingUp(
-                state, self._track, self.record, self._say, self._submit
-            )
-            if not held_up:
-                self._warm_up = warm_up.begun()
+            warm_up = warm_up or WarmingUp(state, self._track, self.record, self._say, self._submit)
+            self._warm_up = None if held_up else warm_up.begun()
             return warm_up.model
         driven_on = state.driven_on
         model = CarModel(model_in(driven_on), learn_grip=driven_on.learn_grip)

@@ -20,8 +20,8 @@ from coat_mpc_ros.track.geometry import Array, Track
 
 Submit = Callable[[Callable[[], Review]], "Future[Review]"]
 
-# s that the car drives on during a review. In lockstep it would otherwise cost no time at all.
-_REVIEW_TIME = 1.0
+# s that the car drives on during a fit. In lockstep it would otherwise cost no time at all.
+_FIT_TIME = 1.0
 _LATELY = 3.0  # s of driving in which mistakes are looked for.
 _CURE_REVERSED = (
     "The car turns against its steering command. Positive must steer to the left: mend the car's "
@@ -81,8 +81,8 @@ class WarmingUp:
 
     @property
     def model(self) -> CarModel:
-        learn_grip = self._settings.learn_grip and not self._stage.fitted
-        return CarModel(dict(self._stage.model), self._stage.speed_limit, learn_grip)
+        """Each stage is faster than any that its model has seen, so the grip is still watched."""
+        return CarModel(dict(self._stage.model), self._stage.speed_limit, self._settings.learn_grip)
 
     def begun(self) -> Self:
         if not self._open:
@@ -95,7 +95,7 @@ class WarmingUp:
         return self
 
     def close(self) -> None:
-        if self._open:
+        if self._open and self._totals.seconds:
             self._end_stage()
 
     def add(self, log: DriveLog) -> bool:
@@ -106,6 +106,12 @@ class WarmingUp:
         if cure := self._mistake():
             self._end_stage()
             self._record("stopped", reason=cure)
+            if cure == _CURE_REVERSED:  # So that the car is steered the right way as it rolls out.
+                model = {
+                    **self._stage.model,
+                    "car_steer_gain": -self._stage.model["car_steer_gain"],
+                }
+                self._stage = replace(self._stage, model=model)
             return True
         crashed = bool(log.halt and log.halt.blames_weights)
         if self._review is None and len(self._steps) > self._first:
@@ -113,7 +119,8 @@ class WarmingUp:
             if crashed or self._rules.is_enough(self._stage, driven, self._totals.distance):
                 use = max(self._totals.track_use, float(crashed))
                 job = partial(self._rules.review, self._stage, driven, self._log(self._steps), use)
-                self._review, self._due = self._submit(job), self._totals.seconds + _REVIEW_TIME
+                wait = 0.0 if self._rules.matches(self._stage, driven) else _FIT_TIME
+                self._review, self._due = self._submit(job), self._totals.seconds + wait
         return self.poll()
 
     def poll(self) -> bool:
@@ -163,7 +170,8 @@ class WarmingUp:
         self._steps.append(step._replace(time=self._steps[-1].time + elapsed if self._steps else 0))
 
     def _mistake(self) -> str:
-        if not self._steps:
+        """Later, a car that slides turns against its steering too."""
+        if not self._steps or self._stage.number > self._stage.setbacks + 1:
             return ""
         rows = np.array(self._steps[-round(_LATELY * self._settings.rate) :])
         log = make_log(rows[:, :4], _commands(rows))

@@ -46,12 +46,15 @@ def test_a_run_survives_the_death_of_each_node(run, client, namespace, tmp_path)
             sim_speed=2,
             max_trials=6,
             track="oval",
+            sim_car="chronos",
         )
     )
     statuses, active = (
         heard(client, TunerStatus, "tuner/status"),
         heard(client, Weights, "active_weights"),
     )
+    wait_for(lambda: statuses and "stage 2" in statuses[-1].reason)
+    assert statuses[-1].state == "running"
     for trials, name in enumerate(("lap_timer", "simulator", "tuner", "controller"), start=1):
         wait_for(
             lambda trials=trials: (
@@ -67,6 +70,7 @@ def test_a_run_survives_the_death_of_each_node(run, client, namespace, tmp_path)
     summary = summary_of(tmp_path / "run")
     assert [trial["trial"] for trial in summary["trials"]] == list(range(6))
     assert summary["best_lap_time"] < summary["seed_lap_time"] and summary["step_ms"]["median"] > 0
+    assert summary["car"]["car_steer_gain"] < 0.8 and up.output.count("Learned the car") == 1
     assert "Best weights" in up.output and (tmp_path / "run/report.html").exists()
 
 

@@ -32,13 +32,11 @@ def show(browser):
     page.on("pageerror", lambda error: problems.append(error))
     page.on(
         "request",
-        lambda r: (
-            r.url.startswith("data:") or r.url.endswith("report.html") or problems.append(r.url)
-        ),
+        lambda r: r.url.startswith("data:") or r.url.endswith(".html") or problems.append(r.url),
     )
 
-    def open_report(folder):
-        page.goto((folder / "report.html").as_uri())
+    def open_report(folder, name="report.html"):
+        page.goto((folder / name).as_uri())
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
         return page
 
@@ -59,13 +57,28 @@ def test_the_report_of_a_simulated_run(cli, show, tmp_path):
     assert all(
         words in page.inner_text("dl") for words in ("a gain of", "Raise max_trials", "best.yaml")
     )
-    assert page.locator("tbody tr").count() == 4 and page.locator("img:visible").count() == 3
+    assert (
+        page.locator("table:not(#warm-up) tbody tr").count() == 4
+        and page.locator("img:visible").count() == 3
+    )
+    assert "0.95" in page.inner_text("#warm-up tbody tr >> nth=0")
     page.locator("#slider").fill("1")
     assert (
         page.inner_text("#moment")
         == page.get_attribute(".frame:visible", "data-label")
         == "after trial 1"
     )
+
+
+def test_the_page_of_a_fit_to_a_recorded_run(cli, show, tmp_path):
+    values = ("sim_car=chronos", "max_speed=1.2", "max_trials=1", "report=false")
+    cli("sim", "--record", "--out", tmp_path / "run", *(f"--set={value}" for value in values))
+    bag = (tmp_path / "run/bag").rename(tmp_path / HOSTILE.replace("/", ""))
+    assert "could not determine: car_" in cli("fit", bag, "--out", tmp_path)[1]
+    page = show(tmp_path, "fit.html")
+    before, after = map(float, page.locator("#errors td:last-child").all_inner_texts())
+    assert after < 0.15 * before and page.locator("img:visible").count() == 1
+    assert HOSTILE in page.inner_text("h1") and "not determined" in page.inner_text("#figures")
 
 
 @pytest.mark.parametrize("count, method", [(1, "coat"), (3, "coat_paper"), (6, "coat"), (2, "wml")])

@@ -8,6 +8,7 @@ from benchmarks.stack import COAT_MPC
 from support.data import ROOT, public_data, summary_of
 
 QUIET = ("--set", "report=false")
+AS_GIVEN = ("--set", "learn_car=false")
 
 
 @pytest.fixture
@@ -34,7 +35,7 @@ def test_demo_is_tuned_repeatably_and_six_weights_do_better(sim):
 
 @pytest.mark.parametrize("learn_grip", ["true", "false"])
 def test_with_less_grip_it_stops_short_of_the_border(sim, learn_grip):
-    summary = sim("worn", "--set", "sim_grip=0.82", "--set", f"learn_grip={learn_grip}")
+    summary = sim("worn", *AS_GIVEN, "--set", "sim_grip=0.82", "--set", f"learn_grip={learn_grip}")
     assert summary["departures"] == 0 and summary["best_lap_time"] < 0.94 * summary["seed_lap_time"]
 
 
@@ -54,7 +55,7 @@ def test_the_published_method_tunes_demo(sim):
 
 
 def test_unsafe_seed_weights_end_the_run_with_a_message(cli, tmp_path):
-    code, out, _ = cli("sim", "--out", tmp_path, *QUIET, "--set", "sim_grip=0.25")
+    code, out, _ = cli("sim", "--out", tmp_path, *QUIET, *AS_GIVEN, "--set", "sim_grip=0.25")
     assert (
         code == 1 and "seed weights are not safe" in out and not (tmp_path / "best.yaml").exists()
     )
@@ -72,6 +73,7 @@ def test_a_comparison_goes_on_where_it_stopped(cli, tmp_path):
     assert code == 0 and "track time" in out and (tmp_path / "comparison.png").exists()
     assert [(row["method"], row["iterations"]) for row in rows] == [("coat", "3.0"), ("wml", "3.0")]
     assert whole.read_bytes() == before and "resume" in torn.read_text()
+    assert summary_of(whole.parent)["warm_up_seconds"] == 0
     assert "tau_scale = 1.1, not 1.2" in cli(*common, "--set", "tau_scale=1.2")[2]
 
 
@@ -86,6 +88,7 @@ def test_a_comparison_goes_on_where_it_stopped(cli, tmp_path):
         ("up --config missing.yaml", "Cannot read missing.yaml"),
         ("up --namespace 1car", "not a ROS namespace"),
         ("replay missing.mcap", "There is no missing.mcap"),
+        ("fit missing.csv", "There is no missing.csv"),
         ("compare --seeds 0", "--seeds must be"),
         ("report nowhere", "Give the folder of a run"),
     ],

@@ -1,0 +1,185 @@
+import cmath
+import shutil
+from contextlib import ExitStack, closing
+
+import pytest
+
+from benchmarks.driving import drive_laps
+from benchmarks.random_cars import STOCK, Build, OwnCar
+from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.laps.records import Purpose
+from coat_mpc_ros.runs import simulate
+from coat_mpc_ros.runs.journal import read_events
+from coat_mpc_ros.runs.lockstep import Rig, Run
+from coat_mpc_ros.runs.own_car import Adapter
+from coat_mpc_ros.runs.session import Session
+from coat_mpc_ros.settings import Settings, load_settings
+from coat_mpc_ros.settings.catalogue import model_in
+from support.data import DEMO, ROOT, summary_of
+
+UNKNOWN = Build(model_in(load_settings(["chronos"])), noise=2, play=0.01, power_slide=0.15)
+
+
+@pytest.fixture
+def tune(tmp_path):
+    return lambda car, **settings: simulate(car, "car", out=tmp_path, report=False, **settings)
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts a lockstep run. The previous one dies first, without a goodbye."""
+    with ExitStack() as stack:
+
+        def run(**values):
+            stack.close()
+            settings = Settings(**{"out": str(tmp_path / "run"), "autostart": True, **values})
+            session = stack.enter_context(closing(Session(settings, DEMO, "sim")))
+            return Run(Rig(settings, DEMO), session)
+
+        yield run
+
+
+def until(run, condition):
+    while not condition(run.session.state):
+        run.tick()
+    return run
+
+
+def kinds(folder):
+    return [event["event"] for event in read_events(folder)]
+
+
+def test_an_unknown_car_is_learned_and_tuned_and_best_yaml_drives_the_same(tune, tmp_path):
+    car = OwnCar(UNKNOWN, DEMO)
+    summary = tune(car)
+    assert summary == summary_of(tmp_path)
+    assert summary["status"] == "converged" and not car.touched and car.state[3] < 0.15
+    assert summary["best_lap_time"] < 0.92 * summary["seed_lap_time"]
+    assert 12 < summary["warm_up_seconds"] < 40 and summary["model_error"]["1"] < 0.25
+    assert summary["seconds_driven"] == pytest.approx(car.time - 1, abs=4)
+    events = kinds(tmp_path)
+    assert "stage" not in events[events.index("model") :]
+
+    best = load_settings([tmp_path / "best.yaml"], {"autostart": True})
+    assert model_in(best) == summary["car"] != STOCK.figures
+    lap = drive_laps(Rig(best, DEMO, Adapter(OwnCar(UNKNOWN, DEMO))), 2)[-1]
+    assert lap.lap_time == pytest.approx(summary["best_lap_time"], rel=0.015)
+
+
+def test_without_the_warm_up_that_car_hits_the_wall_and_is_not_put_back(tune):
+    car = OwnCar(UNKNOWN, DEMO)
+    summary = tune(car, learn_car=False)
+    assert car.touched and summary["best"] is None and summary["warm_up_seconds"] == 0
+    assert summary["car"] == STOCK.figures and summary["model_error"] is None
+
+
+def test_a_car_that_matches_its_model_warms_up_briefly(tune):
+    summary = tune(OwnCar(STOCK, DEMO), max_trials=1)
+    assert summary["warm_up_seconds"] <= 12 and summary["seed_lap_time"] < 5.5
+
+
+class WorldTwist(OwnCar):
+    def advance_to(self, time):
+        x, y, yaw, vx, vy, yaw_rate = super().advance_to(time)
+        velocity = complex(vx, vy) * cmath.exp(1j * yaw)
+        return x, y, yaw, velocity.real, velocity.imag, yaw_rate
+
+
+class Surging(OwnCar):
+    """Its motor has a will of its own."""
+
+    def command(self, torque, steer, stamp):
+        super().command(torque + 0.25 * (stamp % 2.6 < 1.3) - 0.05, steer, stamp)
+
+
+@pytest.mark.parametrize(
+    "car, words",
+    [
+        (lambda: OwnCar(Build(STOCK.figures | {"car_steer_gain": -1}), DEMO), "car_steer_gain"),
+        (lambda: WorldTwist(STOCK, DEMO), "twist_frame"),
+        (lambda: Surging(STOCK, DEMO), "no model predicts the car"),
+    ],
+    ids=["reversed", "twist", "surging"],
+)
+def test_a_car_that_cannot_be_learned_is_stopped_with_the_cause(tune, tmp_path, car, words):
+    summary = tune(car := car())
+    assert summary["status"] == "stopped" and words in summary["reason"] and not summary["trials"]
+    stages = [event for event in read_events(tmp_path) if event["event"] == "stage"]
+    assert max(stage["speed_limit"] for stage in stages) < 1
+
+
+@pytest.mark.parametrize("odometry", [(1, 2), "text", 3.0])
+def test_odometry_of_the_wrong_shape_is_named(tune, odometry):
+    car = OwnCar(STOCK, DEMO)
+    car.advance_to = lambda time: odometry
+    with pytest.raises(InputError, match="Return x, y, yaw"):
+        tune(car)
+
+
+def test_the_model_survives_a_kill_and_is_learned_again_after_drift(start):
+    values = {"sim_car": "chronos", "max_speed": 1.5, "check_interval": 2}
+    run = until(start(**values), lambda state: len(state.learned.stages) == 1)
+    assert run.session.state.status == "running" and "stage 2" in run.session.state.reason
+    fitted = run.session.model.figures
+    run = start(**values)
+    assert run.session.model.figures == fitted and run.session.model.speed_limit < 1
+
+    model = until(run, lambda state: state.trials).session.model
+    assert model.figures["car_steer_gain"] == pytest.approx(0.56, abs=0.06)
+    run = start(**values)
+    assert run.session.model == model and run.session.request.purpose is Purpose.CHECK
+    assert run.session.state.track_use_limit == pytest.approx(0.95 * 0.76)
+
+    run.rig.car.configure(Settings(**values, sim_power=0.75))
+    until(run, lambda state: state.drifts)
+    assert run.session.request.is_warm_up
+    until(run, lambda state: state.learned.fixed)
+    assert run.session.model.figures["car_cm1"] < 0.9 * model.figures["car_cm1"]
+
+
+def test_a_warm_up_that_is_paused_or_finished_stays_slow(start):
+    run = start(sim_car="chronos")
+    run.session.pause()
+    until(run, lambda _: run.rig.now > 9)
+    assert run.rig.controller.guard.progress.speed < 1 and not run.session.state.learned.stages
+    run.session.resume()
+    until(run, lambda state: state.learned.stages).session.finish()
+    assert run.session.done and 0 < run.session.model.speed_limit < 1.3
+
+
+def test_a_run_of_format_1_goes_on_with_the_model_of_its_trials(start, tmp_path):
+    journal = shutil.copytree(ROOT / "test/samples/run_v1", tmp_path / "run") / "journal.jsonl"
+    before = journal.read_bytes()
+    session = start(car_steer_gain=0.5).session
+    assert session.model.figures == STOCK.figures and session.model.learn_grip
+    assert not session.request.is_warm_up and journal.read_bytes().startswith(before)
+
+
+def test_a_run_folder_of_format_2_opens_whole(start, tmp_path):
+    stored = summary_of(shutil.copytree(ROOT / "test/samples/run_v2", tmp_path / "run"))
+    start(sim_car="chronos", max_trials=3)
+    now = summary_of(tmp_path / "run")
+    assert {key: now[key] for key in stored} == stored and stored["warm_up_seconds"] > 0
+
+
+def test_a_later_format_is_refused(start, tmp_path):
+    start().session.record("resume", version=3, settings={})
+    with pytest.raises(InputError, match="format version 3"):
+        start()
+
+
+def test_a_prior_brings_its_model(start):
+    session = start(sim_car="chronos", prior=str(ROOT / "test/samples/run_v2")).session
+    assert session.model.figures == summary_of(ROOT / "test/samples/run_v2")["car"]
+    assert session.request.is_warm_up
+
+
+def test_a_controller_that_was_started_by_hand_brings_its_own_settings(tmp_path):
+    with closing(Session(Settings(out=str(tmp_path)), DEMO, "car")) as session:
+        session.start()
+        assert session.request.purpose is Purpose.TRIAL and session.model is None
+        session.meet_controller({"car_steer_gain": 0.5, "max_speed": 0.7})
+        assert session.request.is_warm_up and session.model.speed_limit == 0.7
+        assert session.model.figures["car_steer_gain"] == 0.5
+        session.meet_controller({"learn_car": False})
+        assert session.request.purpose is Purpose.TRIAL and session.model.speed_limit == 0
