@@ -21,6 +21,7 @@ _FITTED_SHARE = 2 / 3
 _LEAST_SECONDS = 3.0  # Of driving to fit.
 _LEAST_TURNING = 1.0  # rad
 _LARGEST_TORQUE, _LARGEST_STEER = 1.5, 1.6  # More is in another unit.
+_FASTEST = 30.0  # m/s
 _CHECKED_SECONDS = max(HORIZONS.values())
 
 
@@ -73,6 +74,11 @@ def check_log(log: Log, name: str, *, to_fit: bool, to_check: bool) -> None:
     ):
         if (found := np.percentile(np.abs(log.commands[:, column]), 99)) > largest:
             raise InputError(f"{name}: {word} reaches {found:g}. Give it {unit}.")
+    if len(log.time) and (speed := np.median(log.speed)) > _FASTEST:
+        raise InputError(
+            f"{name}: the car would drive at {speed:.0f} m/s. Give x and y in metres, or their "
+            "unit in the header: x_mm."
+        )
     starts = log.windows(WINDOWS[-1])
     enough = _can_be_fitted(log) if to_fit else len(log.windows(_CHECKED_SECONDS))
     if not enough or (to_fit and to_check and not _cuts(log)):

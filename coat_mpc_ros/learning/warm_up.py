@@ -19,7 +19,7 @@ _STAGE_SECONDS, _MATCHING_SECONDS = 3.0, 2.5  # The least that a stage drives.
 _STAGE_TURNING = 2.0  # The least that it turns by, in rad.
 _LAST_STAGE = 0.8  # The least laps of a fitted model at full speed, to meet every kind of turn.
 _LONGEST_STAGE = 2.0  # Laps
-_AS_GOOD = 1.3  # The error of a model that needs no fit ÷ the error of the fit.
+_AS_GOOD, _NOISE = 1.3, 0.01  # A model needs no fit within this factor and margin of its error.
 MOST_SETBACKS = 3
 
 
@@ -89,20 +89,21 @@ class WarmUp:
         matches = self.matches(stage, driven)
         if not matches and misses < math.inf:
             model = fit(everything, self._given, stage.model).model
-            if stage.fitted or misses > _AS_GOOD * relative_error(model, driven):
+            if stage.fitted or misses > _AS_GOOD * relative_error(model, driven) + _NOISE:
                 following = replace(following, model=model, fitted=True)
 
         setback = ""
         if track_use > self._most_use:
             setback = f"the car strays to a track use of {track_use:.2f}"
-        elif relative_error(following.model, driven) > GOOD_ERROR:
+        elif (left := relative_error(following.model, driven)) > GOOD_ERROR:
             setback = "no model predicts the car"
+            setback += f" (the fit misses by {left:.0%} of the distance)" if left < math.inf else ""
         if setback:
             limit = max(stage.speed_limit / _SPEED_STEP, self._first_limit)
             following = replace(following, speed_limit=limit, setbacks=stage.setbacks + 1)
             return Review(following, error, setback)
-        if stage.speed_limit >= self._max_speed:
-            return Review(following, error, done=True)
+        if stage.speed_limit >= self._max_speed:  # A first fit has yet to be driven on.
+            return Review(following, error, done=following.fitted == stage.fitted)
         limit = (_SPEED_STEP if following.fitted else _MATCHING_STEP) * stage.speed_limit
         if _SPEED_STEP**2 * driven.speed.max() < stage.speed_limit and stage.fitted:
             limit = self._max_speed  # The track holds the car back, and no limit does.

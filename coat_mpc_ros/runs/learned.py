@@ -29,7 +29,7 @@ class Learned:
 
     def applied_to(self, settings: Settings) -> Settings:
         """The settings that the controller drives on."""
-        if not (self.model and settings.learn_car):
+        if not (self.model and (settings.learn_car or self.warmed_up)):
             return settings
         return settings.changed(self.model | ({"learn_grip": False} if self.warmed_up else {}))
 
@@ -45,10 +45,17 @@ class Learned:
                 self.model, self.error, self.stage = event["car"], event["error"], None
                 self.warmed_up = self.fixed = True
                 self._has_trials = False
-            case "stopped" | "resume":
+            case "stopped":
                 self.stage = None
+                if not (self.warmed_up or self.fixed):  # The model of a warm-up that failed.
+                    self.model = None
+            case "resume":
+                self.stage = None
+                given = model_in(Settings().changed(event["settings"]))
+                if not (self.warmed_up or self.fixed) and given != model_in(settings):
+                    self.model = None
             case "trial":
-                if not (self.fixed and settings.learn_car):  # As in every run of version 1.
+                if not (self.warmed_up or (self.fixed and settings.learn_car)):  # As in version 1.
                     self.model, self.error, self.warmed_up = model_in(settings), None, False
                 self.fixed = self._has_trials = True
             case "controller" if not self.warmed_up and event["values"].keys() & MODEL_NAMES:

@@ -30,7 +30,7 @@ def summarise(state: RunState) -> dict[str, Any]:
         "seconds_driven": round(state.seconds_driven, 1),
         "warm_up_seconds": round(state.learned.seconds, 1),
         "car": model_in(state.driven_on),
-        "model_error": state.learned.error if state.settings.learn_car else None,
+        "model_error": state.learned.error,
         "prior_trials": len(state.prior),
         "drifts": [drift["message"] for drift in state.drifts],
         "trials": [asdict(trial) for trial in state.trials],

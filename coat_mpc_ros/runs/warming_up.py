@@ -31,6 +31,10 @@ _CURE_TWIST = (
     "The odometry's velocity does not fit its positions. Check twist_frame: motion-capture "
     "drivers often need world."
 )
+_CURE_BLOCKED = (
+    "The car does not move off. Check its battery and switch. If it needs much torque to start, "
+    "raise car_cd0, or fit a log of it first."
+)
 _CURE_SETBACKS = (
     "Check that the odometry is smooth and prompt, that car_mass, car_lf and car_lr are right, "
     "and that the steering reaches the tightest turn."
@@ -77,6 +81,7 @@ class WarmingUp:
         self._totals = _Totals()
         self._review: Future[Review] | None = None
         self._due = 0.0
+        self._blocked = 0  # How often the car did not move off.
         self._open = False  # Whether the journal has the stage's start, and not its end.
 
     @property
@@ -103,6 +108,7 @@ class WarmingUp:
         for step in log.steps:
             self._add_step(step)
         self._halt, self._last = log.halt, None if log.halt else self._last
+        self._blocked = self._blocked + 1 if log.halt is Halt.BLOCKED else self._blocked
         if cure := self._mistake():
             self._end_stage()
             self._record("stopped", reason=cure)
@@ -171,6 +177,8 @@ class WarmingUp:
 
     def _mistake(self) -> str:
         """Later, a car that slides turns against its steering too."""
+        if self._blocked >= MOST_SETBACKS:
+            return _CURE_BLOCKED
         if not self._steps or self._stage.number > self._stage.setbacks + 1:
             return ""
         rows = np.array(self._steps[-round(_LATELY * self._settings.rate) :])

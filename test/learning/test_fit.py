@@ -138,7 +138,7 @@ def straight(rows):
 
 
 def scaled(column, factor):
-    return lambda rows: (rows * np.where(np.arange(9) == column, factor, 1),)
+    return lambda rows: (rows * np.where(np.isin(np.arange(9), column), factor, 1),)
 
 
 @pytest.mark.parametrize(
@@ -153,6 +153,7 @@ def scaled(column, factor):
         (straight, "no turns"),
         (scaled(3, 180 / math.pi), "yaw"),
         (scaled(3, -1), "yaw"),
+        (scaled([1, 2], 100), "in metres"),
         (scaled(7, 100), "torque reaches"),
         (scaled(8, 180 / math.pi), "steer reaches"),
     ],

@@ -137,6 +137,22 @@ def test_the_model_survives_a_kill_and_is_learned_again_after_drift(start):
     assert run.session.model.figures["car_cm1"] < 0.9 * model.figures["car_cm1"]
 
 
+def test_a_failed_warm_up_takes_the_mended_figures(tune):
+    build = Build(STOCK.figures | {"car_steer_gain": -1})
+    assert tune(OwnCar(build, DEMO))["status"] == "stopped"
+    assert tune(OwnCar(build, DEMO), car_steer_gain=-1, max_trials=1)["trials"]
+
+
+def test_a_car_that_cannot_move_off_ends_the_warm_up(start):
+    state = until(start(sim_power=0.05, sim_drag=10), lambda state: state.stopped).session.state
+    assert "does not move off" in state.reason
+
+
+def test_a_learned_model_stays_when_the_run_is_resumed_without_learn_car(start, tmp_path):
+    stored = summary_of(shutil.copytree(ROOT / "test/samples/run_v2", tmp_path / "run"))
+    assert start(sim_car="chronos", learn_car=False).session.model.figures == stored["car"]
+
+
 def test_a_warm_up_that_is_paused_or_finished_stays_slow(start):
     run = start(sim_car="chronos")
     run.session.pause()
