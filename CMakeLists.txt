@@ -22,6 +22,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/CarCommand.msg
   msg/CarModel.msg
   msg/ControllerStatus.msg
+  msg/Departure.msg
   msg/DriveLog.msg
   msg/LapSample.msg
   msg/TunerStatus.msg

@@ -11,7 +11,7 @@ demo: install
 
 test: lint browser
 	$(BIN)/pytest -n 2 -m "not realtime"
-	$(BIN)/pytest -m realtime test/nodes || $(BIN)/pytest -m realtime --last-failed test/nodes
+	$(BIN)/pytest -m realtime test/nodes
 
 install: $(INSTALLED)
 

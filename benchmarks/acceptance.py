@@ -2,11 +2,13 @@
 
 import sys
 
-from benchmarks import endurance, generalisation, learning_quality, tuning_quality
+from benchmarks import endurance, generalisation, learning_quality, stops, tuning_quality
 
 CHECKS = {
     "unknown_cars": learning_quality.unknown_cars,
     "real_logs": learning_quality.real_logs,
+    "stops": stops.stops,
+    "glitches": stops.glitches,
     "landscapes": generalisation.landscapes,
     "slow_laps": generalisation.slow_laps,
     "closed_loop": tuning_quality.closed_loop,

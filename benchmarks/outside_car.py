@@ -10,10 +10,12 @@ from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
+from rosgraph_msgs.msg import Clock
 
+from coat_mpc_ros.car.pacing import PacedClock
 from coat_mpc_ros.car.simulator import SimulatedCar
 from coat_mpc_ros.car.state import CarState, Command
-from coat_mpc_ros.messages import odometry_fields, seconds
+from coat_mpc_ros.messages import odometry_fields, seconds, stamp_fields
 from coat_mpc_ros.msg import CarCommand
 from coat_mpc_ros.nodes.base import fill
 from coat_mpc_ros.settings import Settings
@@ -45,7 +47,11 @@ class Client:
 
 
 class OutsideCar(Client):
-    """`commands` holds (arrival time, message). `sense` may change or drop each state."""
+    """`commands` holds (arrival time, message). `sense` may change or drop each state.
+
+    With use_sim_time it is the source of /clock, which waits for the controller's commands.
+    `track_use` is the most that the car has seen since that was last set to 0.
+    """
 
     state_topic, command_topic = "odom", "command"
 
@@ -56,27 +62,45 @@ class OutsideCar(Client):
         types: tuple[Any, Any] = (Odometry, CarCommand),
     ) -> None:
         super().__init__("outside_car", namespace)
-        self.car = SimulatedCar(settings, load_track(settings), time.time())
+        period = 1 / (settings.sim_odometry_rate or settings.rate)
+        self._paced = PacedClock(1.0, period, settings.rate) if settings.use_sim_time else None
+        self._track = load_track(settings)
+        self.car = SimulatedCar(settings, self._track, self.now())
         self.sense: Callable[[CarState], CarState | None] = lambda state: state
         self.commands: list[tuple[float, Any]] = []
         self.sent: list[tuple[float, float]] = []  # Stamp, and time of publishing.
-        self.state = self.car.advance_to(time.time())
+        self.state = self.car.advance_to(self.now())
+        self.track_use = 0.0
+        self._answerable = True
+        self._clock = self.node.create_publisher(Clock, "/clock", 10)
         self._states = self.node.create_publisher(types[0], self.state_topic, 1)
         self.node.create_subscription(types[1], self.command_topic, self._on_command, 100)
-        self.node.create_timer(1 / (settings.sim_odometry_rate or settings.rate), self._tick)
+        self.node.create_timer(period / settings.sim_speed, self._tick)
+
+    def now(self) -> float:
+        return self._paced.time if self._paced else time.time()
 
     def message(self, state: CarState) -> Any:
         return fill(Odometry(), odometry_fields(state, "map"))
 
     def _tick(self) -> None:
-        self.state = self.car.advance_to(time.time())
-        if sensed := self.sense(self.state):
+        if self._paced:
+            if not self._paced.tick(time.monotonic(), self._answerable):
+                return
+            self._clock.publish(fill(Clock(), {"clock": stamp_fields(self.now())}))
+        self.state = state = self.car.advance_to(self.now())
+        self.track_use = max(self.track_use, self._track.locate(state.x, state.y)[1])
+        sensed = self.sense(state)
+        self._answerable = sensed is not None
+        if sensed:
             message = self.message(sensed)
-            self.sent.append((sensed.time, time.time()))
+            self.sent.append((sensed.time, self.now()))
             self._states.publish(message)
 
     def _on_command(self, message: Any) -> None:
-        self.commands.append((time.time(), message))
+        if self._paced:
+            self._paced.hear_command(time.monotonic())
+        self.commands.append((self.now(), message))
         self.car.command(
-            Command(message.torque, message.steer), seconds(message.header.stamp), time.time()
+            Command(message.torque, message.steer), seconds(message.header.stamp), self.now()
         )

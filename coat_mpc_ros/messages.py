@@ -12,6 +12,7 @@ from coat_mpc_ros.car.state import CarState, to_body_frame, yaw_of
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.records import (
     CarModel,
+    Departure,
     DriveLog,
     Halt,
     InForce,
@@ -195,6 +196,20 @@ def read_drive_log(message: Any) -> DriveLog:
     rows = zip(*(getattr(message, name) for name in Step._fields), strict=False)
     steps = [Step(*row) for row in rows if math.isfinite(sum(row))]
     return DriveLog(steps, _word(Halt, message.halt) if message.halt else None)
+
+
+def departure_fields(departure: Departure) -> Fields:
+    return {
+        "header": _header(departure.time),
+        "token": departure.token,
+        "track_use": departure.track_use,
+        "during": departure.during,
+    }
+
+
+def read_departure(message: Any) -> Departure:
+    stamp = seconds(message.header.stamp)
+    return Departure(message.token, stamp, message.track_use, message.during)
 
 
 def lap_fields(lap: Lap) -> Fields:

@@ -1,7 +1,7 @@
 """The Pacejka bicycle model, written once for the solver, the delay, the simulator and the fit.
 
-The state is (x, y, yaw, vx, vy, yaw rate) of the centre of mass. The car is rear-driven and has no
-brake. `car` holds the figures: numbers, or the symbols that `symbolic_car` makes.
+The state is (x, y, yaw, vx, vy, yaw rate) of the centre of mass. The car is rear-driven, and brakes
+by reverse torque. `car` holds the figures: numbers, or the symbols that `symbolic_car` makes.
 """
 
 import math

@@ -22,6 +22,7 @@ class SimulatedCar:
 
     def __init__(self, settings: Settings, track: Track, time: float = 0.0) -> None:
         self.time = time
+        self.departures = 0
         self._track = track
         self._random = np.random.default_rng(settings.random_seed)
         self._queue: deque[tuple[float, Command]] = deque()
@@ -75,7 +76,7 @@ class SimulatedCar:
     def _as_firmware_takes(self, command: Command) -> Command:
         """The Chronos firmware clamps its inputs, and a NaN ends up at the upper limit."""
         lock = self._settings.max_steer
-        return Command(max(0.0, min(1.0, command.torque)), max(-lock, min(lock, command.steer)))
+        return Command(max(-1.0, min(1.0, command.torque)), max(-lock, min(lock, command.steer)))
 
     def _coast_to(self, time: float) -> None:
         if time > self.time:
@@ -86,6 +87,7 @@ class SimulatedCar:
         x, y, _, vx, vy, *_ = self._state
         progress, track_use = self._track.project(x, y, self._progress)
         if track_use > 1:
+            self.departures += self._left_track_at == math.inf
             self._left_track_at = min(self._left_track_at, self.time)
         else:
             self._progress = progress

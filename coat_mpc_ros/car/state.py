@@ -38,7 +38,7 @@ class CarState:
 
 @dataclass(frozen=True, slots=True)
 class Command:
-    """Torque as a duty cycle from 0 to 1, and the steering angle in rad, positive to the left."""
+    """Torque as a duty cycle, negative to brake. The steering angle in rad, positive leftwards."""
 
     torque: float
     steer: float

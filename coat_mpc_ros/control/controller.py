@@ -1,25 +1,38 @@
 """The controller: odometry in, a safe command out, on the weights that should be in force.
 
-`now` is the receiver's clock, in seconds. It is never compared with the odometry's stamps.
+`now` is the receiver's clock, in seconds. It need not be that of the odometry's stamps.
 """
 
 import math
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 
-from coat_mpc_ros.car.state import ROLLING, CarState, Command
-from coat_mpc_ros.control.guard import Guard
+from coat_mpc_ros.car.state import AT_REST, ROLLING, CarState, Command
+from coat_mpc_ros.control.guard import Guard, State
+from coat_mpc_ros.control.move_off import MoveOffCheck
 from coat_mpc_ros.control.mpcc import Mpcc
+from coat_mpc_ros.control.prediction import DeadReckoning
 from coat_mpc_ros.control.step_times import StepTimes
-from coat_mpc_ros.control.twist_check import TwistCheck
+from coat_mpc_ros.control.stopping import ControlledStop
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.laps.records import CarModel, DriveLog, Halt, InForce, Purpose, Request, Step
+from coat_mpc_ros.laps.records import (
+    GIVEN_UP,
+    REGAINING_CONTROL,
+    CarModel,
+    DriveLog,
+    Halt,
+    InForce,
+    Purpose,
+    Request,
+    Step,
+)
 from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
 from coat_mpc_ros.settings.catalogue import MODEL_NAMES, WeightSettings
 from coat_mpc_ros.track.geometry import Track
+from coat_mpc_ros.track.progress import LONGEST_GAP
 
 TUNER_TIMEOUT = 1.0  # s without a word from the tuner.
-_HOLD_BACK = 5.0  # s on the fallback after nearing the border, unless the tuner speaks first.
 _EARLIEST = 0.3  # Periods before its time that a sample is answered, so jitter skips none.
 _LOG_PERIOD = 0.2  # s
 
@@ -28,15 +41,22 @@ class Controller:
     def __init__(self, settings: Settings, track: Track) -> None:
         self.settings = settings
         self.mpcc = Mpcc(settings, track)
-        self.guard = Guard(settings, track)
+        self._reckoning = DeadReckoning(self.mpcc.predictor)
+        self.guard = Guard(settings, track, self._reckoning.expected)
         self.step_times = StepTimes()
-        self.twist_check = TwistCheck()
+        self.twist_check = self.guard.twist_check
+        self.answered = 0.0  # The stamp that the last command is for, by the model if need be.
+        self._track = track
         self._period = 1 / settings.rate
         self._own_weights: dict[str, float] = WeightSettings.values_in(settings)
         self._requested = self._fallback = self._active = Request(self._own_weights)
-        self._tuner_heard_at = self._held_back_until = self._due = -math.inf
-        self._since = self._steer = 0.0
-        self._rolling = False
+        self._tuner_heard_at = self._held_back_until = self._due = self._sent_at = -math.inf
+        self._since = self._steer = self._progress = 0.0
+        self._given_up: Request | None = None
+        self._move_off: MoveOffCheck | None = None  # While the car is driven.
+        self._stop: ControlledStop | None = None  # While it is brought to rest.
+        self._distrusts_odometry = False  # For the rest of that stop.
+        self._plan_kept = False  # Through a dropout.
         self._log: list[Step] | None = None
         self._logged_halt: Halt | None = None
 
@@ -47,8 +67,13 @@ class Controller:
         )
 
     @property
+    def stopping(self) -> bool:
+        """Whether the car may not drive, and still needs steering."""
+        return bool(self.guard.halt and (self._move_off or self._stop))
+
+    @property
     def stop_command(self) -> Command:
-        """No torque. The steering stays, so a car that coasts through a turn keeps to it."""
+        """No torque, and the steering as it is."""
         return Command(0.0, self._steer)
 
     def request(self, request: Request, now: float) -> None:
@@ -63,7 +88,7 @@ class Controller:
         if request.purpose is Purpose.STOP:
             self.guard.disable()
             request = Request(self._own_weights)
-        self._requested, self._held_back_until = request, -math.inf
+        self._requested = request
         self._fallback = Request(request.fallback) if request.fallback else request
 
     def set_model(self, model: CarModel) -> None:
@@ -104,57 +129,103 @@ class Controller:
     def on_state(self, state: CarState, now: float) -> Command | None:
         """The command that answers `state`, or None if none is due."""
         began, guard = time.perf_counter(), self.guard
-        was_driving = not guard.halt
+        was_driving, was_in_sight = bool(self._move_off), guard.age(now) < LONGEST_GAP
         if not guard.accept(state, now):
-            return self.stop_command if was_driving and guard.halt else None
-        self.twist_check.update(state, guard.progress.jumped)
+            return self._send(self._come_to_rest(now), now) if was_driving and guard.halt else None
+        self._distrusts_odometry |= guard.jumped and was_in_sight and self.stopping
+        if not (self._distrusts_odometry and guard.halt):
+            self._fix(state, now)
         lateness = (state.time - self._due) / self._period
-        if lateness < -_EARLIEST and not guard.progress.jumped and was_driving != bool(guard.halt):
+        if lateness < -_EARLIEST and not guard.jumped and was_driving != bool(guard.halt):
             return None
         self._due = (self._due if abs(lateness) < 1 else state.time) + self._period
+        if not guard.halt and not was_driving:
+            self._start(state, now)
         self._choose_weights(state.time, now)
-        command = self._roll_out(state) if guard.halt else self._drive(state, was_driving)
-        self._steer = command.steer
+        command = (None if guard.halt else self._drive(state, now)) or self._come_to_rest(now)
+        self.answered = state.time
         if self._log is not None and (was_driving or not guard.halt):
             place = guard.progress.s, guard.progress.track_use
             self._log.append(Step(state.time, *state.body, command.torque, command.steer, *place))
         if not guard.halt:
             self.step_times.add(time.perf_counter() - began)
-        return command
-
-    def _drive(self, state: CarState, was_driving: bool) -> Command:
-        if not was_driving:
-            self.mpcc.reset(self._steer)
-        command = self.mpcc.step(state, self.guard.progress.s)
-        if command is None:
-            self.guard.stop(Halt.SOLVER)
-        self._rolling = command is not None
-        return command or self.stop_command
-
-    def _roll_out(self, state: CarState) -> Command:
-        """A car that was disabled is steered until it is at rest."""
-        self._rolling &= (
-            self.guard.halt is Halt.DISABLED and not self.guard.progress.jumped
-        ) and state.vx > ROLLING
-        return self.mpcc.roll_out(state) if self._rolling else self.stop_command
+        return self._send(command, now)
 
     def on_silence(self, now: float) -> Command | None:
-        """Call this when odometry may have gone stale. Returns a stop command if it has."""
-        self.guard.check_age(now)
-        return self.stop_command if self.guard.halt else None
+        """Call this when odometry may have gone stale, and then every period while `stopping`."""
+        guard, period = self.guard, self._period
+        guard.check_age(now)
+        quiet = now - self._sent_at > (1 - _EARLIEST) * period and guard.age(now) > 1.5 * period
+        if guard.halt and (self._move_off or quiet):
+            return self._send(self._come_to_rest(now), now)
+        return None
+
+    def _send(self, command: Command, now: float) -> Command:
+        self._steer, self._sent_at = command.steer, now
+        return command
+
+    def _fix(self, state: CarState, now: float) -> None:
+        if self.twist_check.disagrees:
+            state = replace(state, vx=self.guard.progress.speed or 0.0, vy=0.0)
+        self._reckoning.fix(state, now - self.guard.odometry.lateness)
+        self._progress = self.guard.progress.s
+
+    def _start(self, state: CarState, now: float) -> None:
+        if not self._plan_kept:
+            self.mpcc.reset(self._steer)
+        self._move_off = MoveOffCheck(self.mpcc.predictor, state)
+        self._stop, self._distrusts_odometry, self._plan_kept = None, False, False
+        if state.speed > ROLLING:
+            self._held_back_until = now + REGAINING_CONTROL
+
+    def _drive(self, state: CarState, now: float) -> Command | None:
+        guard = self.guard
+        if self._move_off and self._move_off.failed(state):
+            guard.stop(Halt.BLOCKED)
+            self._reckoning.fix(self._move_off.by_model, now)
+            self._distrusts_odometry = True
+            return None
+        command = self.mpcc.step(state, guard.progress.s, guard.odometry.lateness)
+        if command is None:
+            guard.stop(Halt.SOLVER)
+        return command
+
+    def _come_to_rest(self, now: float) -> Command:
+        if not self.stopping:
+            return self.stop_command
+        state = self._reckoning.estimate(now)
+        stop = self._stop or ControlledStop(self.mpcc.predictor, self._track, state, self._progress)
+        self._move_off, self._stop, self.answered = None, stop, state.time
+        if self._distrusts_odometry or self.guard.halt is Halt.MOVED:  # It may be in a hand.
+            stop.release_brake()
+        self._plan_kept = self.guard.state is State.DROPOUT
+        if self._plan_kept:
+            self.mpcc.keep_up(state, stop.progress)
+        command = stop.step(state, self._reckoning.last_fix.vx)
+        if state.speed < AT_REST:
+            self._stop, self._distrusts_odometry, self._plan_kept = None, False, False
+        return command
 
     def _tuner_is_alive(self, now: float) -> bool:
         return now - self._tuner_heard_at < TUNER_TIMEOUT
 
     def _choose_weights(self, stamp: float, now: float) -> None:
         """Untried weights need a moving car, room to the border, and a tuner that is watching."""
-        if (
-            self._active is self._requested
-            and 0 < self._active.track_use_limit < self.guard.progress.track_use
+        requested = wanted = self._requested
+        near_border = 0 < requested.track_use_limit < self.guard.progress.track_use
+        if self._active is requested and near_border:
+            self._given_up = requested
+        if requested == self._given_up:  # The token tells a lap timer that did not see it happen.
+            wanted = Request(
+                self._fallback.weights,
+                requested.trial,
+                token=requested.token + GIVEN_UP,
+                track_use_limit=requested.track_use_limit,
+            )
+        elif not (
+            self.guard.under_way and self._tuner_is_alive(now) and now > self._held_back_until
         ):
-            self._held_back_until = now + _HOLD_BACK
-        trusted = self.guard.under_way and self._tuner_is_alive(now) and now > self._held_back_until
-        wanted = self._requested if trusted else self._fallback
+            wanted = self._fallback
         if wanted is not self._active and wanted != self._active:
             self._since = stamp
             self.mpcc.set_weights(self._own_weights | wanted.weights)

@@ -1,61 +1,110 @@
 """Decides whether the car may drive. When in doubt, it may not."""
 
 import math
+from collections.abc import Callable
+from enum import Enum, auto
 
 from coat_mpc_ros.car.state import ROLLING, CarState
+from coat_mpc_ros.control.faults import Fault
+from coat_mpc_ros.control.odometry import BRIEF_DROPOUT, OdometryWatch
+from coat_mpc_ros.control.twist_check import TwistCheck
 from coat_mpc_ros.laps.records import Halt
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.geometry import Track
 from coat_mpc_ros.track.progress import Progress, StallWatch
 
+
+class State(Enum):
+    DISABLED = auto()  # Only a person starts the car again.
+    READY = auto()  # Enabled, and waiting for a sample that shows nothing wrong.
+    DRIVING = auto()
+    DROPOUT = auto()  # Enabled, and stopping until the odometry is back.
+    HALTED = auto()  # Stopped by a fault.
+
+
+class Event(Enum):
+    ENABLE = auto()
+    DISABLE = auto()
+    CLEAR = auto()  # A sample shows nothing wrong.
+    LOST = auto()  # The odometry is too old.
+    FAULT = auto()
+    AT_REST = auto()  # On the track, and with `autostart`.
+
+
+# An event that a state does not list changes nothing.
+TRANSITIONS = {
+    State.DISABLED: {Event.ENABLE: State.READY, Event.DISABLE: State.DISABLED},
+    State.READY: {
+        Event.DISABLE: State.DISABLED,
+        Event.CLEAR: State.DRIVING,
+        Event.LOST: State.READY,
+        Event.FAULT: State.HALTED,
+    },
+    State.DRIVING: {
+        Event.DISABLE: State.DISABLED,
+        Event.LOST: State.DROPOUT,
+        Event.FAULT: State.HALTED,
+    },
+    State.DROPOUT: {
+        Event.DISABLE: State.DISABLED,
+        Event.CLEAR: State.DRIVING,
+        Event.FAULT: State.HALTED,
+    },
+    State.HALTED: {
+        Event.ENABLE: State.READY,
+        Event.DISABLE: State.DISABLED,
+        Event.AT_REST: State.READY,
+    },
+}
+
 _WRONG_WAY = math.radians(100)
-_BRIEF_DROPOUT = 1.0  # s. After a longer one, somebody may have walked up to the car.
 _AT_REST = 0.15  # m/s
 _RESTART_WAIT = 0.5  # s at rest before `autostart` drives on.
 _UNDER_WAY = 1.0  # Track widths from the start.
 _CRAWL = 0.3  # m in two seconds. Without q_lag the car may creep on for minutes.
-_IMPOSSIBLE = 5.0  # × the speed and yaw-rate limits.
-
-_ADVICE = {
-    Halt.DISABLED: "The car is disabled.",
-    Halt.STALE_ODOMETRY: "No odometry is arriving. Check its topic, namespace and network.",
-    Halt.BAD_ODOMETRY: "The odometry holds a NaN or an impossible value. Check the estimator.",
-    Halt.MOVED: "The car was lifted or moved, or its clock jumped.",
-    Halt.BLOCKED: (
-        "The car does not move off. Check its battery and switch, and what is in its way."
-    ),
-    Halt.OFF_TRACK: (
-        "The car is off the track. Put it back, or check that track and odometry share a frame."
-    ),
-    Halt.WRONG_WAY: "The car faces the wrong way. Turn it round, or set reverse_track.",
-    Halt.STALLED: "The car has stopped making progress.",
-    Halt.SOLVER: "The solver failed repeatedly.",
-}
+_STEEPEST_SLOPE = 0.1
+# How far a car may be from its prediction after a dropout: this share of the distance and of the
+# speed, on top of what noise explains.
+_MODEL_ERROR = 0.25
+_POSITION_NOISE, _SPEED_NOISE, _YAW_ERROR = 0.05, 0.15, 0.5  # m, m/s and rad
 
 
 class Guard:
-    """`halt` is why the car must stand, or None. Most halts also clear `enabled`."""
+    """`fault` is why the car must stand, or None. `jumped` is whether the last odometry did.
 
-    def __init__(self, settings: Settings, track: Track) -> None:
-        self._settings, self._track = settings, track
+    `expect` gives the odometry that the model predicts for a stamp. Without it, the car never
+    drives on after a dropout.
+    """
+
+    def __init__(
+        self, settings: Settings, track: Track, expect: Callable[[float], CarState] | None = None
+    ) -> None:
+        self._settings, self._track, self._expect = settings, track, expect
+        self.odometry = OdometryWatch(settings, track)
         self.progress = Progress(track)
-        self.enabled = self._restarts_itself = settings.autostart
-        self.halt: Halt | None = Halt.STALE_ODOMETRY if self.enabled else Halt.DISABLED
+        self.twist_check = TwistCheck()
+        self.state = State.READY if settings.autostart else State.DISABLED
+        self.fault: Fault | None = Fault.SILENT if settings.autostart else Fault.DISABLED
         self.awaits_model = settings.await_model
-        self._state: CarState | None = None
-        self._good_at: float | None = None
-        self._unsettled_at = -math.inf
+        self.jumped = False
+        self._fresh_at = self._unsettled_at = -math.inf
         self._start = self._ground = 0.0
         self._stall = StallWatch(0.0, 0.0)
 
     @property
+    def enabled(self) -> bool:
+        return self.state in (State.READY, State.DRIVING, State.DROPOUT)
+
+    @property
+    def halt(self) -> Halt | None:
+        return self.fault.halt if self.fault else None
+
+    @property
     def message(self) -> str:
-        if self.halt is None:
+        if self.fault is None:
             return "Driving."
-        if self.awaits_model and self.enabled and self.halt is Halt.DISABLED:
-            return "Waiting for the tuner, which begins with a warm-up."
         waits = not (self.enabled or self._restarts_itself)
-        return _ADVICE[self.halt] + (" Call controller/enable to drive." if waits else "")
+        return self.fault.advice + (" Call controller/enable to drive." if waits else "")
 
     @property
     def under_way(self) -> bool:
@@ -63,109 +112,117 @@ class Guard:
 
     def enable(self, now: float) -> str:
         """Allow driving. Returns why that is refused, or nothing."""
-        if self._state is None or self._is_stale(now):
-            return _ADVICE[Halt.STALE_ODOMETRY if self.halt is not Halt.BAD_ODOMETRY else self.halt]
-        if self.halt:
-            self.progress.search(self._state.yaw)
-            if fault := self._placement_fault(self._state):
-                return _ADVICE[fault]
-        self.enabled, self._restarts_itself = True, self._settings.autostart
-        return ""
+        state, fault = self.odometry.last, self.odometry.fault(now)
+        if state and not fault and self.halt:
+            self.progress.search(state.yaw)
+            fault = self._placement_fault(state)
+        if not fault and not self.enabled:
+            self.twist_check.reset()
+            self._handle(Event.ENABLE, self.fault)
+        return fault.advice if fault else ""
 
     def disable(self) -> None:
-        self._restarts_itself = False
-        self.stop(Halt.DISABLED)
+        self._handle(Event.DISABLE, Fault.DISABLED)
 
     def stop(self, halt: Halt) -> None:
-        self.halt, self.enabled, self._unsettled_at = halt, False, self.progress.time
-
-    def check_age(self, now: float) -> None:
-        if self._is_stale(now):
-            self._drop_out(
-                Halt.BAD_ODOMETRY if self.halt is Halt.BAD_ODOMETRY else Halt.STALE_ODOMETRY, now
-            )
-
-    def accept(self, state: CarState, now: float) -> bool:
-        """Judge a sample that arrived at `now`. Returns whether it is usable and new."""
-        settings = self._settings
-        if not (
-            state.is_finite
-            and abs(state.x) + abs(state.y) < 1e9
-            and state.speed < _IMPOSSIBLE * max(settings.max_speed, 3)
-            and abs(state.yaw_rate) < _IMPOSSIBLE * max(settings.max_yaw_rate, 4)
-        ):
-            self._drop_out(Halt.BAD_ODOMETRY, now)
-            return False
-        if self._is_frozen(state, now) or not self.progress.update(
-            state.time, state.x, state.y, state.yaw
-        ):
-            return False
-        if self._good_at is not None and now - self._good_at > _BRIEF_DROPOUT:
-            self._drop_out(Halt.STALE_ODOMETRY, now)
-        moved = self._was_moved(state)
-        self._state, self._good_at = state, now
-        if moved:
-            self.stop(Halt.MOVED)
-        elif self.halt:
-            self._try_to_start(state)
-        elif fault := self._placement_fault(state):
-            self.stop(fault)
-        elif self._stall.stalled(state.time, self.progress.s):
-            self.stop(Halt.STALLED if self.under_way else Halt.BLOCKED)
-        return True
+        self._handle(Event.FAULT, Fault.of(halt))
 
     def age(self, now: float) -> float:
         """Seconds since usable odometry arrived."""
-        return math.inf if self._good_at is None else now - self._good_at
+        return self.odometry.silence(now)
 
-    def _is_stale(self, now: float) -> bool:
-        return self.age(now) >= self._settings.odometry_timeout
+    def check_age(self, now: float) -> None:
+        if fault := self.odometry.fault(now):
+            too_long = self.odometry.last and now - self._fresh_at > BRIEF_DROPOUT
+            self._handle(Event.FAULT if too_long else Event.LOST, fault)
 
-    def _is_frozen(self, state: CarState, now: float) -> bool:
-        """Motion capture that loses a moving car may repeat its last pose under new stamps."""
-        last = self._state
-        if last is None or (state.x, state.y, state.yaw) != (last.x, last.y, last.yaw):
+    def accept(self, state: CarState, now: float) -> bool:
+        """Judge a sample that arrived at `now`. Returns whether it is usable and new."""
+        self.check_age(now)
+        self.jumped, new = False, False
+        for sample in self.odometry.usable(state, now):
+            if new := self.progress.update(sample.time, sample.x, sample.y, sample.yaw):
+                self.jumped |= self.progress.jumped
+                self.twist_check.update(sample, self.progress.jumped)
+        if not new:
+            if self.jumped:
+                self._handle(Event.FAULT, Fault.MOVED)
             return False
-        just_moving = last.speed > ROLLING and self.age(now) <= _BRIEF_DROPOUT
-        return state.speed > ROLLING or just_moving
+        before = self.odometry.last
+        self.odometry.use(state, now)
+        if not (before and self.odometry.fault(now)):
+            self._fresh_at = now
+        self._judge(before or state, state, now)
+        return True
 
-    def _was_moved(self, state: CarState) -> bool:
-        """Whether an enabled car jumped, was lifted, or was caught while nobody saw it."""
-        if not self.enabled or self._state is None:
-            return False
-        if self.halt:
-            caught = self._state.speed > ROLLING and state.speed < _AT_REST
-            return self.progress.jumped or caught
-        return self.progress.jumped or 0 < self._settings.lift_height < state.z - self._ground
+    def _handle(self, event: Event, fault: Fault | None) -> None:
+        if following := TRANSITIONS[self.state].get(event):
+            self.state, self.fault, self._unsettled_at = following, fault, self.progress.time
 
-    def _drop_out(self, halt: Halt, now: float) -> None:
-        if self.enabled:
-            self.halt = halt
-            if self._good_at is not None and self.age(now) > _BRIEF_DROPOUT:
-                self.stop(halt)
+    @property
+    def _restarts_itself(self) -> bool:
+        return self._settings.autostart and self.state is State.HALTED
 
-    def _try_to_start(self, state: CarState) -> None:
-        fault = self._placement_fault(state)
-        if fault is Halt.WRONG_WAY:  # At a crossing, it may be on the other branch.
-            self.progress.search(state.yaw)
-            fault = self._placement_fault(state)
-        if fault and (self.enabled or self._restarts_itself):
-            self.stop(fault)
+    def _judge(self, before: CarState, state: CarState, now: float) -> None:
+        if self._restarts_itself and self._has_come_to_rest(state):
+            self._handle(Event.AT_REST, self.fault)
+        if not self.enabled:
+            return
+        if before is not state and self._was_moved(before, state):
+            self._handle(Event.FAULT, Fault.MOVED)
+        elif self.twist_check.disagrees:  # Driving on would not mend it, so `autostart` must not.
+            self._handle(Event.DISABLE, Fault.WRONG_TWIST)
+        elif self.odometry.fault(now):
+            self.check_age(now)
+        elif fault := self._placement_fault(state):
+            self._handle(Event.FAULT, fault)
+        elif self.state is State.DRIVING:
+            if self._stall.stalled(state.time, self.progress.s):
+                self._handle(Event.FAULT, Fault.STALLED if self.under_way else Fault.BLOCKED)
         elif self.awaits_model:
-            self.halt = Halt.DISABLED
-        elif self.enabled or self._has_come_to_rest(state):
-            self.halt, self.enabled, self._ground = None, True, state.z
-            self._start = self.progress.s
-            self._stall = StallWatch(state.time, self._start, _CRAWL)
+            self.fault = Fault.NO_MODEL
+        else:
+            if self.state is State.READY:
+                self._start, self._ground = self.progress.s, state.z
+            self._stall = StallWatch(state.time, self.progress.s, _CRAWL)
+            self._handle(Event.CLEAR, None)
+
+    def _was_moved(self, before: CarState, state: CarState) -> bool:
+        """Whether an enabled car jumped, was lifted, or was caught while nobody saw it."""
+        if self.jumped or self.state is State.READY:
+            return self.jumped
+        distance = math.hypot(state.x - before.x, state.y - before.y)
+        self._ground = min(state.z, self._ground + _STEEPEST_SLOPE * distance)
+        if 0 < self._settings.lift_height < state.z - self._ground:
+            return True
+        return self.state is State.DROPOUT and not self._rolled_on(before, state)
+
+    def _rolled_on(self, before: CarState, state: CarState) -> bool:
+        """Height need not be measured, so only its motion tells a rolling car from a held one."""
+        if self._expect is None or (before.speed > ROLLING and state.speed < _AT_REST):
+            return False
+        expected = self._expect(state.time)
+        distance = math.hypot(expected.x - before.x, expected.y - before.y)
+        return (
+            math.hypot(state.x - expected.x, state.y - expected.y)
+            < _POSITION_NOISE + _MODEL_ERROR * distance
+            and abs(state.vx - expected.vx) < _SPEED_NOISE + _MODEL_ERROR * expected.speed
+            and abs(math.remainder(state.yaw - expected.yaw, math.tau)) < _YAW_ERROR
+        )
 
     def _has_come_to_rest(self, state: CarState) -> bool:
-        if self.progress.jumped or (self.progress.speed or 0.0) > _AT_REST:
+        moves = self.jumped or (self.progress.speed or 0.0) > _AT_REST
+        if moves or self._placement_fault(state):
             self._unsettled_at = state.time
-        return self._restarts_itself and state.time - self._unsettled_at > _RESTART_WAIT
+        return state.time - self._unsettled_at > _RESTART_WAIT
 
-    def _placement_fault(self, state: CarState) -> Halt | None:
+    def _placement_fault(self, state: CarState) -> Fault | None:
         if self.progress.track_use > 1:
-            return Halt.OFF_TRACK
+            return Fault.OFF_TRACK
+        if self.state is not State.DRIVING and self._faces_back(state):
+            self.progress.search(state.yaw)  # At a crossing, it may be on the other branch.
+        return Fault.WRONG_WAY if self._faces_back(state) else None
+
+    def _faces_back(self, state: CarState) -> bool:
         heading = self._track.pose(self.progress.s)[2]
-        wrong_way = abs(math.remainder(state.yaw - heading, math.tau)) > _WRONG_WAY
-        return Halt.WRONG_WAY if wrong_way else None
+        return abs(math.remainder(state.yaw - heading, math.tau)) > _WRONG_WAY

@@ -5,13 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from coat_mpc_ros.car.dynamics import FULL_GRIP, Grip, drag, shifted, wheel_angle
+from coat_mpc_ros.car.dynamics import FULL_GRIP, Grip, drag, wheel_angle
 from coat_mpc_ros.car.state import CarState, Command
 from coat_mpc_ros.control.grip import GripEstimate
 from coat_mpc_ros.control.prediction import Predictor
 from coat_mpc_ros.control.problem import PROGRESS, STEER, TORQUE, VX, YAW_RATE
 from coat_mpc_ros.control.solver import Solver
-from coat_mpc_ros.control.stopping import RollOut
 from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
 from coat_mpc_ros.settings.catalogue import WeightSettings
 from coat_mpc_ros.track.geometry import Array, Track
@@ -31,10 +30,9 @@ class Mpcc:
         self.status = 0
         self.speed_limit = settings.max_speed
         self._settings, self._track = settings, track
-        self._predictor = Predictor(settings)
+        self.predictor = Predictor(settings)
         self._grip_estimate = GripEstimate(settings)
         self._previous: CarState | None = None
-        self._roll_out: RollOut | None = None
         self._planned_at: float | None = None
         self.set_weights(WeightSettings.values_in(settings))
         self.reset()
@@ -46,15 +44,16 @@ class Mpcc:
         """Go on with the `car_*` figures, `delay` and `learn_grip` of `settings`."""
         if settings != self._settings:
             self._settings = settings
-            self._predictor.set_model(settings)
+            self.predictor.set_model(settings)
             self.solver.set_car(settings)
             self._grip_estimate.start_over(settings)
-            self._previous, self.solver.grip[:] = None, self.grip
+            self._previous = None
+            self._use_grip()
 
     def reset(self, steer: float = 0.0) -> None:
         """Forget the plan. The motor is taken to be off. The learned grip is kept."""
-        self._planned_at = self._previous = self._roll_out = None
-        self._predictor.reset(steer)
+        self._planned_at = self._previous = None
+        self.predictor.reset(steer)
 
     @property
     def path(self) -> Array:
@@ -66,22 +65,22 @@ class Mpcc:
         """What the plan reckons with."""
         return self._grip_estimate.grip if self._settings.learn_grip else FULL_GRIP
 
-    def step(self, state: CarState, progress: float) -> Command | None:
-        """The next command, or None when no plan can be found.
+    def step(self, state: CarState, progress: float, lateness: float = 0.0) -> Command | None:
+        """The next command, or None when no plan can be found. `lateness` adds to the delay.
 
         After one failed solve the previous plan serves. After two, planning starts afresh.
         """
         settings = self._settings
-        state = self._at_centre_of_mass(state)
         if settings.learn_grip:
-            self._learn_grip(state)
+            self._learn_grip(self.predictor.at_centre_of_mass(state))
+        state = self.predictor.carry(state, state.time + lateness)
         self._approach_speed_limit(state.vx)
-        body = self._predictor.after_delay(state, self.grip)
+        body = self.predictor.after_delay(state)
         progress, _ = self._track.project(body[0], body[1], progress)
         stage = 1
         if self._planned_at is not None:
             failed_before = self.status != 0
-            age = (state.time - self._planned_at) * settings.rate
+            age = max(state.time - self._planned_at, 0.0) * settings.rate
             if self._solve(body, progress, age):
                 self._planned_at = state.time
             elif failed_before:
@@ -94,21 +93,17 @@ class Mpcc:
                 return None
             self._planned_at = state.time
         command = self._planned(stage)
-        self._predictor.add(state.time, command)
+        self.predictor.add(state.time, command)
         return command
 
-    def roll_out(self, state: CarState) -> Command:
-        """No torque, and steering that keeps to the last plan. `reset` before driving again."""
-        if self._roll_out is None:
-            end = self.solver.states.item(-1, PROGRESS)
-            self._roll_out = RollOut(self._settings, self._track, self.path, end)
-        body = self._predictor.after_delay(self._at_centre_of_mass(state), self.grip)
-        command = Command(0.0, self._roll_out.steer(body))
-        self._predictor.add(state.time, command)
-        return command
-
-    def _at_centre_of_mass(self, state: CarState) -> CarState:
-        return CarState(state.time, *shifted(state.body, -self._settings.car_pose_offset))
+    def keep_up(self, state: CarState, progress: float) -> None:
+        """Plan on while something else commands the car, so that `step` can take over at speed."""
+        if self._planned_at is not None and state.time > self._planned_at:
+            body = self.predictor.after_delay(state)
+            progress, _ = self._track.project(body[0], body[1], progress)
+            if self._solve(body, progress, (state.time - self._planned_at) * self._settings.rate):
+                self._planned_at = state.time
+        self._previous = None
 
     def _planned(self, stage: int) -> Command:
         settings = self._settings
@@ -119,12 +114,12 @@ class Mpcc:
         )
 
     def _solve(self, body: list[float], progress: float, age: float) -> bool:
-        planned_yaw, last = self.solver.states.item(0, 2), self._predictor.last
+        planned_yaw, last = self.solver.states.item(0, 2), self.predictor.last
         if age > 1.5:  # After a gap, the inputs may catch up on the change that they missed.
             last = self._planned(round(age))
         body[2] = planned_yaw + math.remainder(body[2] - planned_yaw, math.tau)
-        servo = wheel_angle(self._settings, self._predictor.last.steer) - body[6]
-        self.solver.start[:] = (*body[:6], last.torque, last.steer, progress, servo)
+        servo = wheel_angle(self._settings, self.predictor.last.steer) - body[6]
+        self.solver.start[:] = (*body[:6], max(last.torque, 0.0), last.steer, progress, servo)
         self.status = self.solver.step(age)
         return self.status == 0
 
@@ -136,9 +131,12 @@ class Mpcc:
     def _learn_grip(self, state: CarState) -> None:
         if previous := self._previous:
             midway = (previous.time + state.time) / 2
-            self._grip_estimate.update(previous, state, self._predictor.wheels_at(midway))
+            self._grip_estimate.update(previous, state, self.predictor.wheels_at(midway))
         self._previous = state
-        self.solver.grip[:] = self.grip
+        self._use_grip()
+
+    def _use_grip(self) -> None:
+        self.solver.grip[:] = self.predictor.grip = self.grip
 
     def _guess(self, body: list[float], progress: float) -> None:
         """A plan that rolls along the centre line."""

@@ -1,58 +1,110 @@
-"""Carry a measured state forward, through the commands that were sent and have yet to act."""
+"""Carry a measured state forward, through the commands that were sent."""
 
 import math
 from collections import deque
 from collections.abc import Iterator
+from typing import NamedTuple
 
-from coat_mpc_ros.car.dynamics import Grip, Motion, turned_wheels
+from coat_mpc_ros.car.dynamics import FULL_GRIP, Motion, shifted, turned_wheels, wheel_angle
 from coat_mpc_ros.car.state import CarState, Command
 from coat_mpc_ros.settings import Settings
 
+_MEMORY = 2.0  # s of commands.
+_NEGLIGIBLE = 1e-3  # s
+
+
+class _Sent(NamedTuple):
+    acts_at: float
+    command: Command
+    wheels: float  # Their angle then. The odometry does not hold it.
+
 
 class Predictor:
-    """Times are odometry stamps, and states are those of the centre of mass."""
+    """Times are odometry stamps. `grip` may be replaced at any time."""
 
     def __init__(self, settings: Settings) -> None:
+        self.grip = FULL_GRIP
         self._motion = Motion(settings)
         self.set_model(settings)
         self.reset(0.0)
 
     def set_model(self, settings: Settings) -> None:
-        self._motion.car, self._delay = settings, settings.delay
+        self.car = self._motion.car = settings
 
     def reset(self, steer: float) -> None:
         """The motor is off, and the wheels have settled at `steer`."""
-        self._sent = deque([(-math.inf, Command(0.0, steer))])
-        self._wheels = -math.inf, 0.0  # A stamp, and the wheels' angle then.
+        self._sent = deque([_Sent(-math.inf, Command(0.0, steer), wheel_angle(self.car, steer))])
 
     @property
     def last(self) -> Command:
-        return self._sent[-1][1]
+        return self._sent[-1].command
 
     def add(self, stamp: float, command: Command) -> None:
-        self._sent.append((stamp, command))
+        sent = self._sent
+        acts_at = max(stamp + self.car.delay, sent[-1].acts_at)
+        sent.append(_Sent(acts_at, command, self.wheels_at(acts_at)))
+        while sent[1].acts_at < acts_at - _MEMORY:
+            sent.popleft()
 
-    def after_delay(self, state: CarState, grip: Grip) -> list[float]:
-        """The state and the wheels' angle when a command that answers `state` reaches the car."""
-        self._wheels = state.time, self.wheels_at(state.time)
-        while len(self._sent) > 1 and self._sent[1][0] + self._delay <= state.time + 1e-3:
-            self._sent.popleft()
-        body = [*state.body, self._wheels[1]]
-        for command, duration in self._acting(state.time, state.time + self._delay):
-            body = self._motion.advance(body, command, duration, grip)
-        return body
+    def at_centre_of_mass(self, state: CarState) -> CarState:
+        return CarState(state.time, *shifted(state.body, -self.car.car_pose_offset))
+
+    def carry(self, state: CarState, time: float) -> CarState:
+        """The odometry that is to be expected at a later `time`."""
+        if time <= state.time:
+            return state
+        return CarState(time, *shifted(self._advance(state, time)[:6], self.car.car_pose_offset))
+
+    def after_delay(self, state: CarState) -> list[float]:
+        """The centre of mass and the wheels' angle, when the answer to `state` reaches the car."""
+        return self._advance(state, state.time + self.car.delay)
 
     def wheels_at(self, time: float) -> float:
-        """The odometry does not hold the wheels' angle, so it follows from the commands."""
-        since, wheels = self._wheels
-        for command, duration in self._acting(since, time):
-            wheels = turned_wheels(self._motion.car, wheels, command.steer, duration)
-        return wheels
+        acts_at, command, wheels = self._sent[self._index(time)]
+        return float(turned_wheels(self.car, wheels, command.steer, max(time - acts_at, 0.0)))
+
+    def _advance(self, state: CarState, time: float) -> list[float]:
+        body = [*shifted(state.body, -self.car.car_pose_offset), self.wheels_at(state.time)]
+        for command, duration in self._acting(state.time, time):
+            body = self._motion.advance(body, command, duration, self.grip)
+        return body
+
+    def _index(self, time: float) -> int:
+        """Of the command that acts at `time`."""
+        index = len(self._sent) - 1
+        while index and self._sent[index].acts_at > time:
+            index -= 1
+        return index
 
     def _acting(self, start: float, end: float) -> Iterator[tuple[Command, float]]:
         """The commands that act between two stamps, each with its share of the time."""
-        changes = [stamp + self._delay for stamp, _ in self._sent][1:]
-        for (_, command), change in zip(self._sent, [*changes, end], strict=True):
-            if (until := min(change, end)) > start:
-                yield command, until - start
+        sent = self._sent
+        for index in range(self._index(start + _NEGLIGIBLE), len(sent)):
+            until = min(sent[index + 1].acts_at, end) if index + 1 < len(sent) else end
+            if until > start:
+                yield sent[index].command, until - start
                 start = until
+
+
+class DeadReckoning:
+    """Where the car is: the last odometry that was trusted, carried on by the model.
+
+    `now` is the receiver's clock, which goes on when the stamps do not.
+    """
+
+    def __init__(self, predictor: Predictor) -> None:
+        self._predictor = predictor
+        self.fix(CarState(0.0, 0.0, 0.0, 0.0), 0.0)
+
+    def fix(self, state: CarState, now: float) -> None:
+        """The car was in `state` at `now`."""
+        self.last_fix = self._estimate = state
+        self._fixed_at = now
+
+    def expected(self, stamp: float) -> CarState:
+        return self._predictor.carry(self.last_fix, stamp)
+
+    def estimate(self, now: float) -> CarState:
+        stamp = self.last_fix.time + (now - self._fixed_at)
+        self._estimate = self._predictor.carry(self._estimate, stamp)
+        return self._estimate

@@ -4,33 +4,59 @@ import cmath
 
 from coat_mpc_ros.car.state import CarState
 
-_WINDOW = 0.2  # s
-_LEAST_MOVE = 0.08  # m per window. Slower than this, noise dominates.
+_WINDOW = 0.1  # s
+_LONGEST_GAP = 0.11  # s
+_LEAST_MOVE = 0.08  # m per window. Over less, noise dominates.
+_LONGEST_WINDOW = 0.2  # s. A slower car is not judged.
 _TOLERANCE = 0.4  # Of the distance moved.
-_WINDOWS_IN_A_ROW = 2
+_MISFIT_SECONDS = 0.4
+# The wrong frame is known after one window, by how much better the other frame fits.
+_FRAME_TOLERANCE, _BETTER_FIT = 0.25, 4.0
 
 
 class TwistCheck:
     def __init__(self) -> None:
-        self._first: CarState | None = None
-        self._time = 0.0
-        self._integral = 0j
-        self._misfits = 0
+        self.reset()
+
+    def reset(self) -> None:
+        self._window: list[CarState] = []
+        self._misfit_seconds = 0.0
 
     @property
     def disagrees(self) -> bool:
-        return self._misfits >= _WINDOWS_IN_A_ROW
+        return self._misfit_seconds >= _MISFIT_SECONDS
 
     def update(self, state: CarState, jumped: bool) -> None:
-        first = self._first
-        if first is not None and not jumped:
-            velocity = complex(state.vx, state.vy) * cmath.exp(1j * state.yaw)
-            self._integral += velocity * (state.time - self._time)
-            self._time = state.time
-            if state.time - first.time < _WINDOW:
-                return
-            moved = complex(state.x - first.x, state.y - first.y)
-            if abs(moved) > _LEAST_MOVE:
-                misfit = abs(moved - self._integral) > _TOLERANCE * abs(moved)
-                self._misfits = self._misfits + 1 if misfit else 0
-        self._first, self._time, self._integral = state, state.time, 0j
+        window = self._window
+        if jumped or not window or state.time - window[-1].time > _LONGEST_GAP:
+            self._window = [state]
+            return
+        window.append(state)
+        seconds = state.time - window[0].time
+        moved = complex(state.x - window[0].x, state.y - window[0].y)
+        distance = max(abs(moved), state.speed * seconds)
+        if seconds < (_WINDOW if distance > _LEAST_MOVE else _LONGEST_WINDOW):
+            return
+        if distance > _LEAST_MOVE:
+            misfit = abs(moved - self._integral(1))
+            if misfit > _FRAME_TOLERANCE * distance and misfit > _BETTER_FIT * min(
+                abs(moved - self._integral(turns)) for turns in (0, 2)
+            ):
+                self._misfit_seconds = _MISFIT_SECONDS
+            elif misfit > _TOLERANCE * distance:
+                self._misfit_seconds += seconds
+            else:
+                self._misfit_seconds = 0.0
+        self._window = [state]
+
+    def _integral(self, turns: int) -> complex:
+        """The move that the velocities add up to, when turned by so many times the yaw.
+
+        1 is right. 0 fits a world twist that was taken for the car's, and 2 the reverse.
+        """
+        window = self._window
+        velocities = [complex(s.vx, s.vy) * cmath.exp(1j * turns * s.yaw) for s in window]
+        return sum(
+            (velocities[i] + velocities[i + 1]) / 2 * (window[i + 1].time - window[i].time)
+            for i in range(len(window) - 1)
+        )

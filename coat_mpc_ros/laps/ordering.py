@@ -4,7 +4,7 @@ from collections import deque
 
 from coat_mpc_ros.car.state import CarState
 from coat_mpc_ros.laps.records import InForce, Lap
-from coat_mpc_ros.laps.timer import LapTimer
+from coat_mpc_ros.laps.timer import CLOCK_STEP, LapTimer
 from coat_mpc_ros.track.progress import CLOCK_RESET
 
 _CONTROLLER_GAP = 0.25  # s without an answer, after which the car was not under control.
@@ -24,12 +24,16 @@ class StampOrder:
         self._answered: float | None = None
 
     def add_state(self, state: CarState) -> list[Lap]:
-        latest = self._samples[-1].time if self._samples else self.timer.progress.time
-        if state.time < latest - CLOCK_RESET:
-            self._samples.clear()
-            self._reports.clear()
-        self._samples.append(state)
-        return self._drain()
+        timer = self.timer
+        samples = timer.filter.take(state)
+        for sample in samples:
+            latest = self._samples[-1].time if self._samples else timer.progress.time
+            if sample.time < latest - CLOCK_RESET:
+                self._samples.clear()
+                self._reports.clear()
+            self._samples.append(sample)
+        laps = timer.interrupt(CLOCK_STEP) if timer.filter.clock_stepped else []
+        return laps + self._drain()
 
     def add_in_force(self, in_force: InForce) -> list[Lap]:
         while self._reports and _stamp(self._reports[-1]) > _stamp(in_force) + CLOCK_RESET:
@@ -50,9 +54,9 @@ class StampOrder:
             elif self._answered is None or (
                 report and _stamp(report) - self._answered <= _CONTROLLER_GAP
             ):
-                laps += timer.update(samples.popleft())
+                laps += timer.advance(samples.popleft())
             elif report or samples[-1].time - samples[0].time > _LONGEST_WAIT:
-                laps += timer.interrupt("the controller fell silent") + timer.update(
+                laps += timer.interrupt("the controller fell silent") + timer.advance(
                     samples.popleft(), timed=False
                 )
             else:

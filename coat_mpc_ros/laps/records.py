@@ -5,6 +5,8 @@ from enum import StrEnum
 from typing import NamedTuple
 
 WARM_UP = "-warm-up"  # The end of a warm-up's tokens.
+GIVEN_UP = "-given-up"  # Added to a trial's token by a controller that has given it up.
+REGAINING_CONTROL = 2.0  # s after a dropout, for which the weights are not to blame.
 
 
 class Purpose(StrEnum):
@@ -91,6 +93,19 @@ class Lap:
     laps_driven: float = 0.0
     seconds_driven: float = 0.0
     trace: list[tuple[float, float, float]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Departure:
+    """The car left the track. `token` is unique, so that one delivered twice counts once.
+
+    `during` is the token of the active request, if there is one.
+    """
+
+    token: str
+    time: float
+    track_use: float
+    during: str = ""
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,20 @@ import math
 
 from coat_mpc_ros.car.state import ROLLING, CarState
 from coat_mpc_ros.laps.attempt import SPLITS, Attempt
-from coat_mpc_ros.laps.records import Halt, InForce, Lap, Outcome, Purpose, Request
+from coat_mpc_ros.laps.departures import DepartureCounter
+from coat_mpc_ros.laps.records import (
+    GIVEN_UP,
+    REGAINING_CONTROL,
+    Halt,
+    InForce,
+    Lap,
+    Outcome,
+    Purpose,
+    Request,
+)
 from coat_mpc_ros.settings.catalogue import LapSettings
 from coat_mpc_ros.track.geometry import Track
+from coat_mpc_ros.track.outliers import SampleFilter
 from coat_mpc_ros.track.progress import Progress, StallWatch
 
 _RUN_UP = 0.4  # Laps after a standing start. The torque takes two seconds to come up.
@@ -15,22 +26,30 @@ _FLYING = 0.7  # The least speed at the start of a lap ÷ the speed at its end.
 _LOST = 3.0  # Track use beyond which even a lap that nobody is judging does not count.
 _CLEARLY_BEHIND = 0.03  # Of the time limit.
 _RECOVERY = 1.0  # s
-_REGAINING_CONTROL = 2.0  # s
 _NOBODY = Request({})
+_TOO_NEAR = "too near the border"
+CLOCK_STEP = "the clock was set"
 
 
 class LapTimer:
-    """Until `set_in_force` is called, it times laps from the start line and judges none."""
+    """Until `set_in_force` is called, it times laps from the start line and judges none.
 
-    def __init__(self, track: Track, settings: LapSettings) -> None:
-        self._track, self._settings = track, settings
+    With `every_crash`, it also reports the crashes of weights that no tuner asked for.
+    """
+
+    def __init__(self, track: Track, settings: LapSettings, every_crash: bool = False) -> None:
+        self._track, self._settings, self._every_crash = track, settings, every_crash
+        self.filter = SampleFilter(track)
+        self.departures = DepartureCounter()
         self.progress = Progress(track)
         self._request = _NOBODY
         self._halt: Halt | None = None
         self._attempt: Attempt | None = None
         self._judged = False  # Whether the request still waits for its verdict.
+        self._stands = False  # Whether a car that does not move off has been reported.
         self._abandoned_at: float | None = None
-        self._restarted_at = 0.0
+        self._given_up = ""  # The token of the last trial that was abandoned.
+        self._restarted_at = self._most_use = 0.0
         self._excused_until = -math.inf
         self._settled_at = self._farthest = 0.0
         self._stall = StallWatch(0.0, 0.0)
@@ -43,7 +62,9 @@ class LapTimer:
         if in_force.halt and not self._halt:
             blamed = in_force.halt.blames_weights
             outcome = Outcome.UNFINISHED if blamed else Outcome.INTERRUPTED
-            laps = self._end(outcome, f"the controller stopped the car ({in_force.halt})")
+            reason = f"the controller stopped the car ({in_force.halt})"
+            laps = self._end(outcome, reason, crashed=blamed)
+        laps += self._given_up_unseen(in_force.request)
         starting = self._request is _NOBODY or (self._halt and not in_force.halt)
         self._halt = in_force.halt
         if self._is_recovering and in_force.request.purpose is Purpose.HOLD and not self._halt:
@@ -56,6 +77,7 @@ class LapTimer:
                 self._settled_at = max(self._settled_at, settled_at)
             self._request, self._attempt, self._abandoned_at = in_force.request, None, None
             self._judged = self._request.purpose in (Purpose.TRIAL, Purpose.CHECK)
+            self._most_use = 0.0
         if starting:
             self._restart()
         return laps
@@ -68,13 +90,18 @@ class LapTimer:
 
     def update(self, state: CarState, timed: bool = True) -> list[Lap]:
         """Take a sample, and return the attempts it ends. An untimed one only locates the car."""
+        samples = self.filter.take(state)
+        laps = self.interrupt(CLOCK_STEP) if self.filter.clock_stepped else []
+        return laps + [lap for sample in samples for lap in self.advance(sample, timed)]
+
+    def advance(self, state: CarState, timed: bool = True) -> list[Lap]:
+        """Like `update`, for a sample that has passed `filter`."""
         now = self.progress
         before = now.time, now.s, now.x, now.y
         yaw = state.yaw if math.isfinite(state.yaw) else None
-        if not math.isfinite(state.time + state.x + state.y):
-            return []
         if not now.update(state.time, state.x, state.y, yaw):
             return []
+        self.departures.update(now, now.time - before[0], not self._halt, self._request.token)
         if now.jumped:
             return self.interrupt("the position or the clock jumped")
         if self._halt or not timed:
@@ -84,13 +111,16 @@ class LapTimer:
             self._distance += now.s - self._farthest
             self._farthest = now.s
         self._seconds += now.time - before[0]
+        self._most_use = max(self._most_use, now.track_use)
 
         attempt = self._attempt or self._begin(before[1])
         attempt.advance(before, now)
         if fault := self._fault():
             # A car that never moved off is switched off or stuck, whatever the weights.
             moved_off = abs(now.s - self._restarted_at) > self._track.min_width
-            laps = self._end(Outcome.UNFINISHED if moved_off else Outcome.INTERRUPTED, fault)
+            outcome = Outcome.UNFINISHED if moved_off else Outcome.INTERRUPTED
+            told, self._stands = self._stands and not moved_off, not moved_off
+            laps = [] if told else self._end(outcome, fault, crashed=self._most_use > 1)
             self._restart()
             return laps
         if attempt.complete:
@@ -100,7 +130,7 @@ class LapTimer:
             and self._abandoned_at is None
             and (reason := self._reason_to_abandon(attempt))
         ):
-            self._abandoned_at = now.time
+            self._abandoned_at, self._given_up = now.time, self._request.token
             return [self._record(Outcome.ABANDONED, reason)]
         return []
 
@@ -112,13 +142,27 @@ class LapTimer:
             and 0 <= self.progress.time - self._abandoned_at < _RECOVERY
         )
 
+    def _given_up_unseen(self, request: Request) -> list[Lap]:
+        """The verdict on a trial that the controller gave up, if this timer has given none."""
+        token = request.token.removesuffix(GIVEN_UP)
+        if token in (request.token, self._given_up):
+            return []
+        self._given_up = token
+        trial = self._request
+        if trial.token != token:
+            trial = Request({}, request.trial, Purpose.TRIAL, token)
+        elif not self._judged:
+            return []
+        time, use = max(self.progress.time, 0.0), request.track_use_limit
+        return [Lap(trial, Outcome.ABANDONED, time, None, max(use, self._most_use), _TOO_NEAR)]
+
     def _restart(self) -> None:
         now, settings, length = self.progress, self._settings, self._track.length
         self._attempt, self._farthest, self._stall = None, now.s, StallWatch(now.time, now.s)
-        self._restarted_at = now.s
+        self._restarted_at, self._most_use = now.s, 0.0
         # A car that coasted blind may be past saving by the time the controller has it back.
         rolling = (now.speed or 0.0) > ROLLING
-        self._excused_until = now.time + _REGAINING_CONTROL if rolling else -math.inf
+        self._excused_until = now.time + REGAINING_CONTROL if rolling else -math.inf
         run_up = max(settings.settle_laps * length, min(_RUN_UP * length, _LONGEST_RUN_UP))
         self._settled_at = now.s + (0.0 if self._request is _NOBODY else run_up)
 
@@ -140,7 +184,7 @@ class LapTimer:
     def _reason_to_abandon(self, attempt: Attempt) -> str:
         request, now = self._request, self.progress
         if 0 < request.track_use_limit < now.track_use and now.time > self._excused_until:
-            return "too near the border"
+            return _TOO_NEAR
         if not request.time_limit or attempt.started_at is None:
             return ""
         share = 1.0
@@ -161,16 +205,17 @@ class LapTimer:
         ]
         line = -round(attempt.start / length * SPLITS) % SPLITS
         self._pace = 2 * (shares[line:] + shares[:line])
-        self._judged = False
+        self._judged, self._stands, self._most_use = False, False, 0.0
         self._attempt = Attempt(attempt.start + length, length)
         self._attempt.advance(before, self.progress)
         return laps
 
-    def _end(self, outcome: Outcome, reason: str) -> list[Lap]:
+    def _end(self, outcome: Outcome, reason: str, crashed: bool = False) -> list[Lap]:
         """Drop the attempt. That is worth a record only if somebody is waiting for it."""
         if self.progress.time < self._excused_until:
             outcome = Outcome.INTERRUPTED
-        waiting = self._judged and not self._halt and self._attempt is not None
+        reported = self._judged or (self._every_crash and crashed and outcome is Outcome.UNFINISHED)
+        waiting = reported and not self._halt and self._attempt is not None
         laps = [self._record(outcome, reason)] if waiting else []
         self._judged &= outcome is Outcome.INTERRUPTED or not waiting
         self._attempt = None
@@ -184,7 +229,7 @@ class LapTimer:
             outcome,
             now.time,
             lap_time,
-            attempt.track_use if lap_time else max(attempt.track_use, now.track_use),
+            attempt.track_use if lap_time else self._most_use,
             reason,
             attempt.started_at is not None,
             self._distance / self._track.length,

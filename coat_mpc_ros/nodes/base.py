@@ -17,7 +17,6 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.messages import Fields
-from coat_mpc_ros.runs.journal import JournalWriteError
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.catalogue import NODE_GROUPS
 from coat_mpc_ros.settings.declaration import Declaration
@@ -72,6 +71,22 @@ class SettingsNode(Node):
     def apply(self, values: dict[str, Any]) -> None:
         """Act on checked values of live settings, or raise InputError and change nothing."""
 
+    def wind_down(self) -> None:
+        """The node was told to end. It spins on while it is `busy`."""
+
+    @property
+    def busy(self) -> bool:
+        return False
+
+    def topic_named(self, name: str, setting: str = "") -> str:
+        """The full name, after remapping."""
+        try:
+            return str(self.resolve_topic_name(name))
+        except Exception:  # rcl's errors share no public base class.
+            raise InputError(
+                f"{setting} {name!r} is no ROS name. Use letters, digits, _ and /."
+            ) from None
+
     def close(self) -> None:
         """The node's last act, while it can still publish."""
 
@@ -88,8 +103,6 @@ class SettingsNode(Node):
         def guarded(message: Any) -> None:
             try:
                 handle(message)
-            except JournalWriteError:
-                raise
             except InputError as error:
                 self.get_logger().error(f"{topic}: {error}", throttle_duration_sec=1.0)
 

@@ -4,21 +4,31 @@ import json
 import time
 from typing import Any
 
-from std_msgs.msg import String
+from builtin_interfaces.msg import Time
+from std_msgs.msg import Bool, String
 from std_srvs.srv import SetBool
 
 from coat_mpc_ros.car.state import Command
 from coat_mpc_ros.control.controller import Controller
-from coat_mpc_ros.messages import drive_log_fields, in_force_fields, read_model, read_request
+from coat_mpc_ros.messages import (
+    drive_log_fields,
+    in_force_fields,
+    read_model,
+    read_request,
+    stamp_fields,
+)
 from coat_mpc_ros.msg import CarModel, DriveLog, TunerStatus, Weights
 from coat_mpc_ros.nodes.base import LOG_BACKLOG, SettingsNode, best_effort, fill, latched
 from coat_mpc_ros.nodes.interfaces import car_interface
+from coat_mpc_ros.nodes.roll_out import STOPPING
+from coat_mpc_ros.nodes.sensor import watch_sensor
 from coat_mpc_ros.nodes.views import Views
 from coat_mpc_ros.scheduling import run_first
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.loading import load_track
 
 _LAST_COMMANDS = 3  # A car that listens best-effort may miss one.
+_CLOCK_LAG, _CLOCK_STOPPED = 0.2, 3.0  # s
 
 
 class ControllerNode(SettingsNode):
@@ -38,6 +48,12 @@ class ControllerNode(SettingsNode):
         self._views = Views(self, self._controller, track)
         clock = self.get_clock() if settings.use_sim_time else self.steady_clock
         self._watchdog = self.create_timer(settings.odometry_timeout, self._on_silence, clock=clock)
+        self._steering = self.create_timer(1 / settings.rate, self._on_silence, clock=clock)
+        self._steering.cancel()  # It runs during a stop, which must go on without odometry.
+        self._stopping = self.create_publisher(Bool, STOPPING, latched())
+        self._stopping.publish(Bool(data=False))
+        self._ending, self._sent_at = False, 0.0
+        watch_sensor(self, self._on_sensor)
         self.listen(car.state_type, car.state_topic, self._on_state, best_effort())
         self.listen(Weights, "weights", self._on_weights, latched())
         self.listen(CarModel, "car_model", self._on_model, latched())
@@ -52,6 +68,15 @@ class ControllerNode(SettingsNode):
     def apply(self, values: dict[str, Any]) -> None:
         self._controller.set_weights(values, self.now())
 
+    def wind_down(self) -> None:
+        self._ending = True
+        self._disable()
+
+    @property
+    def busy(self) -> bool:
+        """A simulated clock may have stopped, and then the car will never come to rest."""
+        return self._controller.stopping and time.monotonic() - self._sent_at < _CLOCK_STOPPED
+
     def close(self) -> None:
         self._controller.guard.disable()
         for _ in range(_LAST_COMMANDS):
@@ -59,17 +84,21 @@ class ControllerNode(SettingsNode):
             time.sleep(0.02)
 
     def _on_state(self, message: Any) -> None:
-        now = self.now()
-        command = self._controller.on_state(self._car.reader.read(message, self.ros_time()), now)
-        if command:
-            self._command.header.stamp = message.header.stamp
-            self._send(command)
-        if self._controller.guard.age(now) == 0:
+        controller, now = self._controller, self.now()
+        state = self._car.reader.read(message, self.ros_time())
+        if self.settings.use_sim_time and 0 < state.time - now < _CLOCK_LAG:
+            now = state.time  # /clock comes by a topic of its own, and may be a tick behind.
+        if command := controller.on_state(state, now):
+            self._send(command, message.header.stamp if controller.answered == state.time else None)
+        if controller.guard.odometry.last is state:
             self._watchdog.reset()
 
     def _on_silence(self) -> None:
         if command := self._controller.on_silence(self.now()):
             self._send(command)
+
+    def _on_sensor(self) -> None:
+        self._controller.guard.odometry.hear_sensor(self.now())
 
     def _on_heartbeat(self, _: bytes) -> None:
         self._controller.hear_tuner(self.now())
@@ -81,23 +110,36 @@ class ControllerNode(SettingsNode):
         self._controller.set_model(read_model(message))
 
     def _on_enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
-        guard = self._controller.guard
-        if request.data:
-            refusal = guard.enable(self.now())
-            response.success, response.message = not refusal, refusal or "Enabled."
-        else:
-            guard.disable()
-            self._send(self._controller.stop_command)
+        if not request.data:
+            self._disable()
             response.success, response.message = True, "Disabled."
+        elif self._ending:
+            response.success, response.message = False, "The controller is shutting down."
+        else:
+            refusal = self._controller.guard.enable(self.now())
+            response.success, response.message = not refusal, refusal or "Enabled."
         return response
 
-    def _send(self, command: Command) -> None:
-        self._publish(command)
+    def _disable(self) -> None:
+        self._controller.guard.disable()
+        self._on_silence()
+
+    def _send(self, command: Command, stamp: Any = None) -> None:
+        """`stamp` is that of the odometry that the command answers, if any."""
+        self._publish(command, stamp)
         if log := self._controller.take_log():
             self._logs.publish(fill(DriveLog(), drive_log_fields(log, self.ros_time())))
+        stopping = self._controller.stopping
+        if stopping == self._steering.is_canceled():
+            (self._steering.reset if stopping else self._steering.cancel)()
+            self._stopping.publish(Bool(data=stopping))
         self._views.after_command()
 
-    def _publish(self, command: Command) -> None:
+    def _publish(self, command: Command, stamp: Any = None) -> None:
+        self._sent_at = time.monotonic()
+        if self._car.stamp_when_sent:
+            stamp = self.get_clock().now().to_msg()
+        self._command.header.stamp = stamp or Time(**stamp_fields(self._controller.answered))
         self._command.torque, self._command.steer = command.torque, command.steer
         self._commands.publish(self._command)
         self._active_weights.publish(fill(self._active, in_force_fields(self._controller.in_force)))

@@ -16,19 +16,25 @@ from coat_mpc_ros.settings import Settings
 
 @dataclass(frozen=True)
 class Interface:
-    """`new_command` makes a message whose header, torque and steer are still to be set."""
+    """`new_command` makes a message whose header, torque and steer are still to be set.
+
+    With `stamp_when_sent`, a command carries the time of sending, and not its odometry's stamp.
+    """
 
     state_topic: str
     command_topic: str
     state_type: Any
     new_command: Callable[[], Any]
     reader: StateReader
+    stamp_when_sent: bool = False
 
 
 def car_interface(settings: Settings) -> Interface:
     state_type, new_command = _crs() if settings.interface == "crs" else (Odometry, CarCommand)
     reader = StateReader(state_type.__name__, world_twist=settings.twist_frame == "world")
-    return Interface(*CAR_TOPICS[settings.interface], state_type, new_command, reader)
+    # CRS's estimator drops a command that is stamped before its own last update.
+    when_sent = settings.interface == "crs"
+    return Interface(*CAR_TOPICS[settings.interface], state_type, new_command, reader, when_sent)
 
 
 def _crs() -> tuple[Any, Callable[[], Any]]:

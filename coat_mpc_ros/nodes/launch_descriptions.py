@@ -19,7 +19,7 @@ from launch_ros.actions import Node
 from coat_mpc_ros.errors import REFUSED, InputError
 from coat_mpc_ros.files.shipped import shipped
 from coat_mpc_ros.nodes.plan import CAR_TOPICS, Plan, make_plan
-from coat_mpc_ros.nodes.process import END_WITH_PARENT
+from coat_mpc_ros.nodes.process import END_WITH_PARENT, GRACE
 from coat_mpc_ros.settings import Settings, load_settings
 from coat_mpc_ros.settings.declaration import Declaration
 from launch import LaunchDescription
@@ -44,6 +44,7 @@ _RECORDED = (
     "active_weights",
     "weights",
     "lap_sample",
+    "departures",
     "car_model",
     "tuner/status",
     "controller/status",
@@ -119,6 +120,7 @@ def _nodes(plan: Plan, remappings: list[tuple[str, str]]) -> list[Any]:
             additional_env=plan.environment | {END_WITH_PARENT: "1"},
             output="screen",
             on_exit=on_exit,
+            sigterm_timeout=str(GRACE),
         )
 
     return [*(LogInfo(msg=warning) for warning in plan.warnings), *map(node, plan.nodes)]

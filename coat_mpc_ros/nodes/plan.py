@@ -52,6 +52,7 @@ def make_plan(
                 "simulated": True,
                 "interface": "odometry",
                 "twist_frame": "body",
+                "sensor_topic": "",
                 "use_sim_time": clock,
             }
         )

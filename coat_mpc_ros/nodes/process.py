@@ -6,6 +6,7 @@ import importlib
 import os
 import signal
 import sys
+import time
 from typing import NoReturn
 
 from coat_mpc_ros.errors import REFUSED, InputError
@@ -13,6 +14,9 @@ from coat_mpc_ros.scheduling import use_one_thread
 
 # Set by the launchers. If one is killed, the controller must not drive on unattended.
 END_WITH_PARENT = "COAT_MPC_END_WITH_PARENT"
+LONGEST_STOP = 20.0  # s that a node outlives its signal, while the car rolls out.
+_NEWS_TRAVELS = 0.3  # s for the other nodes to hear that it does.
+GRACE = LONGEST_STOP + 20  # s that a launcher waits. The tuner also lets the report finish.
 _PR_SET_PDEATHSIG = 1
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _POLL = 0.05  # s. Python sees a signal only between two waits.
@@ -29,7 +33,7 @@ def catch_stop_signals() -> list[int]:
 def main(name: str) -> NoReturn:
     """Run the node of module `name` until it ends or a signal arrives.
 
-    rclpy's own handler would shut ROS down before the controller could send its last command,
+    rclpy's own handler would shut ROS down before the controller could bring the car to rest,
     and a second Ctrl-C would break into the clean-up. So signals only set a flag.
     """
     signals = catch_stop_signals()
@@ -68,6 +72,12 @@ def _run(name: str, signals: list[int]) -> int:
         gc.freeze()  # Collections then skip all that was imported, and take microseconds.
         try:
             while not signals and node.exit_code is None:
+                executor.spin_once(timeout_sec=_POLL)
+            node.wind_down()
+            began = time.monotonic()
+            while (waited := time.monotonic() - began) < LONGEST_STOP and (
+                node.busy or waited < _NEWS_TRAVELS
+            ):
                 executor.spin_once(timeout_sec=_POLL)
         finally:
             node.close()

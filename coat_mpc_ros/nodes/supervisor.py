@@ -9,10 +9,9 @@ from collections import Counter
 
 from coat_mpc_ros.errors import REFUSED
 from coat_mpc_ros.nodes.plan import Plan
-from coat_mpc_ros.nodes.process import END_WITH_PARENT, catch_stop_signals
+from coat_mpc_ros.nodes.process import END_WITH_PARENT, GRACE, catch_stop_signals
 
 _POLL = 0.1  # s
-_GRACE = 30.0  # s for a node to end. The tuner first lets the report finish.
 _MOST_CRASHES = 3
 _PLAIN_LOG = {
     "RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}",
@@ -63,6 +62,6 @@ def _stop(processes: list[subprocess.Popen[bytes]]) -> None:
         process.terminate()
     for process in processes:
         try:
-            process.wait(_GRACE)
+            process.wait(GRACE)
         except subprocess.TimeoutExpired:
             process.kill()

@@ -10,20 +10,31 @@ from typing import Any
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
 from std_msgs.msg import String
-from std_srvs.srv import Trigger
+from std_srvs.srv import SetBool, Trigger
 
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.records import Purpose, Request
 from coat_mpc_ros.messages import (
     model_fields,
+    read_departure,
     read_drive_log,
     read_lap,
     request_fields,
     stamp_fields,
 )
-from coat_mpc_ros.msg import CarModel, ControllerStatus, DriveLog, LapSample, TunerStatus, Weights
+from coat_mpc_ros.msg import (
+    CarModel,
+    ControllerStatus,
+    Departure,
+    DriveLog,
+    LapSample,
+    TunerStatus,
+    Weights,
+)
 from coat_mpc_ros.nodes.base import LOG_BACKLOG, SettingsNode, best_effort, fill, latched
 from coat_mpc_ros.nodes.lap_timer import LAP_HISTORY
+from coat_mpc_ros.nodes.process import END_WITH_PARENT
+from coat_mpc_ros.nodes.roll_out import RollOut
 from coat_mpc_ros.report.background import BackgroundReport
 from coat_mpc_ros.runs import wording
 from coat_mpc_ros.runs.session import Session
@@ -75,7 +86,10 @@ class TunerNode(SettingsNode):
         if not settings.replay:
             self.listen(String, "controller/settings", self._on_controller_settings, latched())
             self.listen(DriveLog, "drive_log", self._on_drive_log, LOG_BACKLOG)
-            self.create_timer(_HEARTBEAT, session.poll, clock=self.steady_clock)
+        self.create_timer(_HEARTBEAT, session.poll, clock=self.steady_clock)
+        self._enable = self.create_client(SetBool, "controller/enable")
+        self._roll_out = RollOut(self)
+        self.listen(Departure, "departures", self._on_departure, latched(LAP_HISTORY))
         self.listen(LapSample, "lap_sample", self._on_lap, latched(LAP_HISTORY))
         # For a lap timer of the user's own, whose publisher need not be transient-local.
         self.listen(LapSample, "lap_sample", self._on_lap, QoSProfile(depth=LAP_HISTORY))
@@ -94,6 +108,15 @@ class TunerNode(SettingsNode):
     def apply(self, values: dict[str, Any]) -> None:
         self._session.configure(values)
 
+    def wind_down(self) -> None:
+        """A launcher ends the other nodes next. Stopping the car first keeps it in the books."""
+        if self.exit_code is not None and os.environ.get(END_WITH_PARENT):
+            self._enable.call_async(SetBool.Request(data=False))
+
+    @property
+    def busy(self) -> bool:
+        return self._roll_out.goes_on
+
     def close(self) -> None:
         if self.settings.replay:
             for line in wording.replay_lines(self._session.state):
@@ -101,6 +124,8 @@ class TunerNode(SettingsNode):
         self._fits.shutdown()
         self._session.close()
         self._report.close()
+        if self._session.books.error:
+            raise InputError(self._session.books.error)
 
     def _say(self, line: str) -> None:
         self.get_logger().info(line)
@@ -118,6 +143,9 @@ class TunerNode(SettingsNode):
 
     def _on_lap(self, message: LapSample) -> None:
         self._session.on_lap(read_lap(message))
+
+    def _on_departure(self, message: Departure) -> None:
+        self._session.on_departure(read_departure(message))
 
     def _on_drive_log(self, message: DriveLog) -> None:
         self._session.on_drive_log(read_drive_log(message))

@@ -17,10 +17,6 @@ from coat_mpc_ros.track.geometry import Track
 _STATUS_PERIOD = 0.5  # s
 _PATH_PERIOD = 0.1  # s
 _MARKER_POINTS = 1000
-_TWIST_WARNING = (
-    "The odometry's velocity does not fit its positions. "
-    "Check twist_frame: motion-capture drivers often need world."
-)
 
 
 class Views:
@@ -41,8 +37,6 @@ class Views:
         if time.monotonic() >= self._status_due:
             self._status_due = time.monotonic() + _STATUS_PERIOD
             self._publish_status()
-        if controller.twist_check.disagrees:
-            node.get_logger().warning(_TWIST_WARNING, throttle_duration_sec=10.0)
         if (
             not controller.guard.halt
             and node.now() >= self._path_due
@@ -84,8 +78,6 @@ class Views:
         level, message = DiagnosticStatus.OK, guard.message
         if guard.halt not in (None, Halt.DISABLED):
             level = DiagnosticStatus.ERROR
-        elif controller.twist_check.disagrees:
-            level, message = DiagnosticStatus.WARN, _TWIST_WARNING
         elif guard.halt or solver_status or times["step_p99_ms"] > 1000 / node.settings.rate:
             level = DiagnosticStatus.WARN
         figures["odometry_age_s"] = round(guard.age(node.now()), 4)

@@ -66,7 +66,7 @@ class Report:
             kind = event["event"]
             if kind == "discard":
                 self._frames.pop(f"after trial {event['trial']}", None)
-            elif kind == "prior":
+            elif kind in ("prior", "trust"):
                 self._add_frame("from the earlier trials", state)
             elif kind in ("trial", "overrun", "settings") and state.trials:
                 last = state.trials[-1].trial
@@ -88,7 +88,7 @@ class Report:
         if first and fastest:
             for word, lap in (("First", first), ("Fastest", fastest)):
                 chosen[f"{word}: lap {lap.trial}, {lap.lap_time:.3f} s"] = f"lap-{lap.trial}"
-        own = [record for record in state.modelled[len(state.prior) :] if record.lap_time]
+        own = [record for record in state.own if record.lap_time]
         for word, weights in (("Seed", state.seed), ("Best", state.best)):
             if record := next((record for record in own if record.weights == weights), None):
                 chosen[f"{word}: trial {record.trial}, {record.lap_time:.3f} s"] = (

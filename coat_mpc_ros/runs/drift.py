@@ -2,9 +2,9 @@
 
 import math
 from collections import defaultdict
-from statistics import fmean
+from statistics import fmean, median
 
-from coat_mpc_ros.runs.state import Record
+from coat_mpc_ros.runs.state import Record, RunState
 
 _LEAST_CHANGE = 0.02  # Of the lap time.
 _SIGMAS = 2.5
@@ -32,6 +32,28 @@ def change(check: Record, trials: list[Record], track_use_limit: float) -> str:
             f"known weights now use {check.track_use:.2f} of the track, and used {fmean(uses):.2f}"
         )
     return ""
+
+
+def seed_laps_differ(state: RunState) -> bool:
+    """Whether there are only the seed's two laps, which set the threshold, and they disagree."""
+    laps = state.modelled
+    if len(laps) != 2 or state.prior or state.odd_lap is not None or state.best is None:
+        return False
+    same = laps[0].weights == laps[1].weights
+    return same and bool(change(laps[1], laps[:1], state.track_use_limit))
+
+
+def odd_one(laps: list[Record]) -> Record:
+    """The lap that lies farthest from the others, in lap time or in track use."""
+    time = median(lap.lap_time or 0.0 for lap in laps)
+    use = median(lap.track_use or 0.0 for lap in laps)
+    return max(
+        laps,
+        key=lambda lap: max(
+            abs((lap.lap_time or 0.0) / time - 1) / _LEAST_CHANGE,
+            abs((lap.track_use or 0.0) - use) / _TRACK_USE_CHANGE,
+        ),
+    )
 
 
 def _noise(trials: list[Record]) -> float:

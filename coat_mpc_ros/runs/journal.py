@@ -17,7 +17,7 @@ Event = dict[str, Any]
 
 
 class JournalWriteError(InputError):
-    """Nothing may be acted on any more, so the run has to end."""
+    """The journal cannot take an event, as on a full disk."""
 
 
 def read_events(folder: Path) -> list[Event]:
@@ -117,7 +117,7 @@ class Journal:
             os.fsync(self._file.fileno())
         except OSError as error:
             raise JournalWriteError(
-                f"Cannot write {self._path}: {error.strerror}. Mend that, and start the run again."
+                f"Cannot write {self._path}: {error.strerror}. Make room there."
             ) from None
         self._torn, self._ends_line, self._size = b"", True, self._size + len(line)
 

@@ -11,6 +11,7 @@ from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.ordering import StampOrder
 from coat_mpc_ros.laps.records import CarModel, InForce, Lap, Outcome, Request
 from coat_mpc_ros.laps.timer import LapTimer
+from coat_mpc_ros.runs.journal import JournalWriteError
 from coat_mpc_ros.runs.session import Session
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.geometry import Track
@@ -34,7 +35,7 @@ class Rig:
 
     def __init__(self, settings: Settings, track: Track, car: Any = None) -> None:
         self.car = car or SimulatedCar(settings, track, START)
-        self.controller = Controller(settings, track)
+        self.controller = Controller(settings.changed({"sensor_topic": ""}), track)
         self.laps = StampOrder(LapTimer(track, settings))
         self.sense: Callable[[CarState], CarState | None] = lambda state: state
         self._rate = settings.sim_odometry_rate or settings.rate
@@ -84,7 +85,10 @@ class Run:
             self._request = session.request
             controller.request(session.request, rig.now)
         controller.hear_tuner(rig.now)
-        for lap in rig.tick(self._observer):
+        laps = rig.tick(self._observer)
+        for departure in rig.laps.timer.departures.take():
+            session.on_departure(departure)
+        for lap in laps:
             session.step_ms = controller.step_times.percentiles_ms()
             session.on_lap(lap)
             if self._observer:
@@ -94,6 +98,8 @@ class Run:
                 self._deadline = rig.now + self._patience
         if log := controller.take_log():
             session.on_drive_log(log)
+        if session.books.error:  # A simulated car need not wait for the disk.
+            raise JournalWriteError(f"{session.books.error} Then start the run again.")
         if rig.now > self._deadline:
             raise InputError(
                 f"The simulated car finished no lap in {self._patience:.0f} s. Check the seed "

@@ -92,7 +92,7 @@ def _drive(run: Run, car: Adapter) -> None:
     if guard.enabled:  # Tuning has ended.
         guard.disable()
         deadline = rig.now + _LONGEST_ROLL
-        while car.speed > AT_REST and rig.now < deadline:
+        while (rig.controller.stopping or car.speed > AT_REST) and rig.now < deadline:
             run.tick()
         return
     reason, deadline = refusal or guard.message, rig.now + _NOBODY_COMES

@@ -8,11 +8,13 @@ from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.runs.folder import difference
 from coat_mpc_ros.runs.journal import FILE_NAME, Event, read_events
 from coat_mpc_ros.runs.state import RunState
+from coat_mpc_ros.runs.trust import changed_settings
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.geometry import Track
 
 
-def prior_event(settings: Settings, track: Track) -> Event:
+def prior_event(settings: Settings, track: Track, walls: bool = False) -> Event:
+    """A car with `walls` takes only the trials of a real car's run on trust."""
     path = Path(settings.prior).expanduser()
     events = read_events(path) if (path / FILE_NAME).exists() else _replayed(path, settings, track)
     earlier = RunState.of(events) if events else None
@@ -26,8 +28,17 @@ def prior_event(settings: Settings, track: Track) -> Event:
         return bool(low <= value <= high)
 
     kept = [asdict(t) for t in trials if all(in_range(*item) for item in t.weights.items())]
-    car = earlier.learned.model if earlier and earlier.learned.warmed_up else None
-    return {"event": "prior", "trials": kept, "outside_ranges": len(trials) - len(kept), "car": car}
+    assert earlier
+    unproven = changed_settings(earlier.settings, settings, with_model=False)
+    if walls and earlier.start["source"] != "car":
+        unproven = "they are from a simulation or a recording"
+    return {
+        "event": "prior",
+        "trials": kept,
+        "outside_ranges": len(trials) - len(kept),
+        "car": earlier.learned.model if earlier.learned.warmed_up else None,
+        "unproven": unproven,
+    }
 
 
 def _replayed(bag: Path, settings: Settings, track: Track) -> list[Event]:

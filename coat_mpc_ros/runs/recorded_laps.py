@@ -18,13 +18,13 @@ from coat_mpc_ros.bags.topics import position_topic
 from coat_mpc_ros.bags.types import decoder
 from coat_mpc_ros.car.state import CarState
 from coat_mpc_ros.laps.ordering import StampOrder
-from coat_mpc_ros.laps.records import InForce, Lap
+from coat_mpc_ros.laps.records import Departure, InForce, Lap
 from coat_mpc_ros.laps.timer import LapTimer
 from coat_mpc_ros.messages import StateReader, read_in_force
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.geometry import Track
 
-_SHUFFLED = 10  # So many jumps suggest two stretches of time, sorted into each other.
+_SHUFFLED = 10  # So many jumps and outliers suggest two stretches of time, sorted into each other.
 
 Configure = Callable[[dict[str, Any]], Settings]
 
@@ -36,14 +36,16 @@ class RecordedLaps:
     settings: Settings
     discarded: list[int] = field(default_factory=list)
     laps: list[Lap] = field(default_factory=list)
+    departures: list[Departure] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     samples: int = 0
     on_track: int = 0
+    dropped: int = 0
     jumps: int = -1  # The first sample counts as one.
     travelled: float = 0.0  # m along the track. Negative when driven the other way.
 
     def time(self, events: Iterable[CarState | InForce], track: Track) -> "RecordedLaps":
-        order = StampOrder(LapTimer(track, self.settings))
+        order = StampOrder(LapTimer(track, self.settings, every_crash=True))
         progress = order.timer.progress
         for event in events:
             time, s = progress.time, progress.s
@@ -53,8 +55,12 @@ class RecordedLaps:
             if progress.time != time:
                 self.samples += 1
                 self.on_track += progress.track_use <= 1
-                self.jumps += progress.jumped
+                self.jumps += progress.jumped or order.timer.filter.clock_stepped
                 self.travelled += 0.0 if progress.jumped or time == -math.inf else progress.s - s
+        self.departures = order.timer.departures.take()
+        self.dropped = order.timer.filter.dropped
+        if self.dropped:
+            self.notes.append(f"{self.dropped} samples were left out: zeros, repeats or outliers.")
         if self.jumps > 0:
             self.notes.append(
                 f"The position or the clock jumps {self.jumps} times. No lap spans a jump."
@@ -91,7 +97,7 @@ def read_laps(
         topic = position_topic(bag, path, odom_topic)
         try:
             recorded = _read(bag, topic, track, configure)
-            if recorded.jumps >= _SHUFFLED:
+            if recorded.jumps + recorded.dropped >= _SHUFFLED:
                 bag.read_as_written()
                 recorded = _read(bag, topic, track, configure)
         except DamagedBagError:

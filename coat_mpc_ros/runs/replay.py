@@ -11,7 +11,7 @@ from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.records import Lap, Purpose, Request
 from coat_mpc_ros.runs import wording
 from coat_mpc_ros.runs.folder import choose_folder
-from coat_mpc_ros.runs.outputs import write_trace
+from coat_mpc_ros.runs.journal import JournalWriteError
 from coat_mpc_ros.runs.recorded_laps import read_laps
 from coat_mpc_ros.runs.session import Session
 from coat_mpc_ros.runs.state import Record
@@ -55,7 +55,11 @@ def replay(
         _record_laps(session, flying, say)
         for lap in trials:
             session.on_lap(lap)
+        for departure in recorded.departures:
+            session.on_departure(departure)
         session.save()
+        if session.books.error:
+            raise JournalWriteError(session.books.error)
         for line in wording.replay_lines(session.state):
             say(line)
     return session.folder
@@ -70,7 +74,7 @@ def _record_laps(session: Session, laps: list[Lap], say: Callable[[str], None]) 
         )
     fastest = min(range(len(laps)), key=lambda index: laps[index].lap_time or 0.0)
     for index in {0, fastest}:
-        write_trace(session.folder, f"lap-{index + 1}", laps[index].trace)
+        session.books.add_trace(f"lap-{index + 1}", laps[index].trace)
     rows = [
         {"lap_time": lap.lap_time, "track_use": lap.track_use, "weights": lap.request.weights}
         for lap in laps
@@ -94,7 +98,7 @@ def _trials(laps: list[Lap], discarded: list[int], settings: Settings) -> list[L
 
 
 def _hand_set(laps: list[Lap], settings: Settings) -> list[Lap]:
-    """Without a tuner, the first laps on each setting are the trials.
+    """Without a tuner, the first laps on each setting, and every crash, are the trials.
 
     The controller reports all its weights. Those that were never changed are not tuned.
     """
@@ -109,7 +113,8 @@ def _hand_set(laps: list[Lap], settings: Settings) -> list[Lap]:
     for lap in laps:
         weights = {name: value for name, value in lap.request.weights.items() if name in names}
         seen[tuple(weights.values())] += 1
-        if weights and seen[tuple(weights.values())] <= _LAPS_PER_SETTING:
+        crashed = lap.lap_time is None or (lap.track_use or 0.0) > 1
+        if weights and (crashed or seen[tuple(weights.values())] <= _LAPS_PER_SETTING):
             trials.append(replace(lap, request=Request(weights, len(trials), Purpose.TRIAL)))
     return trials
 

@@ -1,29 +1,20 @@
-"""Runs a tuning session: turns laps into journal events, and the run's state into requests."""
+"""A tuning session: it takes laps and commands, and answers each with a request."""
 
-import math
-import time
-import uuid
-from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.laps.records import WARM_UP, CarModel, DriveLog, Lap, Outcome, Purpose, Request
-from coat_mpc_ros.runs import drift, wording
-from coat_mpc_ros.runs.folder import check_resumable, check_weight_space, choose_folder
-from coat_mpc_ros.runs.journal import VERSION, Event, Journal
-from coat_mpc_ros.runs.outputs import write_outputs, write_trace
-from coat_mpc_ros.runs.prior import prior_event
-from coat_mpc_ros.runs.state import NEAR_THE_BORDER, Record, RunState
+from coat_mpc_ros.laps.records import CarModel, Departure, DriveLog, Lap, Purpose, Request
+from coat_mpc_ros.runs import wording
+from coat_mpc_ros.runs.books import Books
+from coat_mpc_ros.runs.folder import check_weight_space, choose_folder
+from coat_mpc_ros.runs.judge import Judge
+from coat_mpc_ros.runs.next_request import FINAL, next_request
 from coat_mpc_ros.runs.warming_up import Submit, WarmingUp, at_once
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.catalogue import HOW_TO_START, CarSettings, ControlSettings, model_in
 from coat_mpc_ros.track.geometry import Track
-
-_OUTLINE_POINTS = 400
-_LEAST_ROOM = 0.2  # Track use, on a track hardly wider than the car.
-_WARM_UP_CONTOUR = 500.0  # The least q_contour in a warm-up, which keeps to the centre line.
 
 
 def _ignore(*_: object) -> None:
@@ -55,53 +46,17 @@ class Session:
         self.model: CarModel | None = None  # None until `meet_controller`.
         self.step_ms: dict[str, float] = {}
         self._track, self._submit = track, submit
-        self._walls = walls or source == "car" or (source == "sim" and bool(settings.sim_car))
         self._own_controller = False
         self._warm_up: WarmingUp | None = None
         self._publish, self._say = publish, say
         self.on_saved: Callable[[], None] = _ignore
         self._listening = source == "replay"
-        self._judged: set[tuple[str, int]] = set()
-        self._recent: deque[Lap] = deque(maxlen=4)
         self._notes_said: set[str] = set()
-        self._journal = Journal(self.folder)
-        try:
-            self.state = self._open(settings, track, source)
-        except InputError:
-            self.close()
-            raise
-
-    def _open(self, settings: Settings, track: Track, source: str) -> RunState:
-        values = Settings.values_in(settings.changed({"out": ""}))
-        if self._walls and not settings.abandon_track_use:
-            touching = max(1 - settings.car_width / track.min_width, _LEAST_ROOM)
-            values["abandon_track_use"] = round(NEAR_THE_BORDER * touching, 3)
-        events = self._journal.events
-        if events:
-            check_resumable(self.folder, events[0], settings, track, source)
-            new: list[Event] = [{"event": "resume", "version": VERSION, "settings": values}]
-        else:
-            outline = track.outline(_OUTLINE_POINTS)
-            start = {
-                "event": "start",
-                "version": VERSION,
-                "source": source,
-                "run": uuid.uuid4().hex[:8],
-            }
-            place = {"name": track.name, "length": track.length, "outline": outline}
-            new = [start | {"settings": values, "track": place}]
-        if settings.prior and not any(event["event"] in ("prior", "trial") for event in events):
-            new.append(prior_event(settings, track))
-        for event in new:
-            self._journal.append(event | {"at": time.time()})
-        state = RunState.of(events + new)
-        if events:
-            self._say(f"Going on with {self.folder}: {wording.cost_text(state)} so far.")
-        if new[-1]["event"] == "prior":
-            left_out = new[-1]["outside_ranges"]
-            aside = f", leaving out {left_out} outside the ranges" if left_out else ""
-            self._say(f"Starting from {wording.count(len(state.prior), 'earlier trial')}{aside}.")
-        return state
+        self._held_by_disk = False
+        walls = walls or source == "car" or (source == "sim" and bool(settings.sim_car))
+        self.books = books = Books(self.folder, settings, track, source, walls, say)
+        self.state, self.record = books.state, books.record
+        self._judge = Judge(books, say, self._listening)
 
     def start(self) -> None:
         self._advance()
@@ -114,17 +69,19 @@ class Session:
         theirs = theirs.changed({"learn_car": own.learn_car and theirs.learn_car})
         news = {k: v for k, v in asdict(theirs).items() if v != getattr(own, k)}
         if news:
-            self.record("controller", values=news)
+            self.books.change_settings("controller", values=news)
         if news or not self._own_controller:
             self._own_controller, self._warm_up = True, None
             if self.request.token:
                 self._advance()
 
     def close(self) -> None:
-        self._journal.close()
+        self.books.close()
 
     @property
     def done(self) -> bool:
+        if self.books.error or self._held_by_disk:
+            return False
         if self.request.is_warm_up:
             return self.state.finished_by_user
         return self.request.purpose in (Purpose.HOLD, Purpose.STOP) and not self.state.paused
@@ -134,96 +91,20 @@ class Session:
             self._advance()
 
     def poll(self) -> None:
-        """Call now and then, if `submit` does not run its jobs at once."""
-        if self._warm_up and self._warm_up.poll():
+        """Call now and then. It takes up finished fits, and tries a full disk again."""
+        if self.books.error:
+            self.books.flush()
+        if self._held_by_disk != bool(self.books.error) or (self._warm_up and self._warm_up.poll()):
             self._advance()
 
     def on_lap(self, lap: Lap) -> None:
-        """Take a lap. One that nobody asked for, or that was counted before, is ignored."""
-        state, request = self.state, lap.request
-        if lap.lap_time is not None and not 0 < lap.lap_time < math.inf:
-            raise InputError(f"Ignored a lap with a lap time of {lap.lap_time}. Send seconds.")
-        if lap.track_use is not None and not 0 <= lap.track_use < math.inf:
-            raise InputError(f"Ignored a lap with a track use of {lap.track_use}. Send 0 or more.")
-        if lap in self._recent:
-            return
-        self._recent.append(lap)
-        if state.may_overrun and self._is_overrun(lap):
-            self._judged.add((request.token, request.trial))
-            self.record("overrun", track_use=lap.track_use, **self._costs(lap))
-            self._say(f"The car did not recover from trial {state.trials[-1].trial}: {lap.reason}.")
+        self._judge.step_ms = self.step_ms
+        if self._judge.take_lap(lap, self.request):
             self._advance()
-            return
-        asked = self._asked_for(request)
-        if asked is None:
-            return
-        record = Record(
-            asked.trial, asked.weights, lap.lap_time, lap.track_use, lap.outcome, lap.reason
-        )
-        if lap.outcome is Outcome.INTERRUPTED:
-            self.record("interrupted", trial=asked.trial, reason=lap.reason, **self._costs(lap))
-            self._say(f"The lap does not count, because {lap.reason}. It is driven again.")
-            return
-        self._judged.add((request.token, request.trial))
-        failed = lap.lap_time is None or (lap.track_use or 0.0) > state.track_use_limit
-        rescued = failed and state.settings.abandon_trials
-        if asked.purpose is Purpose.TRIAL or not state.modelled:
-            self._add_trial(record, lap, asked.fallback if rescued else {})
-        elif failed and asked.weights != state.seed:
-            # The best weights are not safe after all. The seed will tell if the car has changed.
-            self._add_trial(record, lap, state.seed)
-        else:
-            self._add_check(record, lap)
-        self._advance()
 
-    def _asked_for(self, heard: Request) -> Request | None:
-        if self._listening:
-            wanted = heard.purpose in (Purpose.TRIAL, Purpose.CHECK)
-            if not wanted or (heard.token, heard.trial) in self._judged:
-                return None
-            return replace(heard, trial=max(heard.trial, self.state.next_trial))
-        for asked in (self.request, self.state.open_request):
-            if asked is None or asked.purpose not in (Purpose.TRIAL, Purpose.CHECK):
-                continue
-            if heard.token == asked.token:
-                return asked
-            if not heard.token and heard.trial == asked.trial and heard.weights == asked.weights:
-                return asked  # From a lap timer of the user's own, which need not echo the token.
-        return None
-
-    def _is_overrun(self, lap: Lap) -> bool:
-        """Leaving the track just after a trial was given up is still that trial's doing."""
-        if lap.outcome is not Outcome.UNFINISHED:
-            return False
-        if lap.request.purpose is Purpose.CHECK:
-            return not lap.began and self._asked_for(lap.request) is not None
-        last = self.state.trials[-1]
-        return (lap.request.trial, lap.request.weights) == (last.trial, last.weights)
-
-    def _add_trial(self, record: Record, lap: Lap, recover_on: dict[str, float]) -> None:
-        state, tuner = self.state, self.state.tuner
-        tuner.space.point(record.weights)  # Refuse foreign weights before they reach the journal.
-        threshold = state.open_threshold if state.open_request else tuner.threshold
-        record = replace(record, threshold=threshold)
-        write_trace(self.folder, f"trial-{record.trial}", lap.trace)
-        self.record("trial", **asdict(record), recover_on=recover_on, **self._costs(lap))
-        self._say(wording.lap_line(f"trial {record.trial}", record))
-
-    def _add_check(self, record: Record, lap: Lap) -> None:
-        """One odd lap is driven again. Two in a row mean that the car has changed."""
-        change = drift.change(record, self.state.modelled, self.state.track_use_limit)
-        confirmed = change and self.state.suspect_check
-        self.record("check", **asdict(record), suspect=bool(change), **self._costs(lap))
-        self._say(wording.lap_line("check", record))
-        if confirmed:
-            self.record("drift", message=change)
-            self._say(
-                f"The car has changed: {change}. Measuring the threshold and the safe set anew."
-            )
-
-    def _costs(self, lap: Lap) -> dict[str, Any]:
-        costs = {"laps_driven": lap.laps_driven, "seconds_driven": lap.seconds_driven}
-        return costs | ({"step_ms": self.step_ms} if self.step_ms else {})
+    def on_departure(self, departure: Departure) -> None:
+        if self._judge.take_departure(departure):
+            self.save()
 
     def configure(self, values: Mapping[str, Any]) -> None:
         """Change live settings. A trial that is under way goes on, and the next decision obeys."""
@@ -255,7 +136,7 @@ class Session:
 
     def discard(self) -> str:
         """Forget the last trial. The journal keeps it."""
-        own = self.state.modelled[len(self.state.prior) :]
+        own = self.state.own
         if not own:
             raise InputError("There is no trial to discard.")
         return self._command("discard", f"Discarded trial {own[-1].trial}.", trial=own[-1].trial)
@@ -264,24 +145,25 @@ class Session:
         self.record(event, **details)
         self._say(message)
         self._advance()
-        return message
-
-    def record(self, event: str, **details: Any) -> None:
-        """Put an event on disk, and then act on it."""
-        entry = {"event": event, **details, "at": time.time()}
-        self._journal.append(entry)
-        self.state.apply(entry)
+        return f"{message} {self.books.error}".strip()
 
     def save(self) -> None:
-        write_outputs(self.folder, self.state)
+        self.books.save()
         self.on_saved()
 
+    def _note_disk(self) -> None:
+        if self._held_by_disk != bool(self.books.error):
+            self._held_by_disk = bool(self.books.error)
+            waits = f"{self.books.error} Until then no trial is driven, and nothing is lost."
+            self._say(waits if self._held_by_disk else "The run is saved again.")
+
     def _advance(self) -> None:
+        self._note_disk()
         if self._listening:
             self.save()
             return
         state, self.model = self.state, self._next_model()
-        request = self._next_request()
+        request = next_request(state, self._needs_model, may_try=not self._held_by_disk)
         token, threshold = f"{state.start['run']}-{state.requests}{request.token}", None
         if request.purpose is Purpose.TRIAL:
             threshold, earlier = state.tuner.threshold, state.open_request
@@ -289,7 +171,7 @@ class Session:
                 token = earlier.token
         self.request = request = replace(request, token=token)
         fields = {name: getattr(request, name) for name in ("trial", "purpose", "weights", "token")}
-        self.record("request", **fields, threshold=threshold)
+        self.record("request", **fields, threshold=threshold, final=token.endswith(FINAL))
         self._publish(request)
         self.save()
         for note in state.tuner.notes:
@@ -308,7 +190,7 @@ class Session:
     def _next_model(self) -> CarModel | None:
         """Also begins and ends the warm-up. One that is held up begins again at its first stage."""
         state = self.state
-        held_up = state.paused or state.finished_by_user or state.stopped
+        held_up = state.paused or state.finished_by_user or state.stopped or self._held_by_disk
         warm_up, self._warm_up = self._warm_up, None
         if warm_up and (held_up or not self._needs_model):
             warm_up.close()
@@ -319,27 +201,3 @@ class Session:
         driven_on = state.driven_on
         model = CarModel(model_in(driven_on), learn_grip=driven_on.learn_grip)
         return model if self._own_controller else None
-
-    def _next_request(self) -> Request:
-        state, settings = self.state, self.state.settings
-        if state.stopped:
-            return Request({}, state.next_trial, Purpose.STOP)
-        if self._needs_model:
-            centred = {"q_contour": max(settings.q_contour, _WARM_UP_CONTOUR)}
-            return Request(state.seed | centred, state.next_trial, Purpose.HOLD, WARM_UP)
-        active = not (state.paused or state.finished_by_user)
-        known = state.check_due
-        # After a lap was given up, the way back to safe weights must not wait for the model.
-        if active and known and (state.may_overrun or state.best):
-            return Request(known, state.next_trial, Purpose.CHECK, fallback=known)
-        weights, best = state.tuner.ask(), state.best
-        if best is None and weights is None:
-            return Request({}, state.next_trial, Purpose.STOP)
-        if weights is None or not active:
-            return Request(best or state.seed, state.next_trial, Purpose.HOLD)
-        request = Request(weights, state.next_trial, Purpose.TRIAL, fallback=best or {})
-        if not settings.abandon_trials or best is None or weights == state.seed:
-            return request
-        return replace(
-            request, time_limit=state.tuner.threshold or 0.0, track_use_limit=state.track_use_limit
-        )

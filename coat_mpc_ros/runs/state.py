@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from coat_mpc_ros.laps.records import Outcome, Purpose, Request
+from coat_mpc_ros.runs.departure_count import DepartureCount
 from coat_mpc_ros.runs.journal import Event
 from coat_mpc_ros.runs.learned import Learned
 from coat_mpc_ros.settings import Settings, TuningSettings
@@ -54,13 +55,16 @@ class RunState:
         self.settings = Settings().changed(start["settings"])
         self.trials: list[Record] = []
         self.prior: list[Record] = []
+        self.unproven: list[Record] = []  # From other conditions. Not in the model, unless trusted.
+        self.odd_lap: int | None = None  # The seed lap that the other two outvoted.
         self.discarded: list[int] = []
+        self.left_track = DepartureCount(start["version"])
         self.drifts: list[Event] = []
         self.laps: list[Event] = []  # Of a replay: every flying lap.
         self.notes: list[str] = []
         self.open_request: Request | None = None  # The last trial asked for, until it is answered.
         self.open_threshold: float | None = None
-        self.requests = self.next_trial = self.trials_since_check = 0
+        self.requests = self.next_trial = self.trials_since_check = self.interruptions = 0
         self.check_due: dict[str, float] | None = None  # Known weights to drive before a new trial.
         self.suspect_check = False  # Whether the last check lap was odd.
         self.may_overrun = False  # The last trial was abandoned, and the car has not recovered yet.
@@ -69,7 +73,8 @@ class RunState:
         self.learned = Learned()
         self.laps_driven = self.seconds_driven = 0.0
         self.step_ms: dict[str, float | None] = {"median": None, "p99": None}
-        self._model_from = 0
+        self._model_from = self._prior_from = 0
+        self._in_final_check = False
         self._tuner: OpenTuner | None = None
         for event in events:
             self.apply(event)
@@ -89,12 +94,18 @@ class RunState:
 
     @property
     def departures(self) -> int:
-        in_warm_ups = sum(stage["departures"] for stage in self.learned.stages)
-        return int(sum(trial.departure for trial in self.trials) + in_warm_ups)
+        return self.left_track.total
+
+    @property
+    def own(self) -> list[Record]:
+        """This run's trials that are in the model."""
+        return [t for t in self.trials if t.trial >= self._model_from and t.trial != self.odd_lap]
 
     @property
     def modelled(self) -> list[Record]:
-        return self.prior + [record for record in self.trials if record.trial >= self._model_from]
+        own = self.own
+        first = sum(record.trial < self._prior_from for record in own)
+        return own[:first] + self.prior + own[first:]
 
     @property
     def tuner(self) -> OpenTuner:
@@ -128,7 +139,9 @@ class RunState:
             return NO_WEIGHTS
         if self.stopped:
             return STOPPED
-        return FINISHED if self.finished_by_user else str(self.tuner.status)
+        if self.finished_by_user:
+            return FINISHED
+        return str(Status.RUNNING if self._in_final_check else self.tuner.status)
 
     @property
     def reason(self) -> str:
@@ -138,6 +151,8 @@ class RunState:
             return self.stopped
         if self.finished_by_user:
             return "Ended on request."
+        if self._in_final_check:
+            return "Driving the seed once more, to see whether the car has changed."
         if stage := self.learned.stage:
             return f"Warm-up, stage {stage['number']}: up to {stage['speed_limit']:.2f} m/s."
         if self.tuner.status is Status.BUDGET:
@@ -158,13 +173,19 @@ class RunState:
         self.seconds_driven += event.get("seconds_driven", 0.0)
         self.step_ms = event.get("step_ms", self.step_ms)
         self.learned.apply(event, self.settings)
+        self.left_track.apply(event)
+        if event["event"] in ("trial", "check", "stopped", "resume", "unpause"):
+            self.interruptions = 0
         match event["event"]:
             case "stopped":
                 self.stopped = event["reason"]
+            case "interrupted":
+                self.interruptions += 1
             case "controller":
                 self.settings = self.settings.changed(event["values"])
             case "request":
                 self.requests += 1
+                self._in_final_check = event.get("final", False)
                 if event["purpose"] == Purpose.TRIAL:
                     self.open_threshold = event["threshold"]
                     self.open_request = Request(
@@ -173,7 +194,8 @@ class RunState:
             case "trial":
                 self._add_trial(event)
             case "overrun":
-                self.trials[-1] = replace(self.trials[-1], track_use=event["track_use"])
+                use = max(self.trials[-1].track_use or 0.0, event["track_use"] or 0.0)
+                self.trials[-1] = replace(self.trials[-1], track_use=use or None)
                 self.may_overrun, self._tuner = False, None
             case "check":
                 self.may_overrun = False
@@ -182,17 +204,28 @@ class RunState:
                     self.check_due, self.trials_since_check = None, 0
             case "drift":
                 self.drifts.append(event | {"trial": self.next_trial})
-                self.prior, self._model_from = [], self.next_trial
-                self.check_due = self.open_request = self._tuner = None
-                self.trials_since_check, self.suspect_check = 0, False
+                self._start_afresh(unproven=[])
+            case "unproven":
+                self._start_afresh(unproven=self.modelled)
+            case "trust":
+                fastest = self.tuner.best_lap_time or 0.0  # A faster lap would be only hearsay.
+                self.prior = [lap for lap in self.unproven if (lap.lap_time or fastest) >= fastest]
+                self.unproven, self._prior_from = [], self.next_trial
+            case "distrust":
+                self.unproven = []
+            case "odd_lap":
+                self.odd_lap, self._tuner = event["trial"], None
             case "discard":
                 self.discarded.append(event["trial"])
                 self.trials = [record for record in self.trials if record.trial != event["trial"]]
                 self.open_request, self._tuner, self.may_overrun = None, None, False
                 self.check_due = self.check_due if self.modelled else None
             case "prior":
-                self.prior = [Record.of(trial) for trial in event["trials"]]
-                self.check_due, self._tuner = self.seed, None
+                trials = [Record.of(trial) for trial in event["trials"]]
+                if event.get("unproven"):
+                    self.unproven = trials
+                else:
+                    self.prior, self.check_due, self._tuner = trials, self.seed, None
             case "resume":
                 self._resume(event["settings"])
             case "settings":
@@ -208,6 +241,11 @@ class RunState:
                 self.laps += event["laps"]
             case "note":
                 self.notes.append(event["text"])
+
+    def _start_afresh(self, unproven: list[Record]) -> None:
+        self.prior, self.unproven, self._model_from = [], unproven, self.next_trial
+        self.check_due = self.open_request = self.odd_lap = self._tuner = None
+        self.trials_since_check, self.suspect_check, self.may_overrun = 0, False, False
 
     def _add_trial(self, event: Event) -> None:
         record = Record.of(event)

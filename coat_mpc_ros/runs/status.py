@@ -12,7 +12,7 @@ def status_fields(session: Session) -> Fields:
     tuner = state.tuner
     return {
         "state": "paused" if state.paused else state.status,
-        "reason": state.reason,
+        "reason": session.books.error or state.reason,
         "trials": len(state.trials),
         "threshold": tuner.threshold or 0.0,
         "seed_lap_time": tuner.seed_lap_time or 0.0,

@@ -62,6 +62,17 @@ def count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
+def unproven_line(reason: str) -> str:
+    return f"The earlier laps count only once the car has repeated some of them: {reason}."
+
+
+def prior_lines(prior: Event) -> list[str]:
+    left_out = prior["outside_ranges"]
+    aside = f", leaving out {left_out} outside the ranges" if left_out else ""
+    first = f"Starting from {count(len(prior['trials']), 'earlier trial')}{aside}."
+    return [first, unproven_line(prior["unproven"])] if prior["unproven"] else [first]
+
+
 def cost_text(state: RunState) -> str:
     return (
         f"{count(len(state.trials), 'trial')}, {state.laps_driven:.1f} laps driven, "

@@ -150,6 +150,11 @@ class InterfaceSettings(Group):
     twist_frame: str = setting(
         "body", "The frame of the odometry's linear velocity.", choices=("body", "world")
     )
+    sensor_topic: str = setting(
+        "",
+        "A topic of any type that must keep arriving, for an estimator that goes on predicting "
+        "when blind. Empty: none.",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -185,6 +190,9 @@ class ControlSettings(Group):
     max_speed: float = setting(3.2, "Speed limit.", 0.3, 20, unit="m/s")
     max_yaw_rate: float = setting(4.25, "Yaw rate limit.", 0.5, 20, unit="rad/s")
     max_torque: float = setting(1.0, "Torque limit, as a duty cycle.", 0.1, 1)
+    brake_torque: float = setting(
+        0.0, "The most reverse torque that a stop may use. 0 for a car without a brake.", 0, 1
+    )
     max_steer: float = setting(0.349, "Limit of the steering command.", 0.05, 1, unit="rad")
     border_margin: float = setting(
         0.04, "Planned room between the car's side and the border.", 0, 5, unit="m"

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 
 _MOST_PROJECTION_STEPS = 200
+_LONGEST_CUT = 3.0  # Track widths of centre line.
 
 
 class Track:
@@ -102,6 +103,30 @@ class Track:
             if inside.any():
                 away = np.where(inside, away, np.inf)
         return self.project(x, y, int(np.argmin(away)) * self.spacing)
+
+    def across_turn(self, x: float, y: float, near: float) -> tuple[float, float] | None:
+        """Like `project`, but on the nearer side of a turn whose inner borders overlap.
+
+        None if there is no such turn close by.
+        """
+        index = math.floor(near / self.spacing)
+        if index % len(self._rows) not in self._near_overlap:
+            return None
+        around = np.arange(index - self._longest_cut, index + self._longest_cut + 1)
+        away = np.linalg.norm(self.points.take(around, axis=0, mode="wrap") - (x, y), axis=1)
+        return self.project(x, y, int(around[np.argmin(away)]) * self.spacing)
+
+    @property
+    def _longest_cut(self) -> int:
+        return min(round(_LONGEST_CUT * self.min_width / self.spacing), len(self._rows) // 4)
+
+    @cached_property
+    def _near_overlap(self) -> frozenset[int]:
+        inner_width = np.where(self.curvature > 0, self.left, self.right)
+        tight = np.flatnonzero(np.abs(self.curvature) * inner_width > 1)
+        reach = self._longest_cut // 2
+        near = (tight[:, None] + np.arange(-reach, reach + 1)) % len(self._rows)
+        return frozenset(np.unique(near).tolist())
 
     def outline(self, count: int = 48) -> list[list[float]]:
         """A few rows of x, y, left and right width: enough to tell two tracks apart."""

@@ -1,14 +1,15 @@
 """Follow a moving car along the centre line, and notice when it was moved instead."""
 
+import cmath
 import math
 
 from coat_mpc_ros.track.geometry import Track
 
 CLOCK_RESET = 0.5  # s. A stamp that steps back less than this is jitter.
-_STAMP_JITTER = 0.02  # s
+STAMP_JITTER = 0.02  # s
 _SPEED_SURPRISE = 3.0  # m/s above twice the recent speed.
 _SPEED_WINDOW = 0.08  # s
-_LONGEST_GAP = 1.5  # s. After more, the car could be anywhere.
+LONGEST_GAP = 1.5  # s. After more, the car could be anywhere.
 _SEARCH_PERIOD = 0.1  # s between searches of the whole track, while the car is off it.
 
 
@@ -33,16 +34,18 @@ class Progress:
         if -CLOCK_RESET < elapsed <= 0:
             return False
         track = self._track
-        jumped = not 0 < elapsed < _LONGEST_GAP
+        jumped = not 0 < elapsed < LONGEST_GAP
         if not jumped and self.speed is not None:
-            reach = (2 * self.speed + _SPEED_SURPRISE) * (elapsed + _STAMP_JITTER)
+            reach = (2 * self.speed + _SPEED_SURPRISE) * (elapsed + STAMP_JITTER)
             jumped = math.hypot(x - self.x, y - self.y) > reach + 0.1 * track.min_width
+        was_off, move = self.track_use > 1, complex(x - self.x, y - self.y)
         self.time, self.x, self.y = time, x, y
         if jumped:
             self.s, self.track_use = track.locate(x, y, yaw)
         else:
             self.s, self.track_use = track.project(x, y, self.s)
-            if self.track_use > 1 and abs(time - self._searched_at) > _SEARCH_PERIOD:
+            self._cut_across(move)
+            if was_off and self.track_use > 1 and abs(time - self._searched_at) > _SEARCH_PERIOD:
                 self._searched_at = time
                 s, track_use = track.locate(x, y, yaw)
                 if track_use < 1:  # It is on another stretch.
@@ -54,6 +57,17 @@ class Progress:
             self.speed = math.hypot(x - self._anchor[1], y - self._anchor[2]) / window
             self._anchor = time, x, y
         return True
+
+    def _cut_across(self, move: complex) -> None:
+        """A turn that is tighter than the track is wide has no inner border, and may be cut."""
+        track = self._track
+        other = track.across_turn(self.x, self.y, self.s)
+        if other is None or other[1] >= self.track_use:
+            return
+        before, after = (cmath.exp(1j * track.pose(s)[2]) for s in (self.s, other[0]))
+        if other[0] > self.s and (self.track_use > 1 or (move / after).real > (move / before).real):
+            self.s = other[0]
+        self.track_use = other[1]
 
     def search(self, yaw: float | None) -> None:
         """Look for the car on the whole track, as after it was carried across a crossing."""

@@ -9,10 +9,10 @@ import pytest
 from benchmarks.driving import track_named
 from coat_mpc_ros.bags.writer import BagWriter
 from coat_mpc_ros.car.state import CarState
-from coat_mpc_ros.laps.records import InForce, Request
+from coat_mpc_ros.laps.records import InForce, Purpose, Request
 from coat_mpc_ros.messages import in_force_fields, odometry_fields
 from support.bags import CRS, CRS_ROS1, ODOMETRY, POSE, write_bag
-from support.data import DEMO, public_data, steady_drive, summary_of
+from support.data import DEMO, public_data, state_at, steady_drive, summary_of
 
 STATES = steady_drive(3)
 LAP = pytest.approx(DEMO.length / 2, abs=0.002)
@@ -220,15 +220,68 @@ def test_a_recorded_run_replays_to_the_same_trials_and_can_be_built_on(cli, tmp_
     assert summary_of(tmp_path / "next")["prior_trials"] == 7 and "\ncheck " in out
 
 
-def test_weights_set_by_hand_become_trials(cli, tmp_path):
-    bag = BagWriter(tmp_path / "bag")
-    for index, state in enumerate(steady_drive(7)):
-        weights = {"q_contour": 500.0 if index < 1400 else 90.0, "q_lag": 500.0, "r_steer": 0.5}
-        in_force = in_force_fields(InForce(Request(weights), 0, state.time))
+def replay_with_weights(cli, folder, states, request_at, discarded=()):
+    bag = BagWriter(folder / "bag")
+    for index, state in enumerate(states):
+        in_force = in_force_fields(InForce(request_at(index), 0, state.time))
         bag.write("/odom", ODOMETRY, state.time, odometry_fields(state, "map"))
         bag.write("/active_weights", "coat_mpc_ros/msg/Weights", state.time, in_force)
+    status = {"settings": "{}", "discarded": list(discarded)}
+    bag.write("/tuner/status", "coat_mpc_ros/msg/TunerStatus", states[-1].time, status)
     bag.close()
-    cli("replay", tmp_path / "bag", "--out", tmp_path / "out", *QUIET)
-    found = [trial["weights"] for trial in summary_of(tmp_path / "out")["trials"]]
+    cli("replay", folder / "bag", "--out", folder / "out", *QUIET)
+    return summary_of(folder / "out")
+
+
+def by_hand(index):
+    return Request({"q_contour": 500.0 if index < 1400 else 90.0, "q_lag": 500.0, "r_steer": 0.5})
+
+
+def test_weights_set_by_hand_become_trials(cli, tmp_path):
+    summary = replay_with_weights(cli, tmp_path, steady_drive(7), by_hand)
+    found = [trial["weights"] for trial in summary["trials"]]
     assert found == [{"q_contour": value, "q_lag": 500} for value in (500, 500, 500, 90, 90)]
     assert "r_steer: 0.5" in (tmp_path / "out/best.yaml").read_text()
+
+
+def test_the_crash_of_weights_set_by_hand_is_not_hidden(cli, tmp_path):
+    states = steady_drive(10)
+    x, y, time = states[-1].x, states[-1].y, states[-1].time
+    step = x - states[-2].x, y - states[-2].y
+    states += [CarState(time + k / 50, x + k * step[0], y + k * step[1], 0) for k in range(1, 150)]
+    summary = replay_with_weights(cli, tmp_path, states, by_hand)
+    assert summary["departures"] > 0 and summary["best"]["q_contour"] == 500
+    assert summary["trials"][-1]["track_use"] > 1
+
+
+def test_a_discarded_trial_stays_discarded(cli, tmp_path):
+    def trial(index):
+        number = index // 450
+        return Request({"q_contour": 500.0 - number, "q_lag": 500.0}, number, Purpose.TRIAL)
+
+    summary = replay_with_weights(cli, tmp_path, steady_drive(6.2), trial, discarded=[2])
+    assert [trial["trial"] for trial in summary["trials"]] == [0, 1, 3]
+
+
+@pytest.mark.parametrize(
+    "glitch",
+    [
+        lambda s: CarState(s.time, 0, 0, 0),
+        lambda s: state_at(DEMO, s.time, 2 * (s.time - 1000) - 1, offset=0.3),
+        lambda s: state_at(DEMO, s.time, 2 * (s.time - 1000) - 0.7),
+    ],
+    ids=["zeros", "aside", "ahead"],
+)
+def test_bad_frames_cost_no_lap(replay, tmp_path, glitch):
+    states = [glitch(s) if k % 290 in (22, 23) else s for k, s in enumerate(STATES)]
+    laps, said = replay(write_bag(tmp_path / "b", states))
+    assert laps == [LAP] * 3 and "left out" in said
+
+
+@pytest.mark.parametrize(
+    "name, track", [("occluded", "clean"), ("outliers", "clean"), ("hairpin_cut", "hairpin")]
+)
+def test_public_logs_with_glitches_and_short_cuts(replay, name, track):
+    track = public_data(f"cases/tracks/{track}.csv")
+    laps, _ = replay(public_data(f"cases/logs/{name}.csv"), "--track", track)
+    assert laps == pytest.approx([6.0] * 3, rel=0.002)

@@ -6,7 +6,6 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.driving import track_named
-from benchmarks.landscapes import Landscape
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.records import Lap, Outcome, Purpose, Request
 from coat_mpc_ros.runs.journal import read_events
@@ -15,44 +14,7 @@ from coat_mpc_ros.runs.session import Session
 from coat_mpc_ros.runs.state import RunState
 from coat_mpc_ros.settings import Settings, load_settings
 from support.data import ROOT, summary_of
-
-BOWL = Landscape.bowl((100, 250), (500, 500), 0.12)
-
-
-@pytest.fixture
-def start(tmp_path):
-    """Starts a session in one folder. The previous one dies first, without a goodbye."""
-    sessions = []
-
-    def run(source="sim", **values):
-        for session in sessions:
-            session.close()
-        settings = Settings(**{"out": str(tmp_path / "run"), **values})
-        said = []
-        sessions.append(Session(settings, track_named(settings.track), source, say=said.append))
-        sessions[-1].said = said
-        sessions[-1].start()
-        return sessions[-1]
-
-    yield run
-    for session in sessions:
-        session.close()
-
-
-def answer(session, slower=1.0):
-    lap_time, use = BOWL.drive(*session.request.weights.values())
-    return Lap(session.request, Outcome.COMPLETED, 0, slower * lap_time, use, laps_driven=1.2)
-
-
-def drive(session, laps=100, slower=1.0):
-    for _ in range(laps):
-        if session.request.purpose in (Purpose.TRIAL, Purpose.CHECK):
-            session.on_lap(answer(session, slower))
-    return session
-
-
-def kinds(session):
-    return [event["event"] for event in read_events(session.folder)]
+from support.sessions import answer, drive, kinds
 
 
 def test_a_run_ends_on_its_best_weights(start):
@@ -218,7 +180,7 @@ def test_a_seed_lap_that_ended_while_the_tuner_was_dead_is_kept(start):
 
 def test_one_odd_check_lap_is_not_drift(start):
     drive(start(), 3)
-    session = drive(drive(start(), 1, slower=1.05))
+    session = drive(drive(start(), 1, slower=1.05), 2)
     assert kinds(session).count("check") == 2 and not session.state.drifts
 
 

@@ -1,0 +1,55 @@
+"""The reasons not to drive, each with what to do about it."""
+
+from enum import Enum
+
+from coat_mpc_ros.laps.records import Halt
+
+
+class Fault(Enum):
+    """Several share a `halt`, because other nodes know only the released values of that."""
+
+    DISABLED = Halt.DISABLED, "The car is disabled."
+    NO_MODEL = Halt.DISABLED, "Waiting for the tuner, which begins with a warm-up."
+    SILENT = (
+        Halt.STALE_ODOMETRY,
+        "No odometry is arriving, or only zeros or one pose. "
+        "Check its topic, the network and the tracking.",
+    )
+    SENSOR_SILENT = (
+        Halt.STALE_ODOMETRY,
+        "Nothing is arriving on sensor_topic. Check its name, and that the sensor sees the car.",
+    )
+    LATE = (
+        Halt.STALE_ODOMETRY,
+        "The odometry arrives later and later. Check the network and the estimator's load. "
+        "A simulator with its own clock needs use_sim_time.",
+    )
+    IMPOSSIBLE = (
+        Halt.BAD_ODOMETRY,
+        "The odometry holds a NaN or an impossible value. Check the estimator.",
+    )
+    WRONG_TWIST = (
+        Halt.BAD_ODOMETRY,
+        "The odometry's velocity does not fit its positions. "
+        "Check twist_frame: motion-capture drivers often need world.",
+    )
+    MOVED = Halt.MOVED, "The car was lifted or moved, or its clock jumped."
+    BLOCKED = (
+        Halt.BLOCKED,
+        "The car does not move off, or its pose is frozen. "
+        "Check its battery and switch, what is in its way, and the tracking.",
+    )
+    OFF_TRACK = (
+        Halt.OFF_TRACK,
+        "The car is off the track. Put it back, or check that track and odometry share a frame.",
+    )
+    WRONG_WAY = Halt.WRONG_WAY, "The car faces the wrong way. Turn it round, or set reverse_track."
+    STALLED = Halt.STALLED, "The car has stopped making progress."
+    SOLVER = Halt.SOLVER, "The solver failed repeatedly."
+
+    def __init__(self, halt: Halt, advice: str) -> None:
+        self.halt, self.advice = halt, advice
+
+    @classmethod
+    def of(cls, halt: Halt) -> "Fault":
+        return next(fault for fault in cls if fault.halt is halt)

@@ -1,0 +1,88 @@
+"""Which odometry the controller can use, and how old it is.
+
+`now` is the receiver's clock. It may differ from that of the stamps by any constant.
+"""
+
+import math
+
+from coat_mpc_ros.car.state import ROLLING, CarState
+from coat_mpc_ros.control.faults import Fault
+from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.track.geometry import Track
+from coat_mpc_ros.track.outliers import SampleFilter
+from coat_mpc_ros.track.progress import STAMP_JITTER
+
+BRIEF_DROPOUT = 1.0  # s. After a longer one, somebody may have walked up to the car.
+_IMPOSSIBLE = 5.0  # × the speed and yaw-rate limits.
+_SMOOTHING, _LEARNING = 0.2, 1.0  # s
+_JITTER = 0.005  # s
+_CLOCK_DRIFT = 0.002  # s/s between two computers. NTP slews at a quarter of this.
+
+
+class OdometryWatch:
+    """`last` is the newest usable sample. It came `lateness` seconds later than usual."""
+
+    def __init__(self, settings: Settings, track: Track) -> None:
+        self._settings = settings
+        self._filter = SampleFilter(track)
+        self.last: CarState | None = None
+        self.lateness = 0.0
+        self._arrived = -math.inf
+        self._sensor_heard = -math.inf if settings.sensor_topic else math.inf
+        self._latency = self._usual_latency = 0.0
+        self._usual_from: float | None = None  # Until then, the usual latency is being learned.
+        self._impossible = False
+
+    def hear_sensor(self, now: float) -> None:
+        self._sensor_heard = now
+
+    def silence(self, now: float) -> float:
+        """Seconds since usable odometry arrived."""
+        return now - self._arrived
+
+    def age(self, now: float) -> float:
+        """Seconds since the car was last seen, beyond the usual latency."""
+        return max(self.silence(now) + self.lateness, now - self._sensor_heard)
+
+    def fault(self, now: float) -> Fault | None:
+        timeout = self._settings.odometry_timeout
+        if self.age(now) < timeout:
+            return None
+        if now - self._sensor_heard >= timeout:
+            return Fault.SENSOR_SILENT
+        if self.lateness > self.silence(now):
+            return Fault.LATE
+        return Fault.IMPOSSIBLE if self._impossible else Fault.SILENT
+
+    def usable(self, state: CarState, now: float) -> list[CarState]:
+        """What `SampleFilter` passes on, unless the sample is nonsense or a blind estimator's."""
+        self._impossible = not self._is_possible(state)
+        if self._impossible or now - self._sensor_heard >= self._settings.odometry_timeout:
+            return []
+        last = self.last
+        if last and state.body[:3] == last.body[:3] and state.speed > ROLLING:  # It is frozen.
+            return []
+        samples = self._filter.take(state)
+        if samples and last and samples[0].time < last.time - STAMP_JITTER:
+            self._usual_from = None  # Latency never sets stamps back, so the clock did.
+        return samples
+
+    def use(self, state: CarState, now: float) -> None:
+        """Take a usable sample that is newer than the last."""
+        silence, latency = self.silence(now), now - state.time
+        if self._usual_from is None or silence > BRIEF_DROPOUT:
+            self._usual_from, self._latency = now + _LEARNING, latency
+        self._latency += (latency - self._latency) * min(silence / _SMOOTHING, 1.0)
+        most = math.inf if now < self._usual_from else self._usual_latency + _CLOCK_DRIFT * silence
+        self._usual_latency = min(self._latency, most)
+        self.lateness = max(latency - self._usual_latency - _JITTER, 0.0)
+        self.last, self._arrived = state, now
+
+    def _is_possible(self, state: CarState) -> bool:
+        settings = self._settings
+        return (
+            state.is_finite
+            and abs(state.x) + abs(state.y) < 1e9
+            and state.speed < _IMPOSSIBLE * max(settings.max_speed, 3)
+            and abs(state.yaw_rate) < _IMPOSSIBLE * max(settings.max_yaw_rate, 4)
+        )

@@ -1,0 +1,39 @@
+"""Laps that were driven under other conditions count only once this car has repeated some."""
+
+from coat_mpc_ros.runs.state import Record, RunState
+from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.settings.catalogue import MODEL_NAMES
+
+_LIMITS = ("rate", "horizon", "max_speed", "max_yaw_rate", "max_torque", "max_steer")
+
+
+def changed_settings(before: Settings, after: Settings, with_model: bool = True) -> str:
+    """Names the first changed setting on which a lap depends. Empty if there is none."""
+    for name in (*_LIMITS, "border_margin", *(MODEL_NAMES if with_model else ())):
+        if (then := getattr(before, name)) != (now := getattr(after, name)):
+            return f"{name} was {then:g}, and is {now:g}"
+    return ""
+
+
+def to_repeat(state: RunState) -> dict[str, float] | None:
+    """The next unproven weights to drive: those halfway to the best lap, and then the best."""
+    clean = [lap for lap in state.unproven if _is_clean(lap, state)]
+    if not clean:
+        return None
+    best = min(clean, key=_lap_time)
+    halfway = (_lap_time(clean[0]) + _lap_time(best)) / 2
+    middle = min(clean, key=lambda lap: abs(_lap_time(lap) - halfway))
+    driven = [lap.weights for lap in state.own]
+    return next((lap.weights for lap in (middle, best) if lap.weights not in driven), None)
+
+
+def _is_clean(lap: Record, state: RunState) -> bool:
+    return not any(
+        other.violation or (other.track_use or 0.0) > state.track_use_limit
+        for other in state.unproven
+        if other.weights == lap.weights
+    )
+
+
+def _lap_time(lap: Record) -> float:
+    return lap.lap_time or 0.0

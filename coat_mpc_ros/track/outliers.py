@@ -1,0 +1,135 @@
+"""Leave out the odometry samples that no car could have produced.
+
+The controller, the lap timer and replay all read their samples through this filter.
+"""
+
+import math
+from collections import deque
+
+from coat_mpc_ros.car.state import ROLLING, CarState
+from coat_mpc_ros.track.geometry import Track
+from coat_mpc_ros.track.progress import CLOCK_RESET, LONGEST_GAP, STAMP_JITTER
+
+_ACCELERATION = 15.0  # m/s². More than rubber gives without downforce.
+_LEAST_TOLERANCE = 0.05  # Track widths.
+_SCATTERS = 5.0  # The tolerance for noisy positions, in their mean distance from the prediction.
+_SCATTER_SAMPLES = 50
+_VELOCITY_WINDOW = 0.045  # s
+# What may change from one sample to the next: at once, and for each second between them.
+_YAW = 0.3, 10.0
+_VELOCITY = 0.5, _ACCELERATION
+_YAW_RATE = 3.0, 100.0
+_CLOCK_STEP = 0.05  # s
+_PERSISTS, _PERSISTS_SAMPLES = 0.1, 100  # s, or samples if the clock stands still.
+_LONGEST_OCCLUSION = 5.0  # s. A car that coasts unseen is at rest by then.
+
+
+class SampleFilter:
+    """A sample that does not follow from the last ones is held back.
+
+    It is dropped if a later sample does follow from them. If none does, the change was real, and
+    all that was held is passed on. `clock_stepped` is set if that change was the clock's.
+    """
+
+    def __init__(self, track: Track) -> None:
+        self.dropped = 0
+        self.clock_stepped = False
+        self._tolerance = _LEAST_TOLERANCE * track.min_width
+        self._origin_on_track = track.locate(0.0, 0.0)[1] <= 1
+        self._recent: deque[CarState] = deque()
+        self._held: list[CarState] = []
+        self._velocity = 0j
+        self._scatter, self._count = 0.0, 0
+
+    def take(self, state: CarState) -> list[CarState]:
+        """The samples that can now be used, oldest first. `state` is the last, if there are any."""
+        self.clock_stepped, held = False, self._held
+        if not math.isfinite(state.time + state.x + state.y) or self._is_occluded(state):
+            self.dropped += 1
+            return []
+        if len(self._recent) < 2 or self._follows(state):
+            self.dropped += len(held)
+            held.clear()
+            self._remember(state)
+            return [state]
+        held.append(state)
+        self.clock_stepped = len(held) == 2 and self._is_clock_step(*held)
+        persists = abs(state.time - held[0].time) >= _PERSISTS or len(held) >= _PERSISTS_SAMPLES
+        if not (persists or self.clock_stepped):
+            return []
+        self._held, self._velocity = [], 0j
+        self._recent.clear()
+        for sample in held:
+            self._remember(sample)
+        return held
+
+    def _is_occluded(self, state: CarState) -> bool:
+        """Motion capture that has lost the car sends zeros, or its last pose under new stamps."""
+        zero = state.x == state.y == 0
+        if zero and not self._origin_on_track:
+            return True
+        if not self._recent or state.time - self._recent[-1].time > _LONGEST_OCCLUSION:
+            return False
+        last = self._recent[-1]
+        return abs(self._velocity) > ROLLING if (state.x, state.y) == (last.x, last.y) else zero
+
+    def _follows(self, state: CarState) -> bool:
+        last = self._recent[-1]
+        elapsed = state.time - last.time
+        if not -CLOCK_RESET < elapsed < LONGEST_GAP or self._is_out_of_step(state):
+            return False
+        elapsed = abs(elapsed)
+        window = last.time - self._recent[0].time
+        tolerance = self._tolerance + _ACCELERATION * elapsed * (elapsed + window) / 2
+        tolerance = max(tolerance, _SCATTERS * self._scatter)
+        miss = self._miss(last, state)
+        self._count = min(self._count + 1, _SCATTER_SAMPLES)
+        self._scatter += (
+            min(miss, 2 * self._scatter + self._tolerance) - self._scatter
+        ) / self._count
+        turned = (state.yaw - last.yaw + math.pi) % math.tau - math.pi
+        # Written so that what a log lacks, and gives as NaN, passes.
+        return not (
+            miss > tolerance
+            or abs(state.z - last.z) > tolerance
+            or abs(turned) > _YAW[0] + _YAW[1] * elapsed
+            or abs(state.yaw_rate - last.yaw_rate) > _YAW_RATE[0] + _YAW_RATE[1] * elapsed
+            or math.hypot(state.vx - last.vx, state.vy - last.vy)
+            > _VELOCITY[0] + _VELOCITY[1] * elapsed
+        )
+
+    def _miss(self, before: CarState, after: CarState) -> float:
+        """Metres from where the velocity leads, less what a stamp's jitter explains."""
+        velocity = self._velocity
+        miss = complex(after.x - before.x, after.y - before.y)
+        miss -= velocity * (after.time - before.time)
+        if not velocity:
+            return abs(miss)
+        seconds = miss / velocity
+        return abs(velocity) * math.hypot(max(abs(seconds.real) - STAMP_JITTER, 0), seconds.imag)
+
+    def _is_out_of_step(self, state: CarState) -> bool:
+        """Whether the stamp went back, or on for far longer than the car took to get here."""
+        last, speed = self._recent[-1], abs(self._velocity)
+        if speed < ROLLING:
+            return False
+        driven = math.hypot(state.x - last.x, state.y - last.y) / speed
+        elapsed = state.time - last.time
+        return not min(0, driven - _CLOCK_STEP) <= elapsed <= driven + max(driven, _CLOCK_STEP)
+
+    def _is_clock_step(self, first: CarState, second: CarState) -> bool:
+        goes_on = second.time > first.time and self._miss(first, second) < self._tolerance
+        return goes_on and self._is_out_of_step(first)
+
+    def _remember(self, state: CarState) -> None:
+        recent = self._recent
+        if recent and -CLOCK_RESET < state.time - recent[-1].time <= 0:
+            return
+        if recent and not 0 < state.time - recent[-1].time < LONGEST_GAP:
+            recent.clear()
+        recent.append(state)
+        while len(recent) > 2 and state.time - recent[1].time >= _VELOCITY_WINDOW:
+            recent.popleft()
+        first = recent[0]
+        moved = complex(state.x - first.x, state.y - first.y)
+        self._velocity = moved / (state.time - first.time) if moved else 0j

@@ -1,0 +1,21 @@
+from benchmarks.landscapes import Landscape
+from coat_mpc_ros.laps.records import Lap, Outcome, Purpose
+from coat_mpc_ros.runs.journal import read_events
+
+BOWL = Landscape.bowl((100, 250), (500, 500), 0.12)
+
+
+def answer(session, slower=1.0):
+    lap_time, use = BOWL.drive(*session.request.weights.values())
+    return Lap(session.request, Outcome.COMPLETED, 0, slower * lap_time, use, laps_driven=1.2)
+
+
+def drive(session, laps=100, slower=1.0):
+    for _ in range(laps):
+        if session.request.purpose in (Purpose.TRIAL, Purpose.CHECK):
+            session.on_lap(answer(session, slower))
+    return session
+
+
+def kinds(session):
+    return [event["event"] for event in read_events(session.folder)]
