@@ -10,8 +10,7 @@ demo: install
 	@$(BIN)/coat-mpc up --sim --set sim_car=chronos
 
 test: lint browser
-	$(BIN)/pytest -n 2 -m "not realtime"
-	$(BIN)/pytest -m realtime test/nodes
+	$(BIN)/pytest -n 3 --dist worksteal
 
 install: $(INSTALLED)
 

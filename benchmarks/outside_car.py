@@ -50,7 +50,7 @@ class OutsideCar(Client):
     """`commands` holds (arrival time, message). `sense` may change or drop each state.
 
     With use_sim_time it is the source of /clock, which waits for the controller's commands.
-    `track_use` is the most that the car has seen since that was last set to 0.
+    `track_uses` holds the car's own track use at each tick.
     """
 
     state_topic, command_topic = "odom", "command"
@@ -70,7 +70,7 @@ class OutsideCar(Client):
         self.commands: list[tuple[float, Any]] = []
         self.sent: list[tuple[float, float]] = []  # Stamp, and time of publishing.
         self.state = self.car.advance_to(self.now())
-        self.track_use = 0.0
+        self.track_uses: list[float] = []
         self._answerable = True
         self._clock = self.node.create_publisher(Clock, "/clock", 10)
         self._states = self.node.create_publisher(types[0], self.state_topic, 1)
@@ -89,7 +89,7 @@ class OutsideCar(Client):
                 return
             self._clock.publish(fill(Clock(), {"clock": stamp_fields(self.now())}))
         self.state = state = self.car.advance_to(self.now())
-        self.track_use = max(self.track_use, self._track.locate(state.x, state.y)[1])
+        self.track_uses.append(self._track.locate(state.x, state.y)[1])
         sensed = self.sense(state)
         self._answerable = sensed is not None
         if sensed:

@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks.random_cars import STOCK, Build, OwnCar
 from benchmarks.stops import CAUSES, falling_behind, in_world_frame, stop_once
+from coat_mpc_ros.car.state import to_body_frame
 from coat_mpc_ros.control.faults import Fault
 from coat_mpc_ros.control.guard import TRANSITIONS, Event, State
 from coat_mpc_ros.laps.records import GIVEN_UP, Halt, InForce, Outcome, Purpose, Request
@@ -76,7 +77,13 @@ def test_a_stop_request_disables_the_car():
 def test_a_car_that_spins_is_stopped():
     drive = Drive().run(0.5)
     began = drive.rig.now
-    drive.run(0.4, lambda s: replace(s, yaw=s.yaw + 8 * (s.time - began)))
+
+    def spinning(state):
+        turned = 8 * (state.time - began)
+        vx, vy = to_body_frame(state.vx, state.vy, turned)
+        return replace(state, yaw=state.yaw + turned, vx=vx, vy=vy)
+
+    drive.run(0.4, spinning)
     assert drive.guard.halt is Halt.WRONG_WAY and drive.torques[-1] == 0
 
 

@@ -32,7 +32,7 @@ pytestmark = pytest.mark.realtime
 @pytest.fixture
 def car(stack, namespace):
     """It has the clock, and waits for the controller."""
-    settings = Settings(sim_odometry_rate=60, use_sim_time=True, sim_speed=2, sim_drag=1.1)
+    settings = Settings(sim_odometry_rate=60, use_sim_time=True, sim_speed=4, sim_drag=1.1)
     car = stack.enter_context(closing(OutsideCar(settings, namespace)))
     yield car
     assert car.commands and all(
@@ -60,7 +60,7 @@ def driving(car, speed=0.3):
 
 def rests_on_the_track(car):
     wait_for(lambda: car.state.speed < 0.05)
-    return car.commands[-1][1].torque == 0 and car.track_use < 0.76
+    return car.commands[-1][1].torque == 0 and max(car.track_uses) < 0.76
 
 
 def enable(car, value=True):
@@ -135,7 +135,7 @@ def test_the_books_hold_the_departures_that_the_car_saw(car, up, tmp_path):
     car.car.configure(Settings(sim_drag=1.1))
     wait_for(lambda: car.state.speed < 0.05)
     driving(car, 2.2)
-    car.track_use = 0
+    car.track_uses.clear()
     call(car, "tuner/finish", Trigger)
     assert process.wait(60) == 0 and rests_on_the_track(car)
     assert summary_of(tmp_path / "run")["departures"] == car.car.departures

@@ -43,7 +43,7 @@ def test_a_run_survives_the_death_of_each_node(run, client, namespace, tmp_path)
             namespace,
             "--out",
             "run",
-            sim_speed=2,
+            sim_speed=4,
             max_trials=6,
             track="oval",
             sim_car="chronos",
