@@ -52,6 +52,9 @@ CAUSES: dict[str, Callable[[Rig], None]] = {
     "The twist turns to the world frame": _sensing(lambda _: in_world_frame),
     "Odometry is lost": _sensing(lambda _: lambda state: None),
     "The pose jumps": _sensing(lambda _: lambda state: replace(state, x=state.x + 5)),
+    "The twist drops to zero": _sensing(lambda _: lambda state: replace(state, vx=0.0, vy=0.0)),
+    "The heading flips": _sensing(lambda _: lambda state: replace(state, yaw=state.yaw + math.pi)),
+    "The clock steps by 1 s": _sensing(lambda _: lambda state: replace(state, time=state.time + 1)),
     "A gap of 0.3 s": _sensing(lambda now: lambda state: state if state.time > now + 0.3 else None),
 }
 

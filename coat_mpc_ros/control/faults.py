@@ -33,7 +33,7 @@ class Fault(Enum):
         "The odometry's velocity does not fit its positions. "
         "Check twist_frame: motion-capture drivers often need world.",
     )
-    MOVED = Halt.MOVED, "The car was lifted or moved, or its clock jumped."
+    MOVED = Halt.MOVED, "The car was lifted or moved, or its odometry or clock jumped."
     BLOCKED = (
         Halt.BLOCKED,
         "The car does not move off, or its pose is frozen. "

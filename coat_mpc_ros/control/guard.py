@@ -141,6 +141,7 @@ class Guard:
         self.check_age(now)
         self.jumped, new = False, False
         for sample in self.odometry.usable(state, now):
+            self.jumped |= self.odometry.stepped
             if new := self.progress.update(sample.time, sample.x, sample.y, sample.yaw):
                 self.jumped |= self.progress.jumped
                 self.twist_check.update(sample, self.progress.jumped)

@@ -33,6 +33,11 @@ class OdometryWatch:
         self._usual_from: float | None = None  # Until then, the usual latency is being learned.
         self._impossible = False
 
+    @property
+    def stepped(self) -> bool:
+        """Whether the last usable samples began with a step in clock, heading or velocity."""
+        return self._filter.clock_stepped or self._filter.motion_jumped
+
     def hear_sensor(self, now: float) -> None:
         self._sensor_heard = now
 

@@ -110,16 +110,23 @@ class Journal:
                 with self._path.with_suffix(".torn").open("ab") as kept:
                     kept.write(self._torn + b"\n")
                 self._file.truncate(self._size)
-            self._torn = line  # Until it is whole.
-            written = 0
-            while written < len(line):
-                written += self._file.write(line[written:])
-            os.fsync(self._file.fileno())
+            self._torn = b""
+            self._write_whole(line)
         except OSError as error:
             raise JournalWriteError(
                 f"Cannot write {self._path}: {error.strerror}. Make room there."
             ) from None
-        self._torn, self._ends_line, self._size = b"", True, self._size + len(line)
+        self._ends_line, self._size = True, self._size + len(line)
+
+    def _write_whole(self, line: bytes) -> None:
+        written = 0
+        try:
+            while written < len(line):
+                written += self._file.write(line[written:])
+            os.fsync(self._file.fileno())
+        except OSError:
+            self._file.truncate(self._size)
+            raise
 
     def close(self) -> None:
         self._file.close()

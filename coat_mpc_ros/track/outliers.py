@@ -28,12 +28,13 @@ class SampleFilter:
     """A sample that does not follow from the last ones is held back.
 
     It is dropped if a later sample does follow from them. If none does, the change was real, and
-    all that was held is passed on. `clock_stepped` is set if that change was the clock's.
+    all that was held is passed on. `clock_stepped` is set if that change was the clock's, and
+    `motion_jumped` if it was one of heading or velocity.
     """
 
     def __init__(self, track: Track) -> None:
         self.dropped = 0
-        self.clock_stepped = False
+        self.clock_stepped = self.motion_jumped = False
         self._tolerance = _LEAST_TOLERANCE * track.min_width
         self._origin_on_track = track.locate(0.0, 0.0)[1] <= 1
         self._recent: deque[CarState] = deque()
@@ -43,7 +44,7 @@ class SampleFilter:
 
     def take(self, state: CarState) -> list[CarState]:
         """The samples that can now be used, oldest first. `state` is the last, if there are any."""
-        self.clock_stepped, held = False, self._held
+        self.clock_stepped, self.motion_jumped, held = False, False, self._held
         if not math.isfinite(state.time + state.x + state.y) or self._is_occluded(state):
             self.dropped += 1
             return []
@@ -57,6 +58,9 @@ class SampleFilter:
         persists = abs(state.time - held[0].time) >= _PERSISTS or len(held) >= _PERSISTS_SAMPLES
         if not (persists or self.clock_stepped):
             return []
+        last = self._recent[-1]
+        in_sight = abs(held[0].time - last.time) < _PERSISTS
+        self.motion_jumped = in_sight and self._motion_jumps(last, state)
         self._held, self._velocity = [], 0j
         self._recent.clear()
         for sample in held:
@@ -87,15 +91,21 @@ class SampleFilter:
         self._scatter += (
             min(miss, 2 * self._scatter + self._tolerance) - self._scatter
         ) / self._count
-        turned = (state.yaw - last.yaw + math.pi) % math.tau - math.pi
         # Written so that what a log lacks, and gives as NaN, passes.
         return not (
-            miss > tolerance
-            or abs(state.z - last.z) > tolerance
-            or abs(turned) > _YAW[0] + _YAW[1] * elapsed
+            miss > tolerance or abs(state.z - last.z) > tolerance or self._motion_jumps(last, state)
+        )
+
+    def _motion_jumps(self, last: CarState, state: CarState) -> bool:
+        """A step in velocity does not become plausible by lasting, so it gets one period's room."""
+        elapsed = abs(state.time - last.time)
+        period = abs(self._held[0].time - last.time) if self._held else elapsed
+        turned = (state.yaw - last.yaw + math.pi) % math.tau - math.pi
+        return (
+            abs(turned) > _YAW[0] + _YAW[1] * elapsed
             or abs(state.yaw_rate - last.yaw_rate) > _YAW_RATE[0] + _YAW_RATE[1] * elapsed
             or math.hypot(state.vx - last.vx, state.vy - last.vy)
-            > _VELOCITY[0] + _VELOCITY[1] * elapsed
+            > _VELOCITY[0] + _VELOCITY[1] * period
         )
 
     def _miss(self, before: CarState, after: CarState) -> float:

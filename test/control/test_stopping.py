@@ -46,7 +46,7 @@ class Drive:
 
 
 @pytest.mark.parametrize("after, brake", [(0.4, 0.0), (2.1, 0.3)])
-@pytest.mark.parametrize("cause", [cause for cause in CAUSES if "twist" not in cause])
+@pytest.mark.parametrize("cause", CAUSES)
 def test_a_stop_keeps_off_the_wall_and_never_reverses(cause, after, brake):
     stop = stop_once(CAR, RACING.changed({"brake_torque": brake}), cause, after)
     assert stop.speed > 1.5 and not stop.touched and stop.least_speed > -0.02
@@ -161,9 +161,9 @@ def test_a_slope_is_no_lift():
 
 
 def test_a_clock_step_goes_into_no_lap():
-    drive = Drive()
+    drive = Drive(autostart=True)
     drive.controller.request(Request({}, 0, Purpose.TRIAL), drive.rig.now)
-    spoiled, whole = drive.run(4).run(9, lambda s: replace(s, time=s.time + 0.3)).laps
+    spoiled, whole = drive.run(4).run(16, lambda s: replace(s, time=s.time + 0.3)).laps[:2]
     assert spoiled.outcome is Outcome.INTERRUPTED and whole.lap_time < 4.9
 
 
