@@ -7,10 +7,11 @@ from benchmarks import endurance, generalisation, learning_quality, stops, tunin
 CHECKS = {
     "unknown_cars": learning_quality.unknown_cars,
     "real_logs": learning_quality.real_logs,
+    "twins": learning_quality.twins,
     "stops": stops.stops,
     "glitches": stops.glitches,
-    "landscapes": generalisation.landscapes,
-    "slow_laps": generalisation.slow_laps,
+    "problems": generalisation.problems,
+    "ablations": generalisation.ablations,
     "closed_loop": tuning_quality.closed_loop,
     "sturdiness": tuning_quality.sturdiness,
     "hour": endurance.hour,

@@ -1,17 +1,24 @@
 """Lap-time landscapes: fast test beds for a tuning method."""
 
 import math
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from joblib import Memory
 from scipy.interpolate import RegularGridInterpolator
 
+from benchmarks.driving import drive_laps
+from benchmarks.venues import random_venue
 from coat_mpc_ros.tuning import Tuner, Weight
 
 Drive = Callable[[float, float], tuple[float | None, float]]
+_Q_CONTOUR = (0, 15, 30, 60, 100, 200, 500, 1000)
+_Q_LAG = (0, 5, 60, 500, 1000)
 _TRACK_USE_NOISE = 0.01
 _CRASHED = 1.3  # The track use of a lap that was not finished.
 
@@ -78,18 +85,25 @@ class Landscape:
         seed = mirror(self.seed[0]), self.seed[1]
         return replace(self, drive=lambda a, b: self.drive(mirror(a), b), seed=seed)
 
-    def flipped(self) -> "Landscape":
-        """Turned round linearly in both weights, so that all the detail lies at the top."""
-        seed = 1000 - self.seed[0], 1000 - self.seed[1]
-        return replace(self, drive=lambda a, b: self.drive(1000 - a, 1000 - b), seed=seed)
+
+@Memory(os.environ.get("COAT_MPC_LANDSCAPE_CACHE"), verbose=0).cache
+def _rows(venue: int) -> list[list[float | None]]:
+    """The second lap at each point of the grid. In the first, the controller learns the grip."""
+    rows = []
+    for q_contour, q_lag in product(_Q_CONTOUR, _Q_LAG):
+        laps = drive_laps(random_venue(venue).rig(q_contour=q_contour, q_lag=q_lag), 2)
+        rows.append(
+            [q_contour, q_lag, laps[-1].lap_time, max(lap.track_use or 0.0 for lap in laps)]
+        )
+    return rows
 
 
-def random_bowl(number: int) -> Landscape:
-    """A steep bowl, with the seed on any side of its best weights."""
-    random = np.random.default_rng([2, number])
-    best, seed = random.uniform(80, 750, 2), random.uniform(100, 600, 2)
-    depth, tilt = random.uniform(0.08, 0.11), random.choice([0, 0.3])
-    return Landscape.bowl((best[0], best[1]), (seed[0], seed[1]), depth, tilt)
+def measured_venue(number: int) -> Landscape:
+    """This package's controller on a random track and car.
+
+    COAT_MPC_LANDSCAPE_CACHE may name a folder that keeps the laps, until the controller changes.
+    """
+    return Landscape.from_rows(_rows(number))
 
 
 @dataclass(frozen=True)

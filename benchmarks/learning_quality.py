@@ -3,18 +3,26 @@
 import json
 import subprocess
 import tempfile
+from functools import partial
 from pathlib import Path
 from statistics import fmean, median
 from typing import Any
+from unittest.mock import patch
 
 from joblib import Parallel, delayed
 
 from benchmarks.driving import DATA, FREIBURG, track_named
 from benchmarks.random_cars import STOCK, Build, OwnCar, random_build
 from benchmarks.stack import COAT_MPC
-from coat_mpc_ros.runs import simulate
+from coat_mpc_ros.runs import own_car, simulate
+from coat_mpc_ros.runs.session import Session
+from coat_mpc_ros.runs.twin import Figures, twin_lap
+from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
+from coat_mpc_ros.track.geometry import Track
 
 _FIRST_CAR = 100  # The warm-up was developed on those below.
+_FIRST_TWIN = 300
+_SIX = {"tuned_weights": WEIGHT_NAMES}
 
 
 def _tune(build: Build, track: str, random_seed: int, **settings: Any) -> dict[str, Any]:
@@ -72,3 +80,49 @@ def real_logs() -> None:
             for key in ("error_before", "error_after")
         )
         print(f"| {log.parent.name} | {before} m | {after} m |")
+
+
+def _tune_with_wrong_twin(number: int, twin: str) -> dict[str, Any]:
+    def wrong_lap(settings: Settings, track: Track) -> Figures:
+        if twin == "30% more grip":
+            grip = {name: 1.3 * getattr(settings, name) for name in ("car_df", "car_dr")}
+            return twin_lap(settings.changed(grip), track)
+        mirrored = {}  # By ratio, round the seed.
+        for name in WEIGHT_NAMES:
+            low, high = getattr(settings, f"{name}_range")
+            value = getattr(Settings(), name) ** 2 / max(getattr(settings, name), 1e-9)
+            mirrored[name] = min(max(value, low), high)
+        return twin_lap(settings.changed(mirrored), track)
+
+    with patch.object(own_car, "Session", partial(Session, twin=wrong_lap)):
+        return _tune(random_build(number), "demo", number, **_SIX)
+
+
+def twins() -> None:
+    numbers, parallel = range(_FIRST_TWIN, _FIRST_TWIN + 20), Parallel(-1)
+
+    def tuned(**settings: Any) -> list[dict[str, Any]]:
+        return parallel(delayed(_tune)(random_build(n), "demo", n, **settings) for n in numbers)
+
+    def report(name: str, runs: list[dict[str, Any]]) -> None:
+        laps = [
+            (run["best_lap_time"], two["best_lap_time"])
+            for run, two in zip(runs, plain, strict=True)
+        ]
+        print(
+            f"| {name} | {median(len(run['trials']) for run in runs):g} "
+            f"| {median(run['twin_laps'] for run in runs):g} "
+            f"| {fmean(a / b - 1 for a, b in laps if a and b):+.1%} "
+            f"| {sum(not run['best'] for run in runs)} "
+            f"| {sum(run['left'] for run in runs)} | {sum(run['touched'] for run in runs)} |",
+            flush=True,
+        )
+
+    print("| Run | Real trials | Twin laps | Best lap | Not tuned | Left the track | Touched |")
+    plain = tuned(use_twin=False)
+    report("Two weights, no twin", plain)
+    report("Six weights, twin", tuned(**_SIX))
+    report("Six weights, no twin", tuned(use_twin=False, **_SIX))
+    for twin in ("30% more grip", "mirrored"):
+        runs = parallel(delayed(_tune_with_wrong_twin)(n, twin) for n in numbers)
+        report(f"Six weights, twin with {twin}", runs)

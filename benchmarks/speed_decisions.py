@@ -107,7 +107,7 @@ def _optuna_decisions(tuner: Tuner) -> list[float]:
 
 
 def coat() -> None:
-    for count, target in ((2, 0.25), (6, 1)):
+    for count in (2, 6):
         ours, theirs = [], []
         for random_seed in range(5):
             tuner = Tuner(_weights(count), random_seed=random_seed)
@@ -116,5 +116,10 @@ def coat() -> None:
         mine, other = median(ours), median(theirs)
         print(
             f"coat decision, {count} weights: {mine:.1f} ms against {other:.0f} ms = "
-            f"{mine / other:.2f} × (target {target})."
+            f"{mine / other:.2f} ×."
         )
+    tuner, random = Tuner(_weights(6)), np.random.default_rng(0)
+    for values in [np.full(6, 500.0), *random.uniform(100, 600, (39, 6))]:
+        weights = {f"w{index}": value for index, value in enumerate(values)}
+        tuner.tell(weights, _lap_time(weights), 0.5)
+    print(f"At 40 trials: {_milliseconds(tuner.ask):.0f} ms.")

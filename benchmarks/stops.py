@@ -96,7 +96,7 @@ def tuned(number: int) -> Settings | None:
     """The best.yaml of a random car: its learned model, and its fastest safe weights."""
     with TemporaryDirectory() as out:
         car = OwnCar(random_build(number), track_named("demo"), number)
-        summary = simulate(car, out=out, report=False, random_seed=number)
+        summary = simulate(car, out=out, report=False, random_seed=number, use_twin=False)
         return load_settings([f"{out}/best.yaml"]) if summary["best"] else None
 
 
@@ -151,7 +151,7 @@ def _best_lap(number: int, kind: type[OwnCar], zeros: bool) -> tuple[float | Non
     car = kind(random_build(number), track_named("demo"), number)
     car.zeros = zeros
     with TemporaryDirectory() as out:
-        summary = simulate(car, "car", out=out, report=False, random_seed=number)
+        summary = simulate(car, "car", out=out, report=False, random_seed=number, use_twin=False)
     return summary["best_lap_time"], summary["departures"] == car.departures
 
 

@@ -10,7 +10,13 @@ from coat_mpc_ros.settings.declaration import Declaration
 
 # Each method answers for its own choices: no trial is rescued, and no lap goes to drift checks.
 # All of them tune the same model.
-_DEFAULTS = {"autostart": True, "abandon_trials": False, "check_interval": 0, "learn_car": False}
+_DEFAULTS = {
+    "autostart": True,
+    "abandon_trials": False,
+    "check_interval": 0,
+    "learn_car": False,
+    "use_twin": False,
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

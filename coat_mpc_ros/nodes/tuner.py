@@ -39,10 +39,11 @@ from coat_mpc_ros.report.background import BackgroundReport
 from coat_mpc_ros.runs import wording
 from coat_mpc_ros.runs.session import Session
 from coat_mpc_ros.runs.status import status_fields
+from coat_mpc_ros.runs.twin import TwinProcess
 from coat_mpc_ros.settings import TuningSettings
 from coat_mpc_ros.track.loading import load_track
 
-_HEARTBEAT = 0.2  # s
+_HEARTBEAT, _POLL = 0.2, 0.05  # s
 _NICENESS = 5  # On a busy machine, a command matters more than a decision.
 _LIVE = [name for name, declaration in TuningSettings.declarations().items() if declaration.live]
 
@@ -59,6 +60,7 @@ class TunerNode(SettingsNode):
         )
         self._models = self.create_publisher(CarModel, "car_model", latched())
         self._fits = ThreadPoolExecutor(1)  # The heartbeat must go on during a fit.
+        self._twin = TwinProcess()
         source = "replay" if settings.replay else "sim" if settings.simulated else "car"
         self._session = session = Session(
             settings,
@@ -67,6 +69,7 @@ class TunerNode(SettingsNode):
             publish=self._publish,
             say=self._say,
             submit=self._fits.submit,
+            twin=self._twin.lap,
         )
         session.on_saved = self._on_saved
         self._report = BackgroundReport(session.folder, settings.report)
@@ -86,7 +89,7 @@ class TunerNode(SettingsNode):
         if not settings.replay:
             self.listen(String, "controller/settings", self._on_controller_settings, latched())
             self.listen(DriveLog, "drive_log", self._on_drive_log, LOG_BACKLOG)
-        self.create_timer(_HEARTBEAT, session.poll, clock=self.steady_clock)
+        self.create_timer(_POLL, session.poll, clock=self.steady_clock)
         self._enable = self.create_client(SetBool, "controller/enable")
         self._roll_out = RollOut(self)
         self.listen(Departure, "departures", self._on_departure, latched(LAP_HISTORY))
@@ -121,6 +124,7 @@ class TunerNode(SettingsNode):
         if self.settings.replay:
             for line in wording.replay_lines(self._session.state):
                 self._say(line)
+        self._twin.close()
         self._fits.shutdown()
         self._session.close()
         self._report.close()

@@ -9,12 +9,14 @@ from pathlib import Path
 
 from coat_mpc_ros.scheduling import run_last
 
+_FAILED = "report.html is no longer updated: {} `coat-mpc report` rebuilds it."
+
 
 class BackgroundReport:
-    """The process redraws when a byte arrives, and once more when its input closes."""
+    """The process redraws when a byte arrives, and once more if the run dies."""
 
     def __init__(self, folder: Path, enabled: bool = True) -> None:
-        self._process = None
+        self._folder, self._process = folder, None
         if enabled:
             command = [sys.executable, "-P", "-m", __name__, str(folder)]
             self._process = subprocess.Popen(
@@ -29,9 +31,16 @@ class BackgroundReport:
                 self._process.stdin.write(b".")
 
     def close(self) -> None:
-        if self._process and self._process.stdin:
-            self._process.stdin.close()
-            self._process.wait()
+        """The last page is drawn here, because on a busy machine that process would starve."""
+        if self._process:
+            self._process.kill()
+            self._process = None
+            from coat_mpc_ros.report.page import Report
+
+            try:
+                Report(self._folder).write()
+            except (OSError, ValueError) as error:
+                print(_FAILED.format(error), file=sys.stderr)
 
 
 def _serve(folder: Path) -> None:
@@ -50,4 +59,4 @@ if __name__ == "__main__":
     try:
         _serve(Path(sys.argv[1]))
     except (OSError, ValueError) as error:
-        sys.exit(f"report.html is no longer updated: {error} `coat-mpc report` rebuilds it.")
+        sys.exit(_FAILED.format(error))

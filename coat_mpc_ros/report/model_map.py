@@ -11,7 +11,6 @@ from matplotlib.patches import Patch
 from coat_mpc_ros.report.style import BLUE, GREEN, ORANGE, RED, styled
 from coat_mpc_ros.track.geometry import Array
 from coat_mpc_ros.tuning.method import Belief
-from coat_mpc_ros.tuning.space import Space
 from coat_mpc_ros.tuning.tuner import OpenTuner
 
 _RESOLUTION = 60
@@ -33,8 +32,8 @@ def draw_model(tuner: OpenTuner, failed: list[bool]) -> Figure | None:
     pairs: list[tuple[int, ...]] = [(0,)]
     if count > 1:
         pairs = [(min(i, count - 2), min(i + 1, count - 1)) for i in range(0, count, 2)]
-    best = _place(tuner.space, tuner.best)
-    beliefs = [tuner.belief(_slice(best, pair) * tuner.space.extent) for pair in pairs]
+    best = tuner.space.point(tuner.best)
+    beliefs = [tuner.belief(_slice(best, pair)) for pair in pairs]
     marked = _marked_points(tuner, failed)
 
     # A fixed layout: it is faster, and the picture stands still while the slider moves.
@@ -64,11 +63,6 @@ def draw_model(tuner: OpenTuner, failed: list[bool]) -> Figure | None:
     return figure
 
 
-def _place(space: Space, weights: dict[str, float]) -> Array:
-    """Every axis of the picture runs from 0 to 1."""
-    return space.point(weights) / space.extent
-
-
 def _slice(through: Array, pair: tuple[int, ...]) -> Array:
     steps = np.meshgrid(*[np.linspace(0, 1, _RESOLUTION)] * len(pair))
     points = np.tile(through, (steps[0].size, 1))
@@ -87,7 +81,7 @@ def _marked_points(tuner: OpenTuner, failed: list[bool]) -> dict[str, Array]:
     }
     size = len(tuner.space.names)
     return {
-        name: np.array([_place(tuner.space, w) for w in found if w]).reshape(-1, size)
+        name: np.array([tuner.space.point(w) for w in found if w]).reshape(-1, size)
         for name, found in weights.items()
     }
 
@@ -165,13 +159,13 @@ def _label(axes: Axes, tuner: OpenTuner, pair: tuple[int, ...]) -> None:
     space = tuner.space
     for axis, index in zip((axes.xaxis, axes.yaxis), pair, strict=False):
         weight = space.weights[index]
-        even = space.values(np.linspace(0, 1, 5)[:, None] * space.extent)[:, index]
+        even = space.values(np.linspace(0, 1, 5)[:, None])[:, index]
         inner = {float(f"{value:.1g}") for value in even[1:-1]}
         values = [
             weight.low,
             *sorted(v for v in inner if weight.low < v < weight.high),
             weight.high,
         ]
-        places = [_place(space, space.seed_weights | {weight.name: v})[index] for v in values]
+        places = [space.point(space.seed_weights | {weight.name: v})[index] for v in values]
         axis.set_ticks(places, [f"{value:g}" for value in values])
         axis.set_label_text(weight.name)

@@ -40,6 +40,8 @@ class Report:
         fastest = None if by_trial else min(laps, key=lambda lap: lap.lap_time or 0.0)
         best_time = fastest.lap_time if fastest else state.tuner.best_lap_time
         unit = "trial" if by_trial else "lap"
+        forecasts = {r.trial: f for r in state.own if (f := state.tuner.forecast(r.weights))}
+        progress = records and draw_progress(records, best_time, unit, _limits(state), forecasts)
         page = template("page.html.jinja").render(
             live=live,
             state=state,
@@ -49,7 +51,8 @@ class Report:
             unit=unit,
             records=records,
             other_laps=laps if by_trial else [],
-            progress=data_url(draw_progress(records, best_time, unit)) if records else "",
+            progress=data_url(progress) if progress else "",
+            forecasts=forecasts,
             frames=list(self._frames.values()),
             lines=self._lines(state, laps[0] if fastest else None, fastest),
         )
@@ -97,6 +100,11 @@ class Report:
         traces = {title: read_trace(self._folder, name) for title, name in chosen.items()}
         traces = {title: trace for title, trace in traces.items() if len(trace) > 1}
         return data_url(draw_laps(_track(state.start["track"]), traces)) if traces else ""
+
+
+def _limits(state: RunState) -> dict[str, float]:
+    wall = 1 - state.settings.car_width / _track(state.start["track"]).min_width
+    return {"limit": state.track_use_limit, "wall": max(wall, 0.0)}
 
 
 def _track(journalled: dict[str, Any]) -> Track:

@@ -63,6 +63,7 @@ class Books:
         prior = prior_event(settings, track, walls) if settings.prior and not begun else None
         if events:
             self.state = RunState.of(events)
+            self._events += self._journal.unwritten
             self._say(f"Going on with {self.folder}: {wording.cost_text(self.state)} so far.")
             self.change_settings("resume", version=VERSION, settings=values)
         else:

@@ -34,20 +34,28 @@ _COLUMNS = {
     "departures": "departures",
     "laps_driven": "laps driven",
     "track_time_s": "track time",
+    "over_track_limit": "too wide",
 }
 
 
 def compare(
     settings: Settings, track: Track, methods: Sequence[str], seeds: int, folder: Path, jobs: int
 ) -> Results:
-    """Each run has its own folder, so an interrupted comparison goes on where it stopped."""
-    runs = [
-        settings.changed(
-            {"method": method, "random_seed": seed, "out": folder / f"{method}-{seed}"}
-        )
-        for seed in range(settings.random_seed, settings.random_seed + seeds)
-        for method in methods
-    ]
+    """Each run has its own folder, so an interrupted comparison goes on where it stopped.
+
+    With `use_twin`, coat is run a second time with a twin, after the warm-up that a twin needs.
+    """
+    rows: dict[str, dict[str, Any]] = {m: {"method": m, "use_twin": False} for m in methods}
+    if settings.use_twin:
+        rows["coat_twin"] = {"method": "coat", "learn_car": True}
+    by_row = {
+        name: [
+            settings.changed(values | {"random_seed": seed, "out": folder / f"{name}-{seed}"})
+            for seed in range(settings.random_seed, settings.random_seed + seeds)
+        ]
+        for name, values in rows.items()
+    }
+    runs = [run for same_seed in zip(*by_row.values(), strict=True) for run in same_seed]
     left = [run for run in runs if not _is_done(run)]
     solver_library(settings)
     finishing = Parallel(jobs, return_as="generator_unordered")(
@@ -57,11 +65,13 @@ def compare(
         finishing, total=len(runs), initial=len(runs) - len(left), unit="run", disable=None
     ):
         pass
-    return {method: [_summary(run) for run in runs if run.method == method] for method in methods}
+    return {name: [_summary(run) for run in row] for name, row in by_row.items()}
 
 
 def _summary(run: Settings) -> Summary:
-    return json.loads(Path(run.out, "summary.json").read_text())
+    summary = json.loads(Path(run.out, "summary.json").read_text())
+    over = sum((trial["track_use"] or 0.0) > run.max_track_use for trial in summary["trials"])
+    return summary | {"over_track_limit": over}
 
 
 def _is_done(run: Settings) -> bool:
@@ -82,13 +92,19 @@ def _run(settings: Settings, track: Track) -> None:
 
 
 def tabulate(results: Results) -> list[dict[str, Any]]:
-    """Means over the runs. `best_lap_s` is that of the recommended weights."""
+    """Means over the runs. `best_lap_s` is that of the recommended weights.
+
+    A run that found no clean lap counts with the seed's lap, as the other runs timed it.
+    """
+    every = [run for runs in results.values() for run in runs]
+    seed_laps = [run["seed_lap_time"] for run in every if run["seed_lap_time"]]
+    if not seed_laps:
+        raise InputError(every[0]["reason"])
     rows = []
     for method, runs in results.items():
         laps = [t["lap_time"] for run in runs for t in run["trials"] if t["lap_time"]]
-        best = [run["best_lap_time"] for run in runs if run["best_lap_time"]]
-        if not best:
-            raise InputError(runs[0]["reason"])
+        best = [run["best_lap_time"] or fmean(seed_laps) for run in runs]
+        laps = laps or best
         figures = [
             fmean(run["violations"] for run in runs),
             fmean(best),
@@ -97,7 +113,7 @@ def tabulate(results: Results) -> list[dict[str, Any]]:
             fmean(len(run["trials"]) for run in runs),
             *(
                 fmean(run[key] for run in runs)
-                for key in ("departures", "laps_driven", "seconds_driven")
+                for key in ("departures", "laps_driven", "seconds_driven", "over_track_limit")
             ),
         ]
         rows.append(dict(zip(_COLUMNS, [method, *(round(f, 3) for f in figures)], strict=True)))

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.runs.migration import migrated
 
 FILE_NAME = "journal.jsonl"
 VERSION = 2
@@ -24,7 +25,7 @@ def read_events(folder: Path) -> list[Event]:
     """Every whole event. The first is `start`, unless the run died before writing it."""
     path = folder / FILE_NAME
     try:
-        return _parse(path.read_bytes(), path)[0]
+        return migrated(_parse(path.read_bytes(), path)[0], folder)
     except OSError as error:
         raise InputError(
             f"Cannot read {path}: {error.strerror}. Give the folder of a run."
@@ -77,7 +78,9 @@ class Journal:
         try:
             self._lock(folder)
             data = path.read_bytes()
-            self.events, self._size = _parse(data, path)
+            written, self._size = _parse(data, path)
+            self.events = migrated(written, folder)
+            self.unwritten = self.events[len(written) :]
         except InputError:
             self.close()
             raise

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 from coat_mpc_ros.laps.records import WARM_UP, Purpose, Request
 from coat_mpc_ros.runs import drift, trust
-from coat_mpc_ros.runs.state import RunState
+from coat_mpc_ros.runs.state import FOR_TWIN, RunState
 
 FINAL = "-final"  # The end of the token of the check lap that closes a run.
 _WARM_UP_CONTOUR = 500.0  # The least q_contour in a warm-up, which keeps to the centre line.
 
 
-def next_request(state: RunState, needs_model: bool, may_try: bool) -> Request:
+def next_request(state: RunState, needs_model: bool, may_try: bool, awaits_twin: bool) -> Request:
     """The token holds only its ending. Unless `may_try`, the car just drives on known weights."""
     settings, number = state.settings, state.next_trial
     if state.stopped:
@@ -26,6 +26,8 @@ def next_request(state: RunState, needs_model: bool, may_try: bool) -> Request:
     weights, best = _next_trial(state), state.best
     if best is None and weights is None:
         return Request({}, number, Purpose.STOP)
+    if active and awaits_twin and weights != state.seed:
+        return Request(best or state.seed, number, Purpose.HOLD, FOR_TWIN)
     if active and weights is None and settings.check_interval and state.trials_since_check:
         return Request(state.seed, number, Purpose.CHECK, FINAL, fallback=state.seed)
     if weights is None or not active:

@@ -31,6 +31,7 @@ def summarise(state: RunState) -> dict[str, Any]:
         "warm_up_seconds": round(state.learned.seconds, 1),
         "car": model_in(state.driven_on),
         "model_error": state.learned.error,
+        "twin_laps": state.twin_laps,
         "prior_trials": len(state.prior),
         "drifts": [drift["message"] for drift in state.drifts],
         "trials": [asdict(trial) for trial in state.trials],

@@ -21,7 +21,8 @@ from coat_mpc_ros.laps.ordering import StampOrder
 from coat_mpc_ros.laps.records import Departure, InForce, Lap
 from coat_mpc_ros.laps.timer import LapTimer
 from coat_mpc_ros.messages import StateReader, read_in_force
-from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.runs.migration import ENDED
+from coat_mpc_ros.settings import Settings, TuningSettings
 from coat_mpc_ros.track.geometry import Track
 
 _SHUFFLED = 10  # So many jumps and outliers suggest two stretches of time, sorted into each other.
@@ -31,10 +32,11 @@ Configure = Callable[[dict[str, Any]], Settings]
 
 @dataclass
 class RecordedLaps:
-    """`settings` and `discarded` take in what the bag's tuner/status topic says."""
+    """`settings`, `discarded` and `result` take in what the bag's tuner/status topic says."""
 
     settings: Settings
     discarded: list[int] = field(default_factory=list)
+    result: dict[str, Any] | None = None  # If the run had ended, under the same tuning settings.
     laps: list[Lap] = field(default_factory=list)
     departures: list[Departure] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -128,9 +130,9 @@ def _read(bag: Bag, topic: str, track: Track, configure: Configure) -> RecordedL
         for channel, _, data in deque(bag.messages([status_topic]), maxlen=1):
             try:
                 status = decoder(channel)(data)
-                recorded = RecordedLaps(
-                    configure(json.loads(status.settings)), list(status.discarded)
-                )
+                theirs = json.loads(status.settings)
+                recorded = RecordedLaps(configure(theirs), list(status.discarded))
+                recorded.result = _result(status, theirs, recorded.settings)
             except (SerdeError, json.JSONDecodeError):
                 recorded.notes.append(
                     f"{status_topic} is damaged, so the run's settings are not known."
@@ -141,6 +143,16 @@ def _read(bag: Bag, topic: str, track: Track, configure: Configure) -> RecordedL
             f"The weights are from {weights_topic}. Check that it is the same car."
         )
     return recorded.time(_events(bag, topic, weights_topic, recorded.notes), track)
+
+
+def _result(status: Any, theirs: dict[str, Any], settings: Settings) -> dict[str, Any] | None:
+    """The bag lacks the twin's laps, so the verdict cannot always be worked out again."""
+    ours = Settings.values_in(settings)
+    names = [*TuningSettings.declarations(), "abandon_track_use"]
+    if status.state not in ENDED or any(theirs.get(n, ours[n]) != ours[n] for n in names):
+        return None
+    best = dict(zip(status.names, map(float, status.best_values), strict=False))
+    return {"status": status.state, "reason": status.reason, "best": best}
 
 
 def _events(

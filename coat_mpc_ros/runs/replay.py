@@ -57,6 +57,9 @@ def replay(
             session.on_lap(lap)
         for departure in recorded.departures:
             session.on_departure(departure)
+        driven = [trial.weights for trial in session.state.modelled]
+        if recorded.result and recorded.result["best"] in driven:
+            session.record("result", **recorded.result)
         session.save()
         if session.books.error:
             raise JournalWriteError(session.books.error)

@@ -11,6 +11,9 @@ from coat_mpc_ros.runs.books import Books
 from coat_mpc_ros.runs.folder import check_weight_space, choose_folder
 from coat_mpc_ros.runs.judge import Judge
 from coat_mpc_ros.runs.next_request import FINAL, next_request
+from coat_mpc_ros.runs.rehearsing import Rehearsing
+from coat_mpc_ros.runs.state import FOR_TWIN
+from coat_mpc_ros.runs.twin import Figures, twin_lap
 from coat_mpc_ros.runs.warming_up import Submit, WarmingUp, at_once
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.catalogue import HOW_TO_START, CarSettings, ControlSettings, model_in
@@ -26,7 +29,7 @@ class Session:
 
     `publish` gets each request and `say` each line for the user. `on_saved` is called when the
     run folder has changed. `model` goes with each request. `walls` gives a simulated car a real
-    one's limit of track use. `submit` runs the warm-up's fits.
+    one's limit of track use. `submit` runs the warm-up's fits, and each lap of the `twin`.
     """
 
     def __init__(
@@ -39,6 +42,7 @@ class Session:
         say: Callable[[str], None] = _ignore,
         walls: bool = False,
         submit: Submit = at_once,
+        twin: Callable[[Settings, Track], Figures] = twin_lap,
     ) -> None:
         check_weight_space(settings)
         self.folder = choose_folder(settings.out)
@@ -57,6 +61,7 @@ class Session:
         self.books = books = Books(self.folder, settings, track, source, walls, say)
         self.state, self.record = books.state, books.record
         self._judge = Judge(books, say, self._listening)
+        self._rehearsal = Rehearsing(books, lambda given: twin(given, track), submit, say)
 
     def start(self) -> None:
         self._advance()
@@ -82,7 +87,7 @@ class Session:
     def done(self) -> bool:
         if self.books.error or self._held_by_disk:
             return False
-        if self.request.is_warm_up:
+        if self.request.is_warm_up or self.request.token.endswith(FOR_TWIN):
             return self.state.finished_by_user
         return self.request.purpose in (Purpose.HOLD, Purpose.STOP) and not self.state.paused
 
@@ -91,10 +96,13 @@ class Session:
             self._advance()
 
     def poll(self) -> None:
-        """Call now and then. It takes up finished fits, and tries a full disk again."""
+        """Call now and then. It takes up fits and twin laps, and tries a full disk again."""
         if self.books.error:
             self.books.flush()
-        if self._held_by_disk != bool(self.books.error) or (self._warm_up and self._warm_up.poll()):
+        stage_ended = self._warm_up and self._warm_up.poll()
+        rehearsed = self._rehearses and self._rehearsal.poll()
+        waits = self.request.purpose is Purpose.HOLD
+        if stage_ended or (rehearsed and waits) or self._held_by_disk != bool(self.books.error):
             self._advance()
 
     def on_lap(self, lap: Lap) -> None:
@@ -163,7 +171,11 @@ class Session:
             self.save()
             return
         state, self.model = self.state, self._next_model()
-        request = next_request(state, self._needs_model, may_try=not self._held_by_disk)
+        if self._rehearses:
+            self._rehearsal.poll()
+        request = next_request(state, self._needs_model, not self._held_by_disk, self._rehearses)
+        if request.purpose is Purpose.HOLD and not (state.result or self._rehearses):
+            self._note_result()
         token, threshold = f"{state.start['run']}-{state.requests}{request.token}", None
         if request.purpose is Purpose.TRIAL:
             threshold, earlier = state.tuner.threshold, state.open_request
@@ -181,6 +193,16 @@ class Session:
         if self.done:
             for line in (*wording.closing_lines(state), f"Run folder: {self.folder}"):
                 self._say(line)
+
+    def _note_result(self) -> None:
+        """So that the run keeps its verdict under a later release, whose method may differ."""
+        tuner = self.state.tuner
+        if tuner.ask() is None and self.state.best:
+            self.record("result", status=tuner.status, reason=tuner.reason, best=tuner.best)
+
+    @property
+    def _rehearses(self) -> bool:
+        return self._own_controller and not self._listening and self.state.rehearsal_due
 
     @property
     def _needs_model(self) -> bool:

@@ -9,13 +9,15 @@ from coat_mpc_ros.runs.departure_count import DepartureCount
 from coat_mpc_ros.runs.journal import Event
 from coat_mpc_ros.runs.learned import Learned
 from coat_mpc_ros.settings import Settings, TuningSettings
-from coat_mpc_ros.tuning import Status, Weight
-from coat_mpc_ros.tuning.tuner import OpenTuner
+from coat_mpc_ros.tuning import Status, Trial, Weight
+from coat_mpc_ros.tuning.tuner import OpenTuner, Result
 
 FINISHED = "finished"  # The status of a run that the user ended.
 STOPPED = "stopped"  # The status of a run that cannot go on without a person.
 NO_WEIGHTS = "no_weights"  # The status of a replay that has laps but no trials.
+FOR_TWIN = "-for-twin"  # The end of the token of a request to drive on during a rehearsal.
 NEAR_THE_BORDER = 0.95
+_SEED_LAPS = 2
 _MOST_TRIALS = int(TuningSettings.declarations()["max_trials"].high)
 
 
@@ -71,10 +73,14 @@ class RunState:
         self.paused = self.finished_by_user = False
         self.stopped = ""  # Why, if it is.
         self.learned = Learned()
+        self.twin_laps = 0  # On every model of the car.
+        self._rehearsed: list[Trial] = []  # On the present one.
+        self._rehearsal_ended = False
+        self._result: tuple[Result, object] | None = None  # With what it followed from.
         self.laps_driven = self.seconds_driven = 0.0
         self.step_ms: dict[str, float | None] = {"median": None, "p99": None}
         self._model_from = self._prior_from = 0
-        self._in_final_check = False
+        self._in_final_check = self._awaits_twin = False
         self._tuner: OpenTuner | None = None
         for event in events:
             self.apply(event)
@@ -111,9 +117,29 @@ class RunState:
     def tuner(self) -> OpenTuner:
         if self._tuner is None:
             self._tuner = self.new_tuner()
+            if self._rehearsed and self.settings.use_twin:
+                self._tuner.take_twin_laps(self._rehearsed, self._rehearsal_ended)
         for record in self.modelled[len(self._tuner.trials) :]:
             self._tuner.tell(record.weights, record.lap_time, record.track_use)
+        self._tuner.conclude(self.result)
         return self._tuner
+
+    @property
+    def result(self) -> Result | None:
+        """How tuning ended, unless the trials or the tuning settings have changed since."""
+        return self._result[0] if self._result and self._result[1] == self._grounds else None
+
+    @property
+    def _grounds(self) -> object:
+        return self.modelled, TuningSettings.values_in(self.settings), self.track_use_limit
+
+    @property
+    def rehearsal_due(self) -> bool:
+        settings, learned = self.settings, self.learned
+        wanted = settings.use_twin and settings.method == "coat"
+        over = self._rehearsal_ended or self.result or self.stopped or self.finished_by_user
+        budget_left = len(self.trials) < settings.max_trials > _SEED_LAPS
+        return wanted and learned.warmed_up and learned.fixed and budget_left and not over
 
     def new_tuner(self) -> OpenTuner:
         settings = self.settings
@@ -141,7 +167,9 @@ class RunState:
             return STOPPED
         if self.finished_by_user:
             return FINISHED
-        return str(Status.RUNNING if self._in_final_check else self.tuner.status)
+        return str(
+            Status.RUNNING if self._in_final_check or self._awaits_twin else self.tuner.status
+        )
 
     @property
     def reason(self) -> str:
@@ -153,6 +181,8 @@ class RunState:
             return "Ended on request."
         if self._in_final_check:
             return "Driving the seed once more, to see whether the car has changed."
+        if self._awaits_twin:
+            return "Rehearsing on the twin."
         if stage := self.learned.stage:
             return f"Warm-up, stage {stage['number']}: up to {stage['speed_limit']:.2f} m/s."
         if self.tuner.status is Status.BUDGET:
@@ -186,6 +216,7 @@ class RunState:
             case "request":
                 self.requests += 1
                 self._in_final_check = event.get("final", False)
+                self._awaits_twin = event["token"].endswith(FOR_TWIN)
                 if event["purpose"] == Purpose.TRIAL:
                     self.open_threshold = event["threshold"]
                     self.open_request = Request(
@@ -205,6 +236,20 @@ class RunState:
             case "drift":
                 self.drifts.append(event | {"trial": self.next_trial})
                 self._start_afresh(unproven=[])
+            case "result":
+                ended = Result(Status(event["status"]), event["reason"], event["best"])
+                self._result = ended, self._grounds
+            case "twin_lap":
+                self._rehearsed.append(
+                    Trial(event["weights"], event["lap_time"], event["track_use"])
+                )
+                self.twin_laps += 1
+                if self._tuner:
+                    self._tuner.take_twin_laps(self._rehearsed, ended=False)
+            case "twin_end":
+                self._rehearsal_ended, self._tuner = True, None
+            case "model":
+                self._forget_twin()
             case "unproven":
                 self._start_afresh(unproven=self.modelled)
             case "trust":
@@ -242,7 +287,11 @@ class RunState:
             case "note":
                 self.notes.append(event["text"])
 
+    def _forget_twin(self) -> None:
+        self._rehearsed, self._rehearsal_ended, self._tuner = [], False, None
+
     def _start_afresh(self, unproven: list[Record]) -> None:
+        self._forget_twin()
         self.prior, self.unproven, self._model_from = [], unproven, self.next_trial
         self.check_due = self.open_request = self.odd_lap = self._tuner = None
         self.trials_since_check, self.suspect_check, self.may_overrun = 0, False, False

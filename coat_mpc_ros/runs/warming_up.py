@@ -18,7 +18,7 @@ from coat_mpc_ros.runs.state import RunState
 from coat_mpc_ros.settings.catalogue import model_in
 from coat_mpc_ros.track.geometry import Array, Track
 
-Submit = Callable[[Callable[[], Review]], "Future[Review]"]
+Submit = Callable[[Callable[[], Any]], "Future[Any]"]
 
 # s that the car drives on during a fit. In lockstep it would otherwise cost no time at all.
 _FIT_TIME = 1.0
@@ -42,8 +42,8 @@ _CURE_SETBACKS = (
 _TIME, _TRACK_USE = map(Step._fields.index, ("time", "track_use"))
 
 
-def at_once(job: Callable[[], Review]) -> "Future[Review]":
-    future: Future[Review] = Future()
+def at_once(job: Callable[[], Any]) -> "Future[Any]":
+    future: Future[Any] = Future()
     future.set_result(job())
     return future
 

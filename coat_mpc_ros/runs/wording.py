@@ -51,6 +51,12 @@ def model_line(model: Mapping[str, float], fitted: bool) -> str:
     )
 
 
+def twin_line(state: RunState) -> str:
+    if state.tuner.forecast(state.seed) is None:
+        return "The twin does not lap cleanly on the seed weights, so tuning goes on without it."
+    return f"Rehearsed {count(len(state.tuner.twin_laps), 'lap')} on the twin."
+
+
 def gain_text(state: RunState) -> str:
     best, seed = state.tuner.best_lap_time, state.tuner.seed_lap_time
     if best is None or seed is None:

@@ -30,6 +30,9 @@ class TuningSettings(Group):
         unit="s",
         live=True,
     )
+    confidence: float = setting(
+        0.993, "The chance, by the model of coat, that a trial keeps each limit.", 0.51, 0.99999
+    )
     max_trials: int = setting(70, "The most trials, the seed's included.", 1, 1000, live=True)
     random_seed: int = setting(0, "Makes a run repeatable.", 0, 2**31 - 1)
     max_track_use: float = setting(
@@ -40,16 +43,23 @@ class TuningSettings(Group):
         0.3, "Kernel lengthscale, with each range scaled to [0, 1]. Not used by coat.", 0.001, 100
     )
     kernel_variance: float = setting(
-        0.25, "Prior variance of the lap time. Not used by coat.", 1e-9, 1e6, unit="s²"
+        0.0,
+        "Prior variance of the lap time. 0: that of 10% of the seed's lap. Not used by coat.",
+        0,
+        1e6,
+        unit="s²",
     )
-    noise_std: float = setting(0.03, "Lap-to-lap noise. Not used by coat.", 1e-6, 1000, unit="s")
+    noise_std: float = setting(
+        0.0, "Lap-to-lap noise. 0: 0.6% of the seed's lap. Not used by coat.", 0, 1000, unit="s"
+    )
     prior_scale: float = setting(
         1.0, "Prior mean lap time ÷ the seed's lap time. Not used by coat.", 0.01, 100
     )
     lipschitz: float = setting(
-        4.0,
-        "L: the most that lap time changes over a whole range. Not used by coat.",
-        1e-6,
+        0.0,
+        "L: the most that lap time changes over a whole range. 0: 80% of the seed's lap. "
+        "Not used by coat.",
+        0,
         1e6,
         unit="s",
     )
@@ -108,6 +118,9 @@ class RunSettings(Group):
     prior: str = setting("", "An earlier run folder, or a bag, whose trials the run starts from.")
     learn_car: bool = setting(
         True, "Warm up and fit the car's model before trial 0. False trusts the car_* settings."
+    )
+    use_twin: bool = setting(
+        True, "After a warm-up, rehearse on the car's model, and use those laps as coat's prior."
     )
     abandon_trials: bool = setting(True, "Give up a trial in mid-lap when it goes badly.")
     abandon_track_use: float = setting(

@@ -1,116 +1,116 @@
 """What method `coat` believes: one GP for lap time and one for track use.
 
-Lap time is ln(lap ÷ the seed's lap), so 0.01 is 1% on a 5 s lap and on a 90 s lap alike.
-Track use is a share of its limit. Its logarithm would make each rise foretell a greater one.
+Both model the logarithm of a lap's figure ÷ the seed's, so one prior fits a 5 s lap and a 90 s lap.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial.distance import cdist
-from scipy.special import ndtr
 
-from coat_mpc_ros.tuning.gp import GaussianProcess, expected_improvement
-from coat_mpc_ros.tuning.history import SAME_POINT, History
-from coat_mpc_ros.tuning.learning import Prior, learn
+from coat_mpc_ros.settings import TuningSettings
+from coat_mpc_ros.tuning import constants
+from coat_mpc_ros.tuning.constants import DRAWS, LEAST_USE, TWIN_ERROR, Prior
+from coat_mpc_ros.tuning.gp import expected_improvement
+from coat_mpc_ros.tuning.history import History
+from coat_mpc_ros.tuning.learning import AveragedGp, Mixture
 from coat_mpc_ros.tuning.reach import within_reach
 from coat_mpc_ros.tuning.space import Array, Mask, Space
-
-_TIME_PRIOR = Prior(lengthscale=(1.0, 0.4), signal_std=(0.05, 0.45), noise_std=(0.005, 0.4))
-_USE_PRIOR = Prior(lengthscale=(0.28, 0.35), signal_std=(0.235, 0.35), noise_std=(0.035, 0.45))
-# Most weights do little, and the learned GP expects that. The threshold is kept by one that takes
-# every weight to be strong until laps show otherwise, and is not reassured by two equal laps.
-_WARY_LENGTHSCALE, _WARY_SIGNAL, _WARY_NOISE = 0.45, 0.07, 0.007
-# A few laps can understate the noise. It is taken as half as much again, up to a real car's 1%.
-_NOISE_DOUBT, _REAL_NOISE = 1.5, 0.01
-_TIME_SIGMAS = 3.0
-# By the number of trials so far. The first slope and the noise rest on three or four laps, so one
-# lucky lap could invite a long step uphill. These trials leave a share of the seed's room unused.
-_ROOM_KEPT = {3: 0.3, 4: 0.12}
-_USE_SIGMAS = 2.2
-_LUCK_SIGMAS = 0.5  # How much a trial's uncertainty counts against it when the best is chosen.
-# A spin says "not here". How bad it was says nothing about the laps nearby.
-_WORST_TIME = 0.05  # Above the threshold.
-_WORST_USE = 1.15
 
 
 @dataclass(frozen=True)
 class Outlook:
-    """The model's view of some points. The first four are in logarithms of lap time."""
+    """The model's view of some points."""
 
-    lap_time: Array
-    loss: Array  # How much slower than the best trial, less one standard deviation.
-    doubt: Array  # The standard deviation of lap time that the threshold is kept against.
-    improvement: Array  # Expected, over the best trial.
-    track_use: Array  # Expected, as a share of the limit. 0 where it is not measured.
-    risk: Array  # The chance that a lap goes over that limit.
-    drivable: Mask  # Within a step of a clean trial, and sure to stay on the track.
-    pessimistic: Mask  # Drivable, and sure to keep to the threshold.
-    optimistic: Mask  # Might stay on the track and keep to the threshold.
+    lap_time: Array  # Expected, in seconds.
+    improvement: Array  # Expected, in seconds, over the best trial.
+    on_track: Array  # The chance that a lap keeps the limit of track use.
+    uncertain: Mask  # A lap there would teach either GP something.
+    in_time: Mask  # Sure to keep to the threshold.
+    pessimistic: Mask  # Sure to keep both limits, and within a step of a clean trial.
+    optimistic: Mask  # Might keep both limits.
+
+
+class Quantity:
+    """Lap time or track use. With a `twin`, half of the draws take its prediction as their mean."""
+
+    def __init__(self, prior: Prior, dimensions: int, random_seed: int, twin: "Quantity | None"):
+        self._prior, self._twin = prior, twin
+        self._follows_twin = (np.arange(DRAWS) % 2 == 0)[:, None] & (twin is not None)
+        scales = np.where(self._follows_twin[:, 0], TWIN_ERROR, 1.0)
+        self._gp = AveragedGp(prior, dimensions, random_seed, scales)
+
+    def fit(self, history: History, values: Array, limit: float) -> None:
+        """`values` has one for each trial, or NaN. How far a spin went tells nothing."""
+        known = np.isfinite(values)
+        self._seed = history.points[0]
+        of_seed = values[known & history.same[0]]
+        self.of_seed = float(of_seed.mean() if len(of_seed) else values[known].mean())
+        self.limit = float(np.log(limit / self.of_seed))
+        logs = np.log(values[known] / self.of_seed)
+        logs = np.minimum(logs, self.limit + self._prior.signal_std)
+        points = history.points[known]
+        self._gp.condition(points - self._seed, logs - self._prior_means(points))
+
+    def predict(self, points: Array) -> Mixture:
+        found = self._gp.predict(points - self._seed)
+        return replace(found, means=found.means + self._prior_means(points))
+
+    def at(self, point: Array) -> float:
+        return float(self.of_seed * np.exp(self.predict(point[None]).mean[0]))
+
+    def _prior_means(self, points: Array) -> Array:
+        foretold = self._twin.predict(points).mean if self._twin else np.zeros(len(points))
+        return self._follows_twin * foretold
 
 
 class LapModel:
-    """The GPs take points relative to the seed, which is where their trends pivot."""
+    """Call `fit` before the rest. `twin` is the fitted model of a twin's laps."""
 
-    def __init__(self, space: Space, history: History, max_track_use: float) -> None:
-        self._space, self._history = space, history
-        self._margin = float(np.log(history.threshold / history.seed_lap_time))
-        moves = history.points - space.seed
-        times = np.log(history.lap_times[history.finished] / history.seed_lap_time)
-        laps = moves[history.finished], np.minimum(times, self._margin + _WORST_TIME)
-        self._time = learn(*laps, _TIME_PRIOR)
-        learned = self._time.hyperparameters
-        self.noise = learned.noise_std
-        doubted_noise = min(_NOISE_DOUBT * self.noise, _REAL_NOISE)
-        wary = replace(
-            learned,
-            lengthscales=np.minimum(learned.lengthscales, _WARY_LENGTHSCALE),
-            signal_std=max(learned.signal_std, _WARY_SIGNAL),
-            noise_std=max(self.noise, doubted_noise, _WARY_NOISE),
-        )
-        self._wary_time = GaussianProcess(*laps, wary)
-        self._limit = self._margin
-        if len(history) in _ROOM_KEPT:
-            room = self._margin - self._slowest(*self._wary_time.predict(moves[:1]))[0]
-            self._limit -= _ROOM_KEPT[len(history)] * max(room, 0)
-        self._use = None
-        known = np.isfinite(history.track_uses)
-        if (known & history.clean).any():
-            uses = np.minimum(history.track_uses[known] / max_track_use, _WORST_USE)
-            self._use_prior_mean = uses.max()  # Far from the trials, expect the worst seen so far.
-            self._use = learn(moves[known], uses - self._use_prior_mean, _USE_PRIOR)
-        mean, std = self._time.predict(moves)
-        self.best = history.best_by(mean + _LUCK_SIGMAS * std)
-        self._incumbent = mean[self.best]
-        self.losses = mean - self._incumbent  # How much slower than the best each trial is.
+    _time: Quantity
+    _use: Quantity
+    _has_use: bool
+
+    def __init__(self, space: Space, random_seed: int, twin: "LapModel | None" = None) -> None:
+        self._space, size = space, (len(space.names), random_seed)
+        twins_use = twin._use if twin and twin._has_use else None
+        self._time = Quantity(constants.LAP_TIME, *size, twin._time if twin else None)
+        self._use = Quantity(constants.TRACK_USE, *size, twins_use)
+
+    def fit(self, history: History, settings: TuningSettings) -> "LapModel":
+        self._history, self._confidence = history, settings.confidence
+        self._time.fit(history, history.lap_times, history.threshold)
+        self._has_use = bool(np.isfinite(history.track_uses[history.clean]).any())
+        if self._has_use:
+            uses = np.maximum(history.track_uses, LEAST_USE * settings.max_track_use)
+            self._use.fit(history, uses, settings.max_track_use)
+        trials = self._time.predict(history.points)
+        self.best = history.best_by(trials.mean)
+        self._incumbent = trials.means[:, [self.best]]
+        return self
+
+    def expected(self, point: Array) -> tuple[float, float]:
+        """Lap time, and track use or NaN."""
+        return self._time.at(point), self._use.at(point) if self._has_use else np.nan
 
     def outlook(self, points: Array) -> Outlook:
-        history, moves = self._history, points - self._space.seed
-        clean = history.points[history.clean]
-        possible = ~history.near(~history.clean, points)
-        drivable = possible & within_reach(self._space, clean, points)
-        use = risk = np.zeros(len(points))
-        if self._use is not None:
-            use, std = self._use.predict(moves)
-            use += self._use_prior_mean
-            sigmas = (1 - use) / np.hypot(std, self._use.hyperparameters.noise_std)
-            drivable &= sigmas >= _USE_SIGMAS
-            risk = ndtr(-sigmas)
-            possible &= use - _USE_SIGMAS * std <= 1
-
-        wary, doubt = self._wary_time.predict(moves)
-        pessimistic = drivable & (self._slowest(wary, doubt) <= self._limit)
-        driven = cdist(points, clean).min(axis=1) < SAME_POINT
-        optimistic = pessimistic | driven | possible & (wary - _TIME_SIGMAS * doubt <= self._margin)
-        mean, std = self._time.predict(moves)
-        loss = mean - self._incumbent
-        improvement = expected_improvement(-loss, std)
+        history, sure, seconds = self._history, self._confidence, self._time.of_seed
+        time = self._time.predict(points)
+        improvement = time.weights @ expected_improvement(self._incumbent - time.means, time.stds)
+        in_time = time.chance_of_lap_below(self._time.limit)
+        on_track = np.ones(len(points))
+        uncertain = time.uncertain
+        if self._has_use:
+            use = self._use.predict(points)
+            on_track = use.chance_of_lap_below(self._use.limit)
+            uncertain |= use.uncertain
+        keeps = np.minimum(in_time, on_track) * ~history.near(~history.clean, points)
+        reached = within_reach(self._space, history.points[history.clean], points)
         return Outlook(
-            mean, loss - std, doubt, improvement, use, risk, drivable, pessimistic, optimistic
+            lap_time=seconds * np.exp(time.mean),
+            improvement=seconds * improvement,
+            on_track=on_track,
+            uncertain=uncertain,
+            in_time=in_time >= sure,
+            pessimistic=reached & (keeps >= sure),
+            optimistic=keeps > 1 - sure,
         )
-
-    def _slowest(self, wary: Array, doubt: Array) -> Array:
-        """The threshold applies to the lap that will be measured, so its noise counts too."""
-        noise = self._wary_time.hyperparameters.noise_std
-        slowest: Array = wary + _TIME_SIGMAS * np.hypot(doubt, noise)
-        return slowest

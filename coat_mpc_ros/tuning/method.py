@@ -3,11 +3,14 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from coat_mpc_ros.settings import TuningSettings
 from coat_mpc_ros.tuning.history import History
 from coat_mpc_ros.tuning.space import Array, Mask, Space
+
+if TYPE_CHECKING:
+    from coat_mpc_ros.tuning.lap_model import LapModel
 
 
 class Status(StrEnum):
@@ -55,6 +58,9 @@ class Method(ABC):
 
     def configure(self, settings: TuningSettings) -> None:
         self.settings = settings
+
+    def start_from(self, twin: "LapModel | None") -> None:  # noqa: B027
+        """Take the model of a twin's laps as the prior, if the method can."""
 
     def observe(self, history: History) -> None:  # noqa: B027
         """Called once for each trial, in order. For methods that carry state between trials."""

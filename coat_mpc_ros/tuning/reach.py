@@ -3,46 +3,44 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from coat_mpc_ros.tuning.constants import CANDIDATES, FIRST_STEP, KEPT, STEP
 from coat_mpc_ros.tuning.history import SAME_POINT
 from coat_mpc_ros.tuning.space import Array, Mask, Space
 
-LONGEST_STEP = 0.17
-# A weight near zero takes a term out of the cost, so a step keeps this share of its value.
-# The top of the range is neared in the mirror image of that.
-_KEPT = 0.4
-_SHARE_FROM_HOME = 0.7
-_OVERSHOOT = 1.15  # Of the lengths that are drawn, so that many steps are the longest allowed.
-
 
 def within_reach(space: Space, clean: Array, points: Array) -> Mask:
-    """Which `points` are at most one step from one of the `clean` points."""
-    lowest, highest = _limits(space, clean)
+    """Which `points` are at most one step from one of the `clean` points.
+
+    Where a weight's own grid is coarser than that, its next value counts as one step.
+    """
+    lowest, highest = _limits(space, clean, clean)
     gentle = (lowest - SAME_POINT <= points[:, None]) & (points[:, None] <= highest + SAME_POINT)
-    near = cdist(points, clean) <= LONGEST_STEP + SAME_POINT
-    reached: Mask = np.asarray((near & gentle.all(axis=2)).any(axis=1))
-    return reached
+    near = gentle.all(axis=2) & (cdist(points, clean) <= STEP + SAME_POINT)
+    return np.asarray((near | space.adjacent(points, clean)).any(axis=1))
 
 
-def around(
-    space: Space, clean: Array, home: Array, count: int, random: np.random.Generator
-) -> Array:
-    """Random points within reach. Most start from `home`, and move only some of the weights."""
-    shape = count, len(home)
-    moved = random.random(shape) < random.choice([0, 0.5, 1], (count, 1), p=[0.4, 0.3, 0.3])
-    moved[np.arange(count), random.integers(len(home), size=count)] = True
-    directions = random.standard_normal(shape) * moved
-    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    from_home = random.random((count, 1)) < _SHARE_FROM_HOME
-    origins = np.where(from_home, home, random.choice(clean, count))
-    lengths = LONGEST_STEP * np.minimum(1, _OVERSHOOT * np.sqrt(random.random((count, 1))))
-    return np.where(
-        moved, np.clip(origins + lengths * directions, *_limits(space, origins)), origins
+def around(space: Space, clean: Array, home: Array, random: np.random.Generator) -> Array:
+    """Random points within two steps of `home`, and of the `clean` points, half each.
+
+    Each moves a random subset of the weights, and comes with its last point within reach.
+    """
+    count, dimensions = CANDIDATES // 2, len(home)
+    origins = np.where(random.random((count, 1)) < 1 / 2, home, random.choice(clean, count))
+    ranks = random.random((count, dimensions)).argsort(axis=1)
+    moves = random.standard_normal(ranks.shape) * (
+        ranks <= random.integers(dimensions, size=(count, 1))
     )
+    moves /= np.linalg.norm(moves, axis=1, keepdims=True)
+    lengths = 2 * STEP * random.random((count, 1))
+    far = np.clip(origins + lengths * moves, 0, 1)
+    near = origins + np.minimum(lengths, STEP) * moves
+    near = np.clip(near, *_limits(space, clean, origins))
+    return np.unique(space.on_grid(np.vstack([near, far]), np.vstack([origins] * 2)), axis=0)
 
 
-def _limits(space: Space, origins: Array) -> tuple[Array, Array]:
-    low, high = np.array([(weight.low, weight.high) for weight in space.weights]).T
-    values = space.values(origins)
-    lowest = np.where(low < 0, low, _KEPT * values)
-    highest = np.where(low < 0, high, high + low - _KEPT * (high + low - values))
-    return space.points(lowest), space.points(highest)
+def _limits(space: Space, clean: Array, origins: Array) -> tuple[Array, Array]:
+    """The least and the most of each weight, after a step from `origins`."""
+    room = FIRST_STEP + np.ptp(clean, axis=0)
+    signed = np.array([weight.low < 0 for weight in space.weights])
+    kept = np.where(signed, 0, space.points(KEPT * space.values(origins)))
+    return np.maximum(clean.min(axis=0) - room, kept), np.minimum(clean.max(axis=0) + room, 1)

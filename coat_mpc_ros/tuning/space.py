@@ -8,22 +8,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.tuning.constants import OFFSET
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 MOST_WEIGHTS = 10
-_RATIO_OFFSET = 0.02  # Of the range: below this, a weight is as good as zero.
+_ROUNDING = 0.02  # Of the range: how far a value may come back from the one that was asked for.
+_DIGITS = 1e-6  # Of the range: a smaller move is none.
 
 
 @dataclass(frozen=True)
 class Weight:
-    """A weight to tune from `low` to `high`. `seed` is a value that is known to be safe."""
+    """A weight to tune from `low` to `high`. `seed` is a value that is known to be safe.
+
+    With a `step`, it takes only `low` plus multiples of that.
+    """
 
     name: str
     low: float
     high: float
     seed: float
+    step: float = 0.0
 
     def __post_init__(self) -> None:
         if not (self.low < self.high and math.isfinite(self.high - self.low)):
@@ -36,16 +42,18 @@ class Weight:
                 f"The seed of {self.name}, {self.seed:g}, is outside its range of {self.low:g} to "
                 f"{self.high:g}. Widen the range, or move the seed."
             )
+        if not 0 <= self.step <= self.high - self.low:
+            raise InputError(
+                f"The step of {self.name}, {self.step:g}, does not fit its range. Widen it."
+            )
+
+    def rounds_to(self, exact: float, value: float) -> bool:
+        """Whether `value` may be `exact`, after float32 or rounding to a step."""
+        return abs(value - exact) <= max(self.step / 2, _ROUNDING * (self.high - self.low))
 
 
 class Space:
-    """Points run from 0 to `extent`, which is 1 on a linear scale.
-
-    With `by_ratio`, equal steps multiply a weight by about the same factor, and the whole range
-    would measure 1. That would squeeze its top into one step, and hide a border that lies there.
-    So in the top part, steps divide the distance to the top instead. That part is as wide as the
-    seed is far from its nearer end, which keeps both ends within 1 of the seed.
-    """
+    """Points run from 0 to 1. With `by_ratio`, equal steps multiply a weight alike."""
 
     def __init__(self, weights: Sequence[Weight], by_ratio: bool) -> None:
         self.weights = tuple(weights)
@@ -56,48 +64,57 @@ class Space:
             raise InputError(f"A weight is listed twice in {', '.join(self.names)}. Keep one.")
         self._low = np.array([weight.low for weight in weights], dtype=float)
         self._high = np.array([weight.high for weight in weights], dtype=float)
+        self._steps = np.array([weight.step for weight in weights], dtype=float)
         self._span = self._high - self._low
         # A range that goes below zero has no ratios, and stays linear.
         self._curved = (self._low >= 0) & by_ratio
-        self._bend = self._span / (np.abs(self._low) + _RATIO_OFFSET * self._span)
+        self._bend = self._span / (np.abs(self._low) + OFFSET * self._span)
         self.seed_weights = {weight.name: float(weight.seed) for weight in weights}
-        seeds = np.array(list(self.seed_weights.values()))
-        turn = np.maximum(seeds - self._low, self._high - seeds) / self._span
-        self._turn = self._ratio(turn)
-        self.extent: Array = self._turn + self._ratio(1 - turn)
         self.seed = self.point(self.seed_weights)
 
-    def point(self, weights: Mapping[str, float]) -> Array:
+    def accepted(self, weights: Mapping[str, float]) -> dict[str, float]:
+        """A value that rounding took just past its range counts as that end of it."""
         if set(weights) != set(self.names):
             raise InputError(
                 f"Got the weights {', '.join(weights) or '(none)'}, but "
                 f"{', '.join(self.names)} are tuned. Give exactly those."
             )
+        values = {w.name: float(min(max(weights[w.name], w.low), w.high)) for w in self.weights}
         for weight in self.weights:
-            if not weight.low <= weights[weight.name] <= weight.high:
+            if not weight.rounds_to(values[weight.name], weights[weight.name]):
                 raise InputError(
                     f"{weight.name} is {weights[weight.name]}, outside its range of "
                     f"{weight.low:g} to {weight.high:g}. Widen the range."
                 )
-        return self.points(np.array([weights[name] for name in self.names]))
+        return values
+
+    def point(self, weights: Mapping[str, float]) -> Array:
+        return self.points(np.array(list(self.accepted(weights).values())))
 
     def points(self, values: Array) -> Array:
         """The inverse of `values`. A value beyond its range counts as that end of it."""
         share = np.clip((values - self._low) / self._span, 0, 1)
-        from_bottom = self._ratio(share)
-        from_top = self.extent - self._ratio(1 - share)
-        return np.where(from_bottom <= self._turn, from_bottom, from_top)
-
-    def values(self, points: Array) -> Array:
-        from_top = 1 - self._share(self.extent - points)
-        share = np.where(points <= self._turn, self._share(points), from_top)
-        return np.clip(self._low + self._span * share, self._low, self._high)
-
-    def _ratio(self, share: Array) -> Array:
         return np.where(self._curved, np.log1p(share * self._bend) / np.log1p(self._bend), share)
 
-    def _share(self, ratio: Array) -> Array:
-        return np.where(self._curved, np.expm1(ratio * np.log1p(self._bend)) / self._bend, ratio)
+    def values(self, points: Array) -> Array:
+        share = np.where(self._curved, np.expm1(points * np.log1p(self._bend)) / self._bend, points)
+        return np.clip(self._low + self._span * share, self._low, self._high)
+
+    def on_grid(self, points: Array, origins: Array) -> Array:
+        """Shorten each move from `origins` to whole steps, for the weights that have a step.
+
+        A move of less than one step becomes one, or a coarse weight would never move.
+        """
+        start, steps = self.values(origins), np.where(self._steps > 0, self._steps, 1)
+        counts = np.where(points == origins, 0, (self.values(points) - start) / steps)
+        whole = np.sign(counts) * np.maximum(np.floor(np.abs(counts)), 1)
+        return np.where(self._steps > 0, self.points(start + whole * steps), points)
+
+    def adjacent(self, points: Array, others: Array) -> Mask:
+        """(points, others): whether the two differ by one step of one weight, and no more."""
+        moves = np.abs(self.values(points)[:, None] - self.values(others))
+        steps = moves / np.where(self._steps > 0, self._steps, _DIGITS * self._span)
+        return np.asarray(np.isclose(steps.sum(axis=2), 1, atol=0.01))
 
     def weights_at(self, point: Array) -> dict[str, float]:
         """Rounded to a billionth of the range, so that 500 does not come back as 499.99999."""
@@ -105,6 +122,8 @@ class Space:
         for weight, value, at_seed in zip(
             self.weights, self.values(point), point == self.seed, strict=True
         ):
+            if weight.step:
+                value = weight.low + weight.step * round((value - weight.low) / weight.step)
             rounded = round(float(value), 9 - math.floor(math.log10(weight.high - weight.low)))
             clipped = min(max(rounded, weight.low), weight.high)
             weights[weight.name] = float(weight.seed if at_seed else clipped)

@@ -1,27 +1,53 @@
 """The ask-and-tell interface to every method."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
 
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.settings import TuningSettings
-from coat_mpc_ros.tuning.history import SAME_POINT, History, Trial
+from coat_mpc_ros.tuning.history import History, Trial
 from coat_mpc_ros.tuning.method import Belief, Decision, Status
 from coat_mpc_ros.tuning.methods import method_class
 from coat_mpc_ros.tuning.space import Array, Space, Weight
+
+if TYPE_CHECKING:
+    from coat_mpc_ros.tuning.lap_model import LapModel
+    from coat_mpc_ros.tuning.rehearsal import Rehearsal
+
+Simulate = Callable[[dict[str, float]], tuple[float | None, float | None]]
+
+
+class Result(NamedTuple):
+    """How a run ended."""
+
+    status: Status
+    reason: str
+    best: dict[str, float]
 
 
 class Tuner:
     """Proposes weights, and learns from the laps driven with them.
 
     `settings` are those of `TuningSettings`, such as `tau_scale`, `epsilon` and `random_seed`.
-    None leaves a setting at its default.
+    None leaves a setting at its default. `simulate` is a cheap stand-in for the car, which may be
+    wrong. It takes weights, and returns lap time and track use.
     """
 
-    def __init__(self, weights: Sequence[Weight], method: str = "coat", **settings: Any) -> None:
+    def __init__(
+        self,
+        weights: Sequence[Weight],
+        method: str = "coat",
+        *,
+        simulate: Simulate | None = None,
+        **settings: Any,
+    ) -> None:
         given = {name: value for name, value in settings.items() if value is not None}
         self._settings = TuningSettings().changed({"method": method, **given})
         kind = method_class(self._settings.method)
@@ -29,6 +55,12 @@ class Tuner:
         self._method = kind(self._space, self._settings)
         self._trials: list[Trial] = []
         self._observed = 0
+        if simulate and method != "coat":
+            raise InputError(f"Method {method} cannot use a twin. Use coat, or drop simulate.")
+        self._simulate = simulate
+        self._twin_laps: list[Trial] = []
+        self._twin: LapModel | None = None
+        self._result: Result | None = None
 
     def ask(self) -> dict[str, float] | None:
         """The weights to drive next, or None when tuning has ended. Asking changes nothing."""
@@ -39,17 +71,11 @@ class Tuner:
         self, weights: Mapping[str, float], lap_time: float | None, track_use: float | None = None
     ) -> None:
         """Report a lap, with `lap_time=None` if it was not finished. The seed comes first."""
-        point = self._space.point(weights)
-        if lap_time is not None and not 0 < lap_time < math.inf:
-            raise InputError(
-                f"lap_time is {lap_time}. Give seconds, or None for an unfinished lap."
-            )
-        if track_use is not None and not 0 <= track_use < math.inf:
-            raise InputError(f"track_use is {track_use}. Give a number from 0, or None.")
-        if not self._trials and abs(point - self._space.seed).max() > SAME_POINT:
+        trial = self._checked(weights, lap_time, track_use)
+        is_seed = all(w.rounds_to(w.seed, trial.weights[w.name]) for w in self._space.weights)
+        if not (self._trials or is_seed):
             raise InputError("The first lap sets the threshold. Drive it with the seed weights.")
-        values = {name: float(weights[name]) for name in self._space.names}
-        self._trials.append(Trial(values, _number(lap_time), _number(track_use)))
+        self._trials.append(trial)
         self._forget()
 
     def configure(
@@ -65,11 +91,17 @@ class Tuner:
         if settings != self._settings:
             self._settings = settings
             self._method.configure(settings)
+            if self._twin:
+                self._adopt_twin()
             self._forget()
 
     @property
     def trials(self) -> tuple[Trial, ...]:
         return tuple(self._trials)
+
+    @property
+    def twin_laps(self) -> tuple[Trial, ...]:
+        return tuple(self._twin_laps)
 
     @property
     def status(self) -> Status:
@@ -149,14 +181,54 @@ class Tuner:
         history = self._history
         if history is None:
             return Decision(0, status=Status.NO_SAFE_STEP, reason=self._unsafe_seed())
+        if self._simulate and len(history) >= self._method.seed_laps:
+            self._rehearse(self._simulate)
         while self._observed < len(history):
             self._observed += 1
             self._method.observe(self._history_of(self._observed))
         decision = self._method.decide(history)
+        if result := self._result:
+            told = [trial.weights for trial in self._trials]
+            best = told.index(result.best) if result.best in told else decision.best
+            return replace(
+                decision, best=best, point=None, status=result.status, reason=result.reason
+            )
         if decision.status is Status.RUNNING and len(history) >= self._settings.max_trials:
             reason = f"All {self._settings.max_trials} trials are used. Raise max_trials to go on."
             return replace(decision, point=None, status=Status.BUDGET, reason=reason)
         return decision
+
+    @property
+    def _rehearsal(self) -> Rehearsal:
+        from coat_mpc_ros.tuning.rehearsal import Rehearsal  # Late, as torch takes seconds to load.
+
+        return Rehearsal(self._space, self._settings, self._twin_laps)
+
+    def _rehearse(self, simulate: Simulate) -> None:
+        rehearsal = self._rehearsal
+        while (weights := rehearsal.ask()) is not None:
+            lap = simulate(dict(weights))
+            if not isinstance(lap, Sequence | np.ndarray) or len(lap) != 2:
+                raise InputError(f"simulate returned {lap!r}. Return lap time and track use.")
+            self._twin_laps.append(self._checked(weights, *lap))
+        self._adopt_twin()
+
+    def _adopt_twin(self) -> None:
+        self._simulate, self._twin = None, self._rehearsal.model()
+        self._method.start_from(self._twin)
+        self._forget()
+
+    def _checked(
+        self, weights: Mapping[str, float], lap_time: float | None, track_use: float | None
+    ) -> Trial:
+        values = self._space.accepted(weights)
+        if lap_time is not None and not 0 < lap_time < math.inf:
+            raise InputError(
+                f"lap_time is {lap_time}. Give seconds, or None for an unfinished lap."
+            )
+        if track_use is not None and not 0 <= track_use < math.inf:
+            raise InputError(f"track_use is {track_use}. Give a number from 0, or None.")
+        return Trial(values, _number(lap_time), _number(track_use))
 
     def _unsafe_seed(self) -> str:
         limit = self._settings.max_track_use
@@ -168,11 +240,30 @@ class Tuner:
 
 
 class OpenTuner(Tuner):
-    """Shows the model to the report. It is apart from `Tuner`, whose names are frozen."""
+    """What a run and its report need besides. It is apart from `Tuner`, whose names are frozen."""
 
     @property
     def space(self) -> Space:
         return self._space
+
+    def conclude(self, result: Result | None) -> None:
+        """Stand by an earlier verdict on the same trials, which another release may have given."""
+        if result != self._result:
+            self._result = result
+            self._forget()
+
+    def take_twin_laps(self, laps: Sequence[Trial], ended: bool) -> None:
+        """For a twin that is driven elsewhere. Its laps count once the rehearsal has `ended`."""
+        self._twin_laps[:] = laps
+        if ended:
+            self._adopt_twin()
+
+    def ask_twin(self) -> dict[str, float] | None:
+        return self._rehearsal.ask()
+
+    def forecast(self, weights: Mapping[str, float]) -> tuple[float, float] | None:
+        """The twin's lap time and track use, interpolated between its laps."""
+        return self._twin.expected(self._space.point(weights)) if self._twin else None
 
     def belief(self, points: Array) -> Belief | None:
         """The model's view of `points` of `space`. None without a model."""

@@ -32,7 +32,9 @@ def start(tmp_path):
 
         def run(**values):
             stack.close()
-            settings = Settings(**{"out": str(tmp_path / "run"), "autostart": True, **values})
+            settings = Settings(
+                **{"out": str(tmp_path / "run"), "autostart": True, "use_twin": False, **values}
+            )
             session = stack.enter_context(closing(Session(settings, DEMO, "sim")))
             return Run(Rig(settings, DEMO), session)
 
@@ -161,6 +163,18 @@ def test_a_warm_up_that_is_paused_or_finished_stays_slow(start):
     run.session.resume()
     until(run, lambda state: state.learned.stages).session.finish()
     assert run.session.done and 0 < run.session.model.speed_limit < 1.3
+
+
+def test_a_resume_repeats_no_twin_lap_and_decides_the_same(start, tmp_path):
+    whole = until(start(use_twin=True), lambda state: len(state.trials) == 2).session
+    asked, laps = whole.request.weights, whole.state.twin_laps
+    whole.close()
+    journal = tmp_path / "run/journal.jsonl"
+    lines = journal.read_text().splitlines(keepends=True)
+    last = max(index for index, line in enumerate(lines) if '"twin_lap"' in line)
+    assert start(use_twin=True).session.state.tuner.ask() == asked
+    journal.write_text("".join(lines[: last - 2]))
+    assert start(use_twin=True).session.state.twin_laps == laps > 5
 
 
 def test_a_run_of_format_1_goes_on_with_the_model_of_its_trials(start, tmp_path):

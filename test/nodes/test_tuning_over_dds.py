@@ -71,6 +71,7 @@ def test_a_run_survives_the_death_of_each_node(run, client, namespace, tmp_path)
     assert [trial["trial"] for trial in summary["trials"]] == list(range(6))
     assert summary["best_lap_time"] < summary["seed_lap_time"] and summary["step_ms"]["median"] > 0
     assert summary["car"]["car_steer_gain"] < 0.8 and up.output.count("Learned the car") == 1
+    assert 5 < summary["twin_laps"] <= 20 and up.output.count("Rehearsed") == 1
     assert "Best weights" in up.output and (tmp_path / "run/report.html").exists()
 
 
@@ -152,6 +153,8 @@ def test_the_nodes_replay_a_bag_played_fast(cli, run, client, namespace, tmp_pat
         "max_trials=4",
         "--set",
         "report=false",
+        "--set",
+        "learn_car=false",
     )
     for name in ("lap_timer", "tuner"):
         run(

@@ -61,6 +61,7 @@ def test_the_report_of_a_simulated_run(cli, show, tmp_path):
         page.locator("table:not(#warm-up) tbody tr").count() == 4
         and page.locator("img:visible").count() == 3
     )
+    assert f"drove {summary_of(tmp_path)['twin_laps']} laps" in page.inner_text("body")
     assert "0.95" in page.inner_text("#warm-up tbody tr >> nth=0")
     page.locator("#slider").fill("1")
     assert (

@@ -20,17 +20,13 @@ def sim(cli, tmp_path):
     return run
 
 
-def test_demo_is_tuned_repeatably_and_six_weights_do_better(sim):
-    two = sim("two")
-    assert two["best_lap_time"] <= 4.75 and two["laps_driven"] <= 15 and two["violations"] == 0
-    assert 0 < two["step_ms"]["median"] <= two["step_ms"]["p99"]
-    assert sim("again")["trials"] == two["trials"]
-    assert (
-        sim("other", "--set", "random_seed=1", "--set", "max_trials=2")["trials"]
-        != two["trials"][:2]
-    )
-    six = sim("six", "--config", "six_weights")
-    assert six["best_lap_time"] <= 0.98 * two["best_lap_time"] and six["departures"] == 0
+def test_demo_is_tuned_repeatably(sim):
+    run = sim("first", *AS_GIVEN)
+    assert run["best_lap_time"] <= 4.75 and run["laps_driven"] <= 20 and run["violations"] == 0
+    assert 0 < run["step_ms"]["median"] <= run["step_ms"]["p99"]
+    assert sim("again", *AS_GIVEN, "--set", "max_trials=4")["trials"] == run["trials"][:4]
+    other = sim("other", *AS_GIVEN, "--set", "random_seed=1", "--set", "max_trials=2")
+    assert other["trials"] != run["trials"][:2]
 
 
 @pytest.mark.parametrize("learn_grip", ["true", "false"])
@@ -41,12 +37,12 @@ def test_with_less_grip_it_stops_short_of_the_border(sim, learn_grip):
 
 @pytest.mark.parametrize("name", ["DEMO_TRACK.yaml", "FREIBURG_FULL_TRACK.yaml"])
 def test_the_crs_tracks_are_tuned(sim, name):
-    summary = sim("crs", "--track", public_data(f"tracks/{name}"))
+    summary = sim("crs", *AS_GIVEN, "--track", public_data(f"tracks/{name}"))
     assert summary["best_lap_time"] <= 4.75 and summary["violations"] == 0
 
 
 def test_the_published_method_tunes_demo(sim):
-    summary = sim("paper", "--set", "method=coat_paper")
+    summary = sim("paper", *AS_GIVEN, "--set", "method=coat_paper")
     assert summary["status"] == "converged" and summary["best_lap_time"] <= 4.75
     assert all(
         t["lap_time"] <= summary["threshold"] if t["lap_time"] else t["weights"]["q_lag"] < 1

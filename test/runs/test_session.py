@@ -220,3 +220,26 @@ def test_a_run_folder_of_format_1_opens_whole(tmp_path):
         now = summarise(session.state)
     for key in ("trials", "seed_lap_time", "violations", "departures", "laps_driven", "drifts"):
         assert now[key] == stored[key]
+
+
+@pytest.mark.parametrize("with_summary", [True, False])
+def test_a_finished_run_of_format_1_keeps_its_verdict(start, tmp_path, with_summary):
+    folder = shutil.copytree(ROOT / "test/samples/run_v1", tmp_path / "run")
+    stored = summary_of(folder)
+    if not with_summary:
+        (folder / "summary.json").unlink()
+    given = {k: v for k, v in read_events(folder)[0]["settings"].items() if k != "out"}
+    for _ in range(2):
+        now = summarise(start(**given).state)
+        assert (now["status"], now["best"]) == (stored["status"], stored["best"])
+    session = start(**given | {"epsilon": 0.001, "max_trials": 30})
+    assert session.state.status == "running"
+
+
+def test_a_half_done_run_of_format_1_goes_on_with_all_its_trials(start, tmp_path):
+    folder = shutil.copytree(ROOT / "test/samples/run_v1", tmp_path / "run")
+    lines = (folder / "journal.jsonl").read_text().splitlines(keepends=True)
+    trials = [index for index, line in enumerate(lines) if '"event": "trial"' in line]
+    (folder / "journal.jsonl").write_text("".join(lines[: trials[4] + 1]))
+    tuner = start().state.tuner
+    assert tuner.status == "running" and len(tuner.trials) == 5

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
+from benchmarks.landscapes import Landscape, tune
 from coat_mpc_ros.tuning import Tuner, Weight
 from coat_mpc_ros.tuning.tuner import OpenTuner
 
@@ -96,7 +97,8 @@ def test_every_choice_is_the_papers():
         lipschitz=5,
         beta=5,
     )
-    lower, upper, safe = np.full(101, -np.inf), np.full(101, np.inf), np.arange(101) == 70
+    prior, safe = -5 - 2 * (0.7 - 0.15) ** 2, np.arange(101) == 70
+    lower, upper = prior - np.sqrt(5 * 0.25), prior + np.sqrt(5 * 0.25)
     tried, q, expansions = [], [], 0
     while (weights := tuner.ask()) is not None:
         tried.append([weights["w"]])
@@ -158,3 +160,13 @@ def test_an_unfinished_lap_closes_its_surroundings_and_leaves_the_model_alone():
     while (weights := tuner.ask()) is not None:
         assert abs(weights["w"] - crash) > 20
         tuner.tell(weights, 5.0)
+
+
+def test_the_defaults_scale_with_the_lap():
+    bowl = Landscape.bowl((100, 250), (500, 500), 0.12)
+    short, long = (
+        tune(landscape, 0, 0.004, method="coat_paper", grid_points=900, tau_scale=1.1)[0]
+        for landscape in (bowl, bowl.slower(12))
+    )
+    assert long.best_lap_time == pytest.approx(12 * short.best_lap_time, rel=0.01)
+    assert long.status == "converged" and long.best_lap_time < 1.04 * 60

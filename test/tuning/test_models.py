@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
+from coat_mpc_ros.tuning.constants import LAP_TIME
 from coat_mpc_ros.tuning.domain import Domain
 from coat_mpc_ros.tuning.gp import GaussianProcess, Hyperparameters
-from coat_mpc_ros.tuning.learning import Prior, learn
+from coat_mpc_ros.tuning.learning import AveragedGp
 
 
 def expand_by_definition(points, members, radius, allowed):
@@ -43,20 +44,15 @@ def test_the_seed_is_in_the_domain(dimensions):
     assert (points == seed).all(axis=1).sum() == 1 and 9000 < len(points) < 11_000
 
 
-@pytest.mark.parametrize("trend", [0, 0.7])
-def test_the_posterior_equals_gpytorchs_own_prediction(trend):
+def test_the_posterior_equals_gpytorchs_own_prediction():
     random = np.random.default_rng(0)
-    x, y, points = random.random((20, 2)), random.normal(size=20), random.random((3000, 2))
+    x, y, points = random.random((20, 2)), random.normal(size=20), random.random((1200, 2))
     lengthscales = np.array([0.2, 0.7])
-    mean, std = GaussianProcess(x, y, Hyperparameters(lengthscales, 1.5, 0.1, trend)).predict(
-        points
-    )
+    mean, std = GaussianProcess(x, y, Hyperparameters(lengthscales, 1.5, 0.1)).predict(points)
 
     matern = gpytorch.kernels.MaternKernel(2.5, ard_num_dims=2).double()
-    linear = gpytorch.kernels.LinearKernel(ard_num_dims=2).double()
     matern.lengthscale = torch.tensor(lengthscales)
-    linear.variance = torch.tensor((trend / lengthscales) ** 2)
-    kernel = gpytorch.kernels.ScaleKernel(matern + linear if trend else matern).double()
+    kernel = gpytorch.kernels.ScaleKernel(matern).double()
     kernel.outputscale = 1.5**2
     likelihood = gpytorch.likelihoods.GaussianLikelihood().double()
     likelihood.noise = 0.01
@@ -71,6 +67,20 @@ def test_the_posterior_equals_gpytorchs_own_prediction(trend):
         np.testing.assert_allclose(std, expected.stddev, atol=1e-4)
 
 
+def averaged(x, y):
+    gp = AveragedGp(LAP_TIME, x.shape[1], 0, np.ones(48))
+    gp.condition(x, np.tile(y, (48, 1)))
+    return gp
+
+
+def test_the_marginals_equal_a_call_of_the_batched_model():
+    random = np.random.default_rng(0)
+    gp, points = averaged(random.random((9, 2)), random.normal(0, 0.05, 9)), random.random((7, 2))
+    found, expected = gp.predict(points), gp(torch.tensor(points))
+    np.testing.assert_allclose(found.means, expected.mean, atol=1e-6)
+    np.testing.assert_allclose(found.stds, expected.stddev, atol=1e-6)
+
+
 def test_one_point_tried_many_times_still_factorises():
     gp = GaussianProcess(
         np.full((200, 2), 0.5), np.ones(200), Hyperparameters(np.ones(2), 1.0, 1e-9)
@@ -78,12 +88,11 @@ def test_one_point_tried_many_times_still_factorises():
     assert gp.predict(np.full((1, 2), 0.5))[0] == pytest.approx(1, abs=1e-4)
 
 
-def test_lengthscales_and_noise_are_learned():
+def test_the_evidence_finds_the_noise():
     random = np.random.default_rng(0)
-    x, prior = random.random((40, 2)), Prior((0.6, 0.5), (0.1, 0.4), (0.006, 0.6))
+    x = random.random((40, 1))
     quiet, noisy = (
-        learn(x, 0.1 * np.sin(6 * x[:, 0]) + random.normal(0, noise, 40), prior).hyperparameters
+        averaged(x, 0.1 * np.sin(3 * x[:, 0]) + random.normal(0, noise, 40)).predict(x)
         for noise in (0.002, 0.02)
     )
-    assert quiet.lengthscales[1] > 3 * quiet.lengthscales[0]
-    assert quiet.noise_std < 0.005 and noisy.noise_std > 0.012
+    assert quiet.weights @ quiet.noise < 0.005 and noisy.weights @ noisy.noise > 0.012

@@ -15,17 +15,20 @@ from coat_mpc_ros.tuning.method import Belief, Method
 from coat_mpc_ros.tuning.space import Array, Mask, Space
 
 _SLOWEST = 1.3  # × the threshold. One far slower lap would wreck the GP everywhere else.
+_PRIOR_STD, _NOISE, _LIPSCHITZ = 0.1, 0.006, 0.8  # Of the seed's lap, unless they are set.
 
 
 class FiniteMethod(Method):
     gp: GaussianProcess
     mean: Array
     std: Array
+    prior_mean: float
+    prior_std: float
+    lipschitz: float
 
     def __init__(self, space: Space, settings: TuningSettings) -> None:
         super().__init__(space, settings)
         self.domain = Domain.around(space.seed, settings.grid_points)
-        self._prior_mean = 0.0
 
     def observations(self, history: History) -> tuple[Array, Array]:
         """Points and lap times for the GP.
@@ -38,28 +41,32 @@ class FiniteMethod(Method):
 
     def update_model(self, history: History) -> None:
         settings = self.settings
-        self._prior_mean = -settings.prior_scale * history.seed_lap_time
+        self.prior_mean = -settings.prior_scale * (lap := history.seed_lap_time)
+        self.prior_std = math.sqrt(settings.kernel_variance) or _PRIOR_STD * lap
+        self.lipschitz = settings.lipschitz or _LIPSCHITZ * lap
         points, lap_times = self.observations(history)
         lap_times = np.minimum(lap_times, _SLOWEST * history.threshold)
         lengthscales = np.full(points.shape[1], settings.lengthscale)
-        fixed = Hyperparameters(
-            lengthscales, math.sqrt(settings.kernel_variance), settings.noise_std
-        )
-        self.gp = GaussianProcess(points, -lap_times - self._prior_mean, fixed)
+        fixed = Hyperparameters(lengthscales, self.prior_std, settings.noise_std or _NOISE * lap)
+        self.gp = GaussianProcess(points, -lap_times - self.prior_mean, fixed)
         mean, self.std = self.gp.predict(self.domain.points)
-        self.mean = mean + self._prior_mean
+        self.mean = mean + self.prior_mean
+
+    @property
+    def root_beta(self) -> float:
+        """The theorem's γ is taken as the information that the trials so far have gained."""
+        settings = self.settings
+        if settings.beta_schedule == "fixed":
+            return math.sqrt(settings.beta)
+        spread = math.sqrt(self.gp.information_gain + 1 + math.log(1 / settings.delta))
+        return settings.rkhs_bound + 4 * self.gp.hyperparameters.noise_std * spread
 
     @property
     def half_width(self) -> Array:
-        """√β·σ. The theorem's γ is taken as the information that the trials so far have gained."""
-        settings = self.settings
-        if settings.beta_schedule == "fixed":
-            return math.sqrt(settings.beta) * self.std
-        spread = math.sqrt(self.gp.information_gain + 1 + math.log(1 / settings.delta))
-        return (settings.rkhs_bound + 4 * settings.noise_std * spread) * self.std
+        return self.root_beta * self.std
 
     def expected_lap_times(self, points: Array) -> Array:
-        return -self.gp.predict(points)[0] - self._prior_mean
+        return -self.gp.predict(points)[0] - self.prior_mean
 
     def best(self, history: History) -> int:
         return history.best_by(self.expected_lap_times(history.points))

@@ -32,6 +32,9 @@ class SafeMethod(FiniteMethod):
 
     def observe(self, history: History) -> None:
         self.update_model(history)
+        if len(history) == 1:  # The prior's mean comes from the seed's lap.
+            self.lower[:] = self.prior_mean - self.root_beta * self.prior_std
+            self.upper[:] = self.prior_mean + self.root_beta * self.prior_std
         lower, upper = self.mean - self.half_width, self.mean + self.half_width
         self.lower, self.upper = np.maximum(self.lower, lower), np.minimum(self.upper, upper)
         if np.any(self.lower > self.upper):
@@ -57,7 +60,7 @@ class SafeMethod(FiniteMethod):
         if np.any(self.pessimistic_set & ~allowed):  # What it vouched for is in doubt too.
             self.pessimistic_set = self._seed_set
         self.allowed, self.previous_set = allowed, self.pessimistic_set
-        radius = (self.lower + history.threshold) / self.settings.lipschitz
+        radius = (self.lower + history.threshold) / self.lipschitz
         self.pessimistic_set = self.domain.expand(self.previous_set, radius, allowed)
 
     def belief(self, history: History, points: Array) -> Belief:

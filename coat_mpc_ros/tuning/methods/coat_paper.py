@@ -16,7 +16,7 @@ class CoatPaper(SafeMethod):
     def decide(self, history: History) -> Decision:
         self.update_sets(history)
         points, safe, epsilon = self.domain.points, self.pessimistic_set, self.epsilon(history)
-        radius = (self.upper - epsilon + history.threshold) / self.settings.lipschitz
+        radius = (self.upper - epsilon + history.threshold) / self.lipschitz
         self.optimistic_set = safe | self.domain.expand(self.previous_set, radius, self.allowed)
         goal = self.argmax(self.upper, self.optimistic_set, history)
         uncertain = self.upper - self.lower >= epsilon

@@ -16,9 +16,7 @@ class SafeOpt(SafeMethod):
         outside, others = self.allowed & ~safe, np.flatnonzero(safe & ~candidates)
         if outside.any():
             gap, _ = KDTree(points[outside]).query(points[others])
-            candidates[others] = (
-                self.upper[others] - self.settings.lipschitz * gap >= -history.threshold
-            )
+            candidates[others] = self.upper[others] - self.lipschitz * gap >= -history.threshold
         widest = self.argmax(self.upper - self.lower, candidates, history)
         return Decision(self.best(history), points[widest], pessimistic_size=int(safe.sum()))
 

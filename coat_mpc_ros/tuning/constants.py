@@ -1,0 +1,39 @@
+"""Every constant of method `coat`. docs/algorithm.md has the method.
+
+Lengths are in `Space`, where each range measures 1. Lap time and track use are logarithms.
+"""
+
+from typing import NamedTuple
+
+
+class Prior(NamedTuple):
+    """The medians of a GP's log-normal hyperpriors."""
+
+    lengthscale: float
+    signal_std: float
+    noise_std: float
+
+
+LAP_TIME = Prior(
+    0.8,  # Lap time bends about once over a range.
+    0.1,  # A weight that matters changes it by some 10%.
+    0.006,  # Real cars repeat a lap to 0.4 to 1%.
+)
+TRACK_USE = Prior(
+    0.4,  # The line changes more abruptly than the lap time,
+    0.25,  # by more,
+    0.04,  # and is the worst moment of a lap, not its sum.
+)
+SPREAD = 0.6  # σ of each hyperprior: the medians may be wrong by a factor of three.
+TREND = 0.5  # Variance of the linear term. Without it, a slope seems to end at the last trial.
+DRAWS = 48  # Ten laps cannot pin down a lengthscale, so sets are averaged. More cost only time.
+OFFSET = 0.02  # Of a range. Weights act by ratio, and below this one is as good as zero.
+STEP = 0.17  # It stands in for the Lipschitz constant, and halves a weight on a range from 0.
+FIRST_STEP = 0.07  # A weight's slope is unknown until it has moved.
+KEPT = 0.4  # Of a weight, in one step. Near zero it takes a term out of the controller's cost.
+CAUTION = 5.0  # In epsilons: the cost of crashes that neither GP announces.
+STOP = 0.4  # In epsilons. Expected improvement looks one trial ahead, so it understates the gain.
+CANDIDATES = 300  # More find no better trial.
+LEAST_USE = 0.05  # Below this, a ratio of track uses would follow the noise.
+TWIN_ERROR = 0.15  # The share of the signal that a good twin misses.
+TWIN_LAPS = 10  # For each weight, at most. Twenty take as long as the seed's two real laps.
