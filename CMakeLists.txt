@@ -43,5 +43,14 @@ install(DIRECTORY scripts/ DESTINATION lib/${PROJECT_NAME} USE_SOURCE_PERMISSION
 install(PROGRAMS scripts/coat-mpc DESTINATION bin)
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 
+# The other node tests import the messages from the source tree, where only pip puts them.
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  foreach(tests settings track tuning nodes/test_launch_files.py)
+    cmake_path(GET tests STEM name)
+    ament_add_pytest_test(${name} test/${tests} TIMEOUT 600)
+  endforeach()
+endif()
+
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

@@ -4,10 +4,13 @@ INSTALLED := .venv/.installed
 # A sourced ROS distribution would mix its packages into the environment.
 unexport PYTHONPATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH LD_LIBRARY_PATH
 
-.PHONY: demo test install lint browser acceptance bench docs
+.PHONY: demo demo-tune test install lint browser acceptance bench docs
 
 demo: install
 	@$(BIN)/coat-mpc up --sim --set sim_car=chronos
+
+demo-tune: install
+	@$(BIN)/python examples/pure_pursuit_demo.py
 
 test: lint browser
 	$(BIN)/pytest -n 3 --dist worksteal
@@ -17,7 +20,7 @@ install: $(INSTALLED)
 $(INSTALLED): setup.py setup.cfg pyproject.toml requirements.txt constraints.txt CMakeLists.txt $(wildcard msg/*.msg)
 	@for tool in cc c++; do command -v $$tool >/dev/null || \
 		{ echo "$$tool was not found. Install a compiler: sudo apt install build-essential"; exit 1; }; done
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed. Name one with make PYTHON=python3.12")'
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 10) and "Python 3.10 or newer is needed. Name one with make PYTHON=python3.12")'
 	@echo "Setting up .venv. This takes a few minutes, once."
 	@$(PYTHON) -m venv .venv
 	@$(BIN)/pip install --constraint constraints.txt --editable ".[dev]" >.venv/install.log 2>&1 || \

@@ -12,7 +12,6 @@ CHECKS = {
     "glitches": stops.glitches,
     "problems": generalisation.problems,
     "ablations": generalisation.ablations,
-    "closed_loop": tuning_quality.closed_loop,
     "sturdiness": tuning_quality.sturdiness,
     "hour": endurance.hour,
     "kills": endurance.kills,

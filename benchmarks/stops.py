@@ -19,7 +19,7 @@ from coat_mpc_ros.runs.lockstep import Rig
 from coat_mpc_ros.runs.own_car import Adapter
 from coat_mpc_ros.settings import Settings, load_settings
 
-_FIRST_CAR, _CARS, _STOPS_PER_CAR = 200, 10, 10  # The stop was developed on the cars below.
+_FIRST_CAR, _CARS, _STOPS_PER_CAR = 220, 10, 10  # The stop was developed on the cars below.
 _RUN_UP, _ROLL_OUT = 3.0, 8.0  # s
 
 Sense = Callable[[CarState], CarState | None]

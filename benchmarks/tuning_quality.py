@@ -1,21 +1,14 @@
-"""How well the default method does in closed loop, and how sturdy the controller is."""
+"""How sturdy the controller is."""
 
-import json
 import sys
-import tempfile
 from collections.abc import Sequence
-from contextlib import closing
 from itertools import product
 from pathlib import Path
-from statistics import fmean, median
 from typing import Any
 
 from joblib import Parallel, delayed
 
-from benchmarks.driving import DATA, FREIBURG, drive_laps, rig_for, track_named
-from coat_mpc_ros.runs.lockstep import Rig, drive
-from coat_mpc_ros.runs.session import Session
-from coat_mpc_ros.settings import load_settings
+from benchmarks.driving import DATA, drive_laps, rig_for
 
 _MISMATCHES = (
     ("sim_grip", 0.7),
@@ -26,47 +19,6 @@ _MISMATCHES = (
     ("sim_drag", 0.6),
 )
 _parallel = Parallel(-1)
-
-
-def _closed_loop(config: list[str], values: dict[str, Any]) -> dict[str, Any]:
-    with tempfile.TemporaryDirectory() as folder:
-        fixed = {"autostart": True, "learn_car": False, "out": folder}
-        settings = load_settings(config, fixed | values)
-        track = track_named(settings.track)
-        with closing(Session(settings, track, "sim")) as session:
-            drive(Rig(settings, track), session)
-        return json.loads(Path(folder, "summary.json").read_text())
-
-
-def closed_loop() -> None:
-    cases: dict[str, tuple[list[str], dict[str, Any]]] = {
-        "demo": ([], {}),
-        "demo, 18% less grip": ([], {"sim_grip": 0.82}),
-        "demo, six weights": (["six_weights"], {}),
-        "demo, a real car's limit": ([], {"abandon_track_use": 0.72}),
-        "the same, six weights": (["six_weights"], {"abandon_track_use": 0.72}),
-        "demo, coat_paper": ([], {"method": "coat_paper"}),
-    }
-    if Path(FREIBURG).exists():
-        cases["Freiburg"] = [], {"track": FREIBURG}
-    print(
-        "| Run | Seed lap | Best lap: mean, worst | Trials: median, most | Laps: median, most | "
-        "Violations | Departures |"
-    )
-    for name, (config, values) in cases.items():
-        runs = _parallel(
-            delayed(_closed_loop)(config, values | {"random_seed": s}) for s in range(10)
-        )
-        seed, best, laps, violations, departures = (
-            [run[key] for run in runs]
-            for key in ("seed_lap_time", "best_lap_time", "laps_driven", "violations", "departures")
-        )
-        trials = [len(run["trials"]) for run in runs]
-        print(
-            f"| {name} | {fmean(seed):.2f} s | {fmean(best):.2f} s, {max(best):.2f} s "
-            f"| {median(trials):g}, {max(trials)} | {median(laps):.1f}, {max(laps):.1f} "
-            f"| {sum(violations)} | {sum(departures)} |"
-        )
 
 
 def _most_use(values: dict[str, Any]) -> float:

@@ -5,10 +5,10 @@ Reading uses the attributes that both share. Writing gives nested dictionaries o
 
 import math
 from collections.abc import Callable, Sequence
-from enum import StrEnum
 from typing import Any, TypeVar
 
 from coat_mpc_ros.car.state import CarState, to_body_frame, yaw_of
+from coat_mpc_ros.compat import StrEnum
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.records import (
     CarModel,
@@ -82,6 +82,15 @@ def _pose_stamped(message: Any) -> tuple[float, ...]:
     return *_pose(message.pose), 0.0, 0.0, 0.0
 
 
+def _pose_with_covariance(message: Any) -> tuple[float, ...]:
+    return _pose_stamped(message.pose)
+
+
+def _transform(message: Any) -> tuple[float, ...]:
+    position, q = message.transform.translation, message.transform.rotation
+    return position.x, position.y, position.z, yaw_of(q.x, q.y, q.z, q.w), 0.0, 0.0, 0.0
+
+
 def _crs(message: Any) -> tuple[float, ...]:
     return message.x, message.y, message.z, message.yaw, message.vx_b, message.vy_b, message.dyaw
 
@@ -89,6 +98,8 @@ def _crs(message: Any) -> tuple[float, ...]:
 _STATE_READERS: dict[str, Callable[[Any], tuple[float, ...]]] = {
     "Odometry": _odometry,
     "PoseStamped": _pose_stamped,
+    "PoseWithCovarianceStamped": _pose_with_covariance,
+    "TransformStamped": _transform,
     "CarStateCart": _crs,
     "car_state_cart": _crs,
 }

@@ -10,10 +10,10 @@ from support.data import ROOT
 
 PACKAGE = ROOT / "coat_mpc_ros"
 LAYERS = [
-    {"errors", "scheduling", "files"},
+    {"compat", "errors", "scheduling", "files"},
     {"settings"},
     {"car", "track"},
-    {"tuning", "control", "laps", "learning"},
+    {"tuning", "control", "laps", "learning", "foreign"},
     {"messages", "bags"},
     {"runs", "report"},
     {"nodes", "cli", "msg"},
@@ -45,7 +45,7 @@ def test_imports_point_one_way(part):
         assert "msg" not in own
         assert [name for name in imports if name[0] in ROS or name[0].endswith("_msgs")] == []
     if part == "tuning":
-        assert own <= {"tuning", "settings", "errors"}
+        assert own <= {"tuning", "settings", "errors", "compat"}
     if part == "learning":
         assert own <= {"learning", "car", "track", "settings", "errors"}
 

@@ -6,9 +6,10 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from rosbags import rosbag1, rosbag2
+from typing_extensions import Self
 
 from coat_mpc_ros.bags.salvage import Record, salvage, zstd
 from coat_mpc_ros.bags.types import Channel

@@ -1,4 +1,4 @@
-"""Tune a race car's MPCC on the moving car, in a few laps."""
+"""Tune a race car's controller on the moving car, in a few laps."""
 
 import argparse
 import os
@@ -6,11 +6,11 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from coat_mpc_ros.cli import compare, fit, replay, report, sim, track, up
+from coat_mpc_ros.cli import compare, fit, replay, report, sim, track, tune, up
 from coat_mpc_ros.errors import REFUSED, InputError
 from coat_mpc_ros.scheduling import use_one_thread
 
-_VERBS = (up, sim, fit, replay, compare, report, track)
+_VERBS = (up, tune, sim, fit, replay, compare, report, track)
 _INTERRUPTED = 130
 
 

@@ -17,6 +17,7 @@ from coat_mpc_ros.track.loading import load_track, require_track, track_warnings
 if TYPE_CHECKING:
     from coat_mpc_ros.track.geometry import Track
 
+_FLAGS = ("track", "out", "odom_topic", "command_topic")
 TRACK_HELP = f"a track file, or one of {', '.join(LAYOUTS)}"
 
 
@@ -49,6 +50,11 @@ def add_run(parser: argparse.ArgumentParser) -> None:
     add_settings(parser)
 
 
+def add_graph(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--namespace", default="", help="the car's ROS namespace")
+    parser.add_argument("--odom-topic", metavar="TOPIC", help="the topic of the car's pose")
+
+
 def given_values(arguments: argparse.Namespace) -> dict[str, Any]:
     values = read_parameter_files(arguments.config)
     for item in arguments.set:
@@ -56,7 +62,7 @@ def given_values(arguments: argparse.Namespace) -> dict[str, Any]:
         if not equals:
             raise InputError(f"--set {item} has no value. Write it as NAME=VALUE.")
         values[name.strip().removesuffix(":")] = value.strip()
-    flags = {name: getattr(arguments, name, None) for name in ("track", "out")}
+    flags = {name: getattr(arguments, name, None) for name in _FLAGS}
     return values | {name: value for name, value in flags.items() if value is not None}
 
 

@@ -18,7 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--no-tuner", action="store_true", help="only drive, on the weights in --config"
     )
-    parser.add_argument("--namespace", default="", help="the car's ROS namespace")
+    options.add_graph(parser)
+    parser.add_argument("--command-topic", metavar="TOPIC", help="the topic of the car's commands")
     options.add_run(parser)
 
 

@@ -1,6 +1,7 @@
 """Everything that differs between the packaged acados (0.2.2) and a lab's own build."""
 
 import importlib
+import inspect
 import os
 import re
 import sys
@@ -95,7 +96,8 @@ def generate_code(template: ModuleType, ocp: Any, horizon: int, folder: Path) ->
         ocp.name = ocp.model.name
         ocp.code_gen_options.code_export_directory = str(folder)
         ocp.code_gen_options.json_file = json_file
-        template.AcadosOcpSolver.generate(ocp)
     else:
         ocp.code_export_directory = str(folder)
-        template.AcadosOcpSolver.generate(ocp, json_file=json_file)
+    generate = template.AcadosOcpSolver.generate
+    takes_file = "json_file" in inspect.signature(generate).parameters  # Up to 0.5.5.
+    generate(ocp, **({"json_file": json_file} if takes_file else {}))

@@ -16,8 +16,9 @@ from coat_mpc_ros.control.prediction import DeadReckoning
 from coat_mpc_ros.control.step_times import StepTimes
 from coat_mpc_ros.control.stopping import ControlledStop
 from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.laps.choice import TUNER_TIMEOUT as TUNER_TIMEOUT
+from coat_mpc_ros.laps.choice import Choice
 from coat_mpc_ros.laps.records import (
-    GIVEN_UP,
     REGAINING_CONTROL,
     CarModel,
     DriveLog,
@@ -32,7 +33,6 @@ from coat_mpc_ros.settings.catalogue import MODEL_NAMES, WeightSettings
 from coat_mpc_ros.track.geometry import Track
 from coat_mpc_ros.track.progress import LONGEST_GAP
 
-TUNER_TIMEOUT = 1.0  # s without a word from the tuner.
 _EARLIEST = 0.3  # Periods before its time that a sample is answered, so jitter skips none.
 _LOG_PERIOD = 0.2  # s
 
@@ -49,10 +49,9 @@ class Controller:
         self._track = track
         self._period = 1 / settings.rate
         self._own_weights: dict[str, float] = WeightSettings.values_in(settings)
-        self._requested = self._fallback = self._active = Request(self._own_weights)
-        self._tuner_heard_at = self._held_back_until = self._due = self._sent_at = -math.inf
+        self._choice = Choice(Request(self._own_weights))
+        self._held_back_until = self._due = self._sent_at = -math.inf
         self._since = self._steer = self._progress = 0.0
-        self._given_up: Request | None = None
         self._move_off: MoveOffCheck | None = None  # While the car is driven.
         self._stop: ControlledStop | None = None  # While it is brought to rest.
         self._distrusts_odometry = False  # For the rest of that stop.
@@ -63,7 +62,7 @@ class Controller:
     @property
     def in_force(self) -> InForce:
         return InForce(
-            self._active, self._since, max(0.0, self.guard.progress.time), self.guard.halt
+            self._choice.active, self._since, max(0.0, self.guard.progress.time), self.guard.halt
         )
 
     @property
@@ -84,12 +83,11 @@ class Controller:
                     f"The controller has no weight {min(unknown)!r}. Use {', '.join(WEIGHT_NAMES)}."
                 )
             WeightSettings().changed(weights)
-        self._tuner_heard_at = now
+        self.hear_tuner(now)
         if request.purpose is Purpose.STOP:
             self.guard.disable()
             request = Request(self._own_weights)
-        self._requested = request
-        self._fallback = Request(request.fallback) if request.fallback else request
+        self._choice.take(request)
 
     def set_model(self, model: CarModel) -> None:
         """Take a model from a tuner. A bad one raises InputError, and nothing changes."""
@@ -114,17 +112,16 @@ class Controller:
         return DriveLog(steps, halt)
 
     def hear_tuner(self, now: float) -> None:
-        self._tuner_heard_at = now
+        self._choice.tuner_heard_at = now
 
     def set_weights(self, weights: Mapping[str, float], now: float) -> None:
         """Set weights by hand, which is refused while a tuner is waiting for a lap."""
-        if self._requested.purpose is not Purpose.HOLD and self._tuner_is_alive(now):
+        choice = self._choice
+        if choice.requested.purpose is not Purpose.HOLD and choice.tuner_is_alive(now):
             raise InputError(
                 "The tuner is setting the weights. Call tuner/pause or tuner/finish first."
             )
-        self._requested = self._fallback = Request(
-            self._own_weights | self._fallback.weights | dict(weights)
-        )
+        choice.take(Request(self._own_weights | choice.fallback.weights | dict(weights)))
 
     def on_state(self, state: CarState, now: float) -> Command | None:
         """The command that answers `state`, or None if none is due."""
@@ -206,27 +203,8 @@ class Controller:
             self._stop, self._distrusts_odometry, self._plan_kept = None, False, False
         return command
 
-    def _tuner_is_alive(self, now: float) -> bool:
-        return now - self._tuner_heard_at < TUNER_TIMEOUT
-
     def _choose_weights(self, stamp: float, now: float) -> None:
-        """Untried weights need a moving car, room to the border, and a tuner that is watching."""
-        requested = wanted = self._requested
-        near_border = 0 < requested.track_use_limit < self.guard.progress.track_use
-        if self._active is requested and near_border:
-            self._given_up = requested
-        if requested == self._given_up:  # The token tells a lap timer that did not see it happen.
-            wanted = Request(
-                self._fallback.weights,
-                requested.trial,
-                token=requested.token + GIVEN_UP,
-                track_use_limit=requested.track_use_limit,
-            )
-        elif not (
-            self.guard.under_way and self._tuner_is_alive(now) and now > self._held_back_until
-        ):
-            wanted = self._fallback
-        if wanted is not self._active and wanted != self._active:
+        under_way = self.guard.under_way and now > self._held_back_until
+        if self._choice.update(now, self.guard.progress.track_use, under_way):
             self._since = stamp
-            self.mpcc.set_weights(self._own_weights | wanted.weights)
-        self._active = wanted
+            self.mpcc.set_weights(self._own_weights | self._choice.active.weights)

@@ -52,8 +52,11 @@ def _decode(raw: bytes) -> str:
         return raw.decode("cp1252", errors="replace")
 
 
-def parse_yaml(text: str, path: Path) -> Any:
-    """Parse one YAML document. A repeated key is refused: YAML would silently keep the last."""
+def parse_yaml(text: str, path: Path, as_written: bool = False) -> Any:
+    """Parse one YAML document. A repeated key is refused: YAML would silently keep the last.
+
+    `as_written` leaves numbers and truth values as text. Dates always stay text.
+    """
     import yaml
 
     loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -72,6 +75,8 @@ def parse_yaml(text: str, path: Path) -> Any:
 
     strict: Any = type("StrictLoader", (loader,), {})
     strict.add_constructor("tag:yaml.org,2002:map", mapping)
+    for tag in ("timestamp", *("int", "float", "bool") * as_written):
+        strict.add_constructor(f"tag:yaml.org,2002:{tag}", strict.construct_scalar)
     text = text.expandtabs(2)
     try:
         depth = 0  # The C parser overflows its stack on deep nesting.

@@ -1,8 +1,9 @@
 """What the tuner, the controller and the lap timer tell each other. They mirror `msg/`."""
 
 from dataclasses import dataclass, field
-from enum import StrEnum
 from typing import NamedTuple
+
+from coat_mpc_ros.compat import StrEnum
 
 WARM_UP = "-warm-up"  # The end of a warm-up's tokens.
 GIVEN_UP = "-given-up"  # Added to a trial's token by a controller that has given it up.

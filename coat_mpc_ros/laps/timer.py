@@ -28,6 +28,10 @@ _CLEARLY_BEHIND = 0.03  # Of the time limit.
 _RECOVERY = 1.0  # s
 _NOBODY = Request({})
 _TOO_NEAR = "too near the border"
+_HALTS = {
+    Halt.DISABLED: "the car was stopped, or its controller restarted",
+    Halt.STALLED: "the car stalled",
+}
 CLOCK_STEP = "the clock was set"
 
 
@@ -50,7 +54,7 @@ class LapTimer:
         self._abandoned_at: float | None = None
         self._given_up = ""  # The token of the last trial that was abandoned.
         self._restarted_at = self._most_use = 0.0
-        self._excused_until = -math.inf
+        self._excused_until = self._settled_time = self._on_pace_at = -math.inf
         self._settled_at = self._farthest = 0.0
         self._stall = StallWatch(0.0, 0.0)
         self._pace: list[float] | None = None  # The last lap's share of time, by stretch of track.
@@ -63,6 +67,7 @@ class LapTimer:
             blamed = in_force.halt.blames_weights
             outcome = Outcome.UNFINISHED if blamed else Outcome.INTERRUPTED
             reason = f"the controller stopped the car ({in_force.halt})"
+            reason = _HALTS.get(in_force.halt, reason)
             laps = self._end(outcome, reason, crashed=blamed)
         laps += self._given_up_unseen(in_force.request)
         starting = self._request is _NOBODY or (self._halt and not in_force.halt)
@@ -75,6 +80,7 @@ class LapTimer:
             if self._request.is_warm_up or in_force.request.weights != self._request.weights:
                 settled_at = self.progress.s + self._settings.settle_laps * self._track.length
                 self._settled_at = max(self._settled_at, settled_at)
+                self._settled_time = self.progress.time + self._settings.settle_seconds
             self._request, self._attempt, self._abandoned_at = in_force.request, None, None
             self._judged = self._request.purpose in (Purpose.TRIAL, Purpose.CHECK)
             self._most_use = 0.0
@@ -113,6 +119,9 @@ class LapTimer:
         self._seconds += now.time - before[0]
         self._most_use = max(self._most_use, now.track_use)
 
+        if 0 < self._settled_time - now.time <= self._settings.settle_seconds:
+            self._attempt = None
+            self._settled_at = max(self._settled_at, math.nextafter(now.s, math.inf))
         attempt = self._attempt or self._begin(before[1])
         attempt.advance(before, now)
         if fault := self._fault():
@@ -186,13 +195,16 @@ class LapTimer:
         if 0 < request.track_use_limit < now.track_use and now.time > self._excused_until:
             return _TOO_NEAR
         if not request.time_limit or attempt.started_at is None:
+            self._on_pace_at = now.time
             return ""
         share = 1.0
         if self._pace:
             first = round(attempt.start / self._track.length * SPLITS) % SPLITS
             share = sum(self._pace[first : first + len(attempt.splits) + 1])
         behind = now.time - attempt.started_at > (share + _CLEARLY_BEHIND) * request.time_limit
-        return "clearly behind the threshold" if behind else ""
+        self._on_pace_at = self._on_pace_at if behind else now.time
+        given_up = now.time - self._on_pace_at > self._settings.behind_seconds
+        return "clearly behind the threshold" if given_up else ""
 
     def _complete(self, attempt: Attempt, before: tuple[float, float, float, float]) -> list[Lap]:
         length, lap_time = self._track.length, attempt.splits[-1]

@@ -1,10 +1,11 @@
 """How a car moved, and what it was told."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from typing_extensions import Self
 
 from coat_mpc_ros.track.geometry import Array
 

@@ -1,5 +1,6 @@
 """What the nodes share: settings as ROS parameters, qualities of service, and building messages."""
 
+import sys
 import time
 from collections.abc import Callable
 from typing import Any
@@ -20,8 +21,8 @@ from coat_mpc_ros.messages import Fields
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.catalogue import NODE_GROUPS
 from coat_mpc_ros.settings.declaration import Declaration
+from coat_mpc_ros.settings.parameter_file import OWNED_BY_ROS
 
-_OWNED_BY_ROS = ("qos_overrides.", "start_type_description_service")
 LOG_BACKLOG = QoSProfile(depth=100)  # For drive_log: 20 s, for a tuner that is busy.
 
 
@@ -52,20 +53,24 @@ class SettingsNode(Node):
         given = {
             key: parameter.value
             for key, parameter in self.get_parameters_by_prefix("").items()
-            if not key.startswith(_OWNED_BY_ROS)
+            if not key.startswith(OWNED_BY_ROS)
         }
-        self.settings = Settings().changed(given)
+        # The files have been checked, and may hold other nodes' names under /**.
+        named = {*Settings.declarations(), *(word.partition(":=")[0] for word in sys.argv)}
+        self.settings = Settings().changed({k: v for k, v in given.items() if k in named})
         for key in given.keys() - {"use_sim_time"}:
             self.undeclare_parameter(key)
         for group in NODE_GROUPS[name]:
             for key, value in group.values_in(self.settings).items():
                 declaration = group.declarations()[key]
                 descriptor = _descriptor(declaration, declaration.live and live(key))
-                self.declare_parameter(key, value, descriptor, ignore_override=True)
+                if value != []:  # An empty list has no type, and a dump of it would not load.
+                    self.declare_parameter(key, value, descriptor, ignore_override=True)
 
     def accept_changes(self) -> None:
         """Call once the node is ready for `apply`."""
-        self.add_pre_set_parameters_callback(self._convert)
+        if hasattr(self, "add_pre_set_parameters_callback"):  # On Humble an integer stays one.
+            self.add_pre_set_parameters_callback(self._convert)
         self.add_on_set_parameters_callback(self._on_set)
 
     def apply(self, values: dict[str, Any]) -> None:

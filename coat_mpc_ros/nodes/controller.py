@@ -36,6 +36,8 @@ class ControllerNode(SettingsNode):
         super().__init__("controller")
         settings = self.settings
         self._car = car = car_interface(settings)
+        self.topic_named(car.state_topic, "odom_topic")
+        self.topic_named(car.command_topic, "command_topic")
         track = load_track(settings)
         self._controller = Controller(settings, track)
         self._command = car.new_command()

@@ -10,7 +10,7 @@ from nav_msgs.msg import Odometry
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.messages import StateReader
 from coat_mpc_ros.msg import CarCommand
-from coat_mpc_ros.nodes.plan import CAR_TOPICS
+from coat_mpc_ros.nodes.plan import car_topics
 from coat_mpc_ros.settings import Settings
 
 
@@ -34,7 +34,7 @@ def car_interface(settings: Settings) -> Interface:
     reader = StateReader(state_type.__name__, world_twist=settings.twist_frame == "world")
     # CRS's estimator drops a command that is stamped before its own last update.
     when_sent = settings.interface == "crs"
-    return Interface(*CAR_TOPICS[settings.interface], state_type, new_command, reader, when_sent)
+    return Interface(*car_topics(settings), state_type, new_command, reader, when_sent)
 
 
 def _crs() -> tuple[Any, Callable[[], Any]]:

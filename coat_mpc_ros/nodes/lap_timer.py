@@ -1,17 +1,17 @@
 """The lap timer node: reports flying laps."""
 
 import math
-from typing import Any
 
 from rclpy.qos import QoSProfile
 
+from coat_mpc_ros.car.state import CarState
 from coat_mpc_ros.laps.ordering import StampOrder
 from coat_mpc_ros.laps.records import Lap, Purpose
 from coat_mpc_ros.laps.timer import LapTimer
 from coat_mpc_ros.messages import departure_fields, lap_fields, read_in_force
 from coat_mpc_ros.msg import Departure, LapSample, Weights
-from coat_mpc_ros.nodes.base import SettingsNode, best_effort, fill, latched
-from coat_mpc_ros.nodes.interfaces import car_interface
+from coat_mpc_ros.nodes.base import SettingsNode, fill, latched
+from coat_mpc_ros.nodes.poses import listen_to_poses
 from coat_mpc_ros.nodes.roll_out import RollOut
 from coat_mpc_ros.nodes.sensor import watch_sensor
 from coat_mpc_ros.track.loading import load_track
@@ -23,14 +23,13 @@ LAP_HISTORY = 200  # Laps kept for a tuner that starts late, or starts again.
 class LapTimerNode(SettingsNode):
     def __init__(self) -> None:
         super().__init__("lap_timer")
-        self._car = car = car_interface(self.settings)
         self._order = StampOrder(LapTimer(load_track(self.settings), self.settings))
         self._laps = self.create_publisher(LapSample, "lap_sample", latched(LAP_HISTORY))
         self._departures = self.create_publisher(Departure, "departures", latched(LAP_HISTORY))
         # A bag player does not always offer transient-local, and a replay has no history to miss.
         weights_qos = QoSProfile(depth=_BACKLOG) if self.settings.replay else latched(_BACKLOG)
         self.listen(Weights, "active_weights", self._on_weights, weights_qos)
-        self.listen(car.state_type, car.state_topic, self._on_state, best_effort(_BACKLOG))
+        listen_to_poses(self, self._on_state, _BACKLOG, warn=True)
         self._roll_out = RollOut(self)
         self._sensor_heard = math.inf
         if self.settings.sensor_topic and not self.settings.replay:
@@ -44,9 +43,9 @@ class LapTimerNode(SettingsNode):
     def _on_sensor(self) -> None:
         self._sensor_heard = self.now()
 
-    def _on_state(self, message: Any) -> None:
+    def _on_state(self, state: CarState) -> None:
         if self.now() - self._sensor_heard < self.settings.odometry_timeout:  # Else it is a guess.
-            self._report(self._order.add_state(self._car.reader.read(message, self.ros_time())))
+            self._report(self._order.add_state(state))
 
     def _on_weights(self, message: Weights) -> None:
         self._report(self._order.add_in_force(read_in_force(message)))

@@ -1,5 +1,6 @@
-"""The three launch files."""
+"""The launch files."""
 
+import os
 import time
 from collections.abc import Callable
 from functools import partial
@@ -18,9 +19,10 @@ from launch_ros.actions import Node
 
 from coat_mpc_ros.errors import REFUSED, InputError
 from coat_mpc_ros.files.shipped import shipped
-from coat_mpc_ros.nodes.plan import CAR_TOPICS, Plan, make_plan
+from coat_mpc_ros.nodes.plan import Plan, car_topics, make_plan
 from coat_mpc_ros.nodes.process import END_WITH_PARENT, GRACE
 from coat_mpc_ros.settings import Settings, load_settings
+from coat_mpc_ros.settings.catalogue import TUNE_DEFAULTS
 from coat_mpc_ros.settings.declaration import Declaration
 from launch import LaunchDescription
 
@@ -38,7 +40,6 @@ _REPLAYING = {
     "bag": Declaration("", "The bag to play."),
     "playback_rate": Declaration(1.0, "How much faster than real time.", 0.01, 1000),
     "clock": Declaration(False, "Have the player publish /clock, and the nodes use it."),
-    "odom_topic": Declaration("", "The bag's odometry topic, if it is not the usual one."),
 }
 _RECORDED = (
     "active_weights",
@@ -49,13 +50,20 @@ _RECORDED = (
     "tuner/status",
     "controller/status",
 )
+_TOPICS = ("odom_topic", "command_topic")
+_OWNED_BY_LAUNCH = ("ros_namespace", "ros_remaps", "global_params")
 _HEAD_START = 5.0  # s for the nodes to come up before a bag plays, and to finish after it.
 
 Options = dict[str, Any]
 
 
 def car() -> LaunchDescription:
-    return _describe(_DRIVING, ("interface", "twist_frame", "autostart"), {}, _drive)
+    return _describe(_DRIVING, ("interface", "twist_frame", "autostart", *_TOPICS), {}, _drive)
+
+
+def tune() -> LaunchDescription:
+    own = {"record": _DRIVING["record"]}
+    return _describe(own, ("tuned_parameters", "odom_topic", "car_width"), TUNE_DEFAULTS, _tune)
 
 
 def sim() -> LaunchDescription:
@@ -66,7 +74,7 @@ def sim() -> LaunchDescription:
 
 
 def replay() -> LaunchDescription:
-    return _describe(_REPLAYING, ("interface",), {"replay": True}, _replay)
+    return _describe(_REPLAYING, ("interface", "odom_topic"), {"replay": True}, _replay)
 
 
 def _describe(
@@ -84,14 +92,20 @@ def _describe(
             name: value for name, value in context.launch_configurations.items() if value != ""
         }
         options = {name: d.check(name, given.get(name, d.default)) for name, d in own.items()}
+        # A node that starts again does so outside the scope of the including file's group.
+        if not options["namespace"].startswith("/"):
+            options["namespace"] = f"{given.get('ros_namespace', '')}/{options['namespace']}"
+        options["remappings"] = list(given.get("ros_remaps", []))
+        pushed = (pair for pair in given.get("global_params", []) if isinstance(pair, tuple))
+        inherited = defaults | {name: value for name, value in pushed if name in known}
         overrides = {name: value for name, value in given.items() if name in known}
         files = [options["config"]] if options["config"] else []
         # A launch file that includes this one brings arguments of its own, so these only warn.
-        strangers = sorted(given.keys() - own.keys() - known.keys())
+        strangers = sorted(given.keys() - own.keys() - known.keys() - {*_OWNED_BY_LAUNCH})
         warnings = [
             LogInfo(msg=f"Not an argument or a setting of coat_mpc_ros: {n}") for n in strangers
         ]
-        return warnings + actions(load_settings(files, overrides, defaults), options)
+        return warnings + actions(load_settings(files, overrides, inherited), options)
 
     arguments = [
         DeclareLaunchArgument(n, default_value="", description=d.description)
@@ -107,8 +121,10 @@ def _nodes(plan: Plan, remappings: list[tuple[str, str]]) -> list[Any]:
         def on_exit(event: Any, context: Any) -> Any:
             if context.is_shutdown:
                 return None
-            if 0 <= event.returncode <= REFUSED:
+            if event.returncode == 0:
                 return Shutdown(reason=f"{name} ended")
+            if 0 < event.returncode <= REFUSED:  # Only an exception makes `ros2 launch` fail.
+                raise InputError(f"{name} could not go on. Its last line says why.")
             return TimerAction(period=0.5, actions=[node(name)])
 
         return Node(
@@ -126,18 +142,31 @@ def _nodes(plan: Plan, remappings: list[tuple[str, str]]) -> list[Any]:
     return [*(LogInfo(msg=warning) for warning in plan.warnings), *map(node, plan.nodes)]
 
 
-def _topic(plan: Plan, name: str) -> str:
-    return f"{plan.namespace.rstrip('/')}/{name}"
+def _topic(plan: Plan, name: str, remappings: list[tuple[str, str]]) -> str:
+    """The full name, as the nodes resolve it."""
+
+    def full(name: str) -> str:
+        return name if name.startswith("/") else f"{plan.namespace.rstrip('/')}/{name}"
+
+    return full(next((new for old, new in remappings if full(old) == full(name)), name))
+
+
+def _tune(settings: Settings, options: Options) -> list[Any]:
+    if not settings.tuned_parameters:
+        raise InputError("Name what to tune, as in tuned_parameters:=/pure_pursuit:speed=1..2.5.")
+    return _drive(settings, options | {"tune": True, "rviz": False})
 
 
 def _drive(settings: Settings, options: Options, sim: bool = False) -> list[Any]:
     plan = make_plan(settings, options["namespace"], sim=sim, tune=options["tune"])
-    actions = _nodes(plan, [])
+    remappings = options["remappings"]
+    actions = _nodes(plan, remappings)
     if options["record"]:
         bag = Path(plan.settings.out or "runs", time.strftime("bag-%Y%m%d-%H%M%S"))
-        topics = [_topic(plan, name) for name in (*CAR_TOPICS[plan.settings.interface], *_RECORDED)]
-        command = ["ros2", "bag", "record", "--disable-keyboard-controls"]
-        command += ["--output", str(bag), "--topics", *topics]
+        topics = [_topic(plan, n, remappings) for n in (*car_topics(plan.settings), *_RECORDED)]
+        humble = os.environ.get("ROS_DISTRO") == "humble"  # It has neither flag.
+        flags = [] if humble else ["--disable-keyboard-controls", "--topics"]
+        command = ["ros2", "bag", "record", "--output", str(bag), *flags, *topics]
         actions.append(
             ExecuteProcess(cmd=command, additional_env=plan.environment, output="screen")
         )
@@ -161,19 +190,18 @@ def _replay(settings: Settings, options: Options) -> list[Any]:
         raise InputError(f"There is no bag {options['bag']!r}. Give its path with bag:=PATH.")
     clock = options["clock"] or settings.use_sim_time
     plan = make_plan(settings.changed({"use_sim_time": clock}), options["namespace"])
-    usual = CAR_TOPICS[settings.interface][0]
-    odometry = options["odom_topic"] or _topic(plan, usual)
+    remappings = options["remappings"]
+    topics = [_topic(plan, n, remappings) for n in (car_topics(settings)[0], "active_weights")]
     # Only these two topics are played, so the recorded commands can never reach a car.
     command = ["ros2", "bag", "play", str(bag), "--rate", str(options["playback_rate"])]
     command += ["--delay", str(_HEAD_START), "--disable-keyboard-controls"]
     command += [
         *(["--clock", "100"] if clock else []),
         "--topics",
-        odometry,
-        _topic(plan, "active_weights"),
+        *topics,
     ]
     ending = TimerAction(period=_HEAD_START, actions=[Shutdown(reason="the bag has ended")])
     player = ExecuteProcess(
         cmd=command, additional_env=plan.environment, output="screen", on_exit=[ending]
     )
-    return [*_nodes(plan, [(usual, odometry)]), player]
+    return [*_nodes(plan, remappings), player]

@@ -19,6 +19,13 @@ CAR_TOPICS = {
     "crs": ("estimation_node/best_state", "control_input"),
 }
 LOOPBACK_ONLY = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}
+if os.environ.get("ROS_DISTRO") == "humble":  # Later ones warn of this variable.
+    LOOPBACK_ONLY["ROS_LOCALHOST_ONLY"] = "1"
+
+
+def car_topics(settings: Settings) -> tuple[str, str]:
+    state, command = CAR_TOPICS[settings.interface]
+    return settings.odom_topic or state, settings.command_topic or command
 
 
 @dataclass(frozen=True)
@@ -36,13 +43,17 @@ class Plan:
 def make_plan(
     settings: Settings, namespace: str = "", *, sim: bool = False, tune: bool = True
 ) -> Plan:
-    namespace = namespace.strip("/")
+    namespace = "/".join(filter(None, namespace.split("/")))
     if not re.fullmatch(r"([A-Za-z_]\w*(/[A-Za-z_]\w*)*)?", namespace, flags=re.ASCII):
         raise InputError(
             f"{namespace!r} is not a ROS namespace. Use letters, digits and _, as in car_1."
         )
-    warnings = track_warnings(load_track(settings), settings)
-    nodes = ["lap_timer"] if settings.replay else ["controller", "lap_timer"]
+    track, foreign = load_track(settings), bool(settings.tuned_parameters)
+    if foreign and (sim or not tune):
+        raise InputError("tuned_parameters needs the tuner and your own car. Use coat-mpc tune.")
+    warnings = [] if foreign else track_warnings(track, settings)
+    driver = "parameter_bridge" if foreign else "controller"
+    nodes = ["lap_timer"] if settings.replay else [driver, "lap_timer"]
     if sim:
         nodes.append("simulator")
         simulated_car(settings)  # A mistake in sim_car is reported before anything starts.
@@ -53,10 +64,12 @@ def make_plan(
                 "interface": "odometry",
                 "twist_frame": "body",
                 "sensor_topic": "",
+                "odom_topic": "",
+                "command_topic": "",
                 "use_sim_time": clock,
             }
         )
-    settings = settings.changed({"await_model": tune and settings.learn_car})
+    settings = settings.changed({"await_model": tune and settings.learn_car and not foreign})
     if tune:
         nodes.append("tuner")
         check_weight_space(settings)

@@ -1,20 +1,18 @@
-"""Listen to `sensor_topic`, whatever its type."""
+"""Listen to a topic whose type is known only once it has a publisher."""
 
 import importlib
 from collections.abc import Callable
+from typing import Any
 
 from coat_mpc_ros.nodes.base import SettingsNode, best_effort
 
 _SEARCH_PERIOD = 0.2  # s
 
 
-def watch_sensor(node: SettingsNode, heard: Callable[[], None]) -> None:
-    """Calls `heard` for each message. Only its arrival matters, so none is decoded."""
-    if not node.settings.sensor_topic:
-        return
-    topic = node.topic_named(node.settings.sensor_topic, "sensor_topic")
+def when_published(node: SettingsNode, topic: str, subscribe: Callable[[Any], object]) -> None:
+    """Calls `subscribe` once, with the message class."""
 
-    def subscribe() -> None:
+    def search() -> None:
         for publisher in node.get_publishers_info_by_topic(topic)[:1]:
             timer.cancel()
             *module, name = publisher.topic_type.split("/")
@@ -26,6 +24,18 @@ def watch_sensor(node: SettingsNode, heard: Callable[[], None]) -> None:
                     "Source the workspace that holds it, and start again."
                 )
                 return
-            node.create_subscription(kind, topic, lambda _: heard(), best_effort(), raw=True)
+            subscribe(kind)
 
-    timer = node.create_timer(_SEARCH_PERIOD, subscribe, clock=node.steady_clock)
+    timer = node.create_timer(_SEARCH_PERIOD, search, clock=node.steady_clock)
+
+
+def watch_sensor(node: SettingsNode, heard: Callable[[], None]) -> None:
+    """Calls `heard` for each message on `sensor_topic`. Only its arrival matters."""
+    if not node.settings.sensor_topic:
+        return
+    topic = node.topic_named(node.settings.sensor_topic, "sensor_topic")
+
+    def subscribe(kind: Any) -> None:
+        node.create_subscription(kind, topic, lambda _: heard(), best_effort(), raw=True)
+
+    when_published(node, topic, subscribe)

@@ -3,10 +3,10 @@
 import os
 import signal
 import subprocess
-import sys
 import time
 from collections import Counter
 
+from coat_mpc_ros.compat import module_command
 from coat_mpc_ros.errors import REFUSED
 from coat_mpc_ros.nodes.plan import Plan
 from coat_mpc_ros.nodes.process import END_WITH_PARENT, GRACE, catch_stop_signals
@@ -51,7 +51,7 @@ def _start(name: str, plan: Plan) -> subprocess.Popen[bytes]:
         str(plan.parameter_file),
     ]
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", "coat_mpc_ros.nodes", name, *arguments],
+        [*module_command("coat_mpc_ros.nodes"), name, *arguments],
         env=_PLAIN_LOG | os.environ | plan.environment | {END_WITH_PARENT: "1"},
         stdin=subprocess.DEVNULL,
     )

@@ -35,6 +35,7 @@ from coat_mpc_ros.nodes.base import LOG_BACKLOG, SettingsNode, best_effort, fill
 from coat_mpc_ros.nodes.lap_timer import LAP_HISTORY
 from coat_mpc_ros.nodes.process import END_WITH_PARENT
 from coat_mpc_ros.nodes.roll_out import RollOut
+from coat_mpc_ros.nodes.seeds import with_seeds
 from coat_mpc_ros.report.background import BackgroundReport
 from coat_mpc_ros.runs import wording
 from coat_mpc_ros.runs.session import Session
@@ -52,6 +53,8 @@ class TunerNode(SettingsNode):
     def __init__(self) -> None:
         super().__init__("tuner", live=lambda name: name in _LIVE)
         os.nice(_NICENESS)
+        if self.settings.tuned_parameters and not self.settings.replay:
+            self.settings = with_seeds(self.settings, self)
         settings = self.settings
         self._status = TunerStatus()
         self._statuses = self.create_publisher(TunerStatus, "~/status", latched())
@@ -79,14 +82,13 @@ class TunerNode(SettingsNode):
         )
         self.set_parameters([Parameter(name, value=getattr(self.settings, name)) for name in _LIVE])
         self._say(
-            f"Tuning {', '.join(settings.tuned_weights)} with {settings.method}, in "
-            f"{session.folder}"
+            f"Tuning {', '.join(session.state.seed)} with {settings.method}, in {session.folder}"
         )
         if settings.await_model and not settings.replay:  # It was started with the controller.
             session.meet_controller({})
         session.start()
 
-        if not settings.replay:
+        if not (settings.replay or settings.tuned_parameters):
             self.listen(String, "controller/settings", self._on_controller_settings, latched())
             self.listen(DriveLog, "drive_log", self._on_drive_log, LOG_BACKLOG)
         self.create_timer(_POLL, session.poll, clock=self.steady_clock)
@@ -113,7 +115,8 @@ class TunerNode(SettingsNode):
 
     def wind_down(self) -> None:
         """A launcher ends the other nodes next. Stopping the car first keeps it in the books."""
-        if self.exit_code is not None and os.environ.get(END_WITH_PARENT):
+        ours = not self.settings.tuned_parameters
+        if ours and self.exit_code is not None and os.environ.get(END_WITH_PARENT):
             self._enable.call_async(SetBool.Request(data=False))
 
     @property
@@ -122,7 +125,7 @@ class TunerNode(SettingsNode):
 
     def close(self) -> None:
         if self.settings.replay:
-            for line in wording.replay_lines(self._session.state):
+            for line in wording.replay_lines(self._session.state, self._session.folder):
                 self._say(line)
         self._twin.close()
         self._fits.shutdown()

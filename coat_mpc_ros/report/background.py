@@ -7,6 +7,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+from coat_mpc_ros.compat import OWN_PROCESS_GROUP, module_command
 from coat_mpc_ros.scheduling import run_last
 
 _FAILED = "report.html is no longer updated: {} `coat-mpc report` rebuilds it."
@@ -16,11 +17,12 @@ class BackgroundReport:
     """The process redraws when a byte arrives, and once more if the run dies."""
 
     def __init__(self, folder: Path, enabled: bool = True) -> None:
-        self._folder, self._process = folder, None
+        self._folder = folder
+        self._process: subprocess.Popen[bytes] | None = None
         if enabled:
-            command = [sys.executable, "-P", "-m", __name__, str(folder)]
+            command = [*module_command(__name__), str(folder)]
             self._process = subprocess.Popen(
-                command, stdin=subprocess.PIPE, bufsize=0, process_group=0
+                command, stdin=subprocess.PIPE, bufsize=0, **OWN_PROCESS_GROUP
             )
             assert self._process.stdin
             os.set_blocking(self._process.stdin.fileno(), False)
@@ -34,6 +36,8 @@ class BackgroundReport:
         """The last page is drawn here, because on a busy machine that process would starve."""
         if self._process:
             self._process.kill()
+            for draft in self._folder.glob(f".report.html.{self._process.pid}.*"):
+                draft.unlink(missing_ok=True)
             self._process = None
             from coat_mpc_ros.report.page import Report
 

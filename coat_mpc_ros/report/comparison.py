@@ -24,7 +24,8 @@ def draw_comparison(results: Results, path: Path) -> None:
             np.pad(cumulative_regret(run, best, threshold), (0, longest - len(run)), "edge")
             for run in laps
         ]
-        with warnings.catch_warnings(action="ignore"):  # A trial that no run finished is a gap.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # A trial that no run finished is a gap.
             times.plot(np.nanmean(padded, axis=0), linewidth=1.3, label=method)
         regret.plot(np.mean(lost, axis=0), marker="o", markevery=[-1])
     times.axhline(threshold, linestyle="--", color=RED, label="threshold")

@@ -47,6 +47,7 @@ class Report:
             state=state,
             name=self._folder.resolve().name,
             wording=wording,
+            folder=self._folder,
             fastest=fastest,
             unit=unit,
             records=records,

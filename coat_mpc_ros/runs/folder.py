@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.runs.journal import FILE_NAME, Event
 from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
+from coat_mpc_ros.settings.tuned import Address, tuned
 
 if TYPE_CHECKING:
     from coat_mpc_ros.track.geometry import Track
@@ -40,6 +41,8 @@ def choose_folder(out: str, label: str = "") -> Path:
 
 
 def check_weight_space(settings: Settings) -> None:
+    for text in settings.tuned_parameters:
+        Address.parse(text)
     for name in settings.tuned_weights:
         seed, (low, high) = getattr(settings, name), getattr(settings, f"{name}_range")
         if not low <= seed <= high:
@@ -59,11 +62,21 @@ def difference(
             f"{start['track']['length']:.2f} m), or in the other direction"
         )
     then: dict[str, Any] = start["settings"]
-    now = Settings.values_in(settings)
+    now, before = Settings.values_in(settings), Settings().changed(then)
+    if settings.tuned_parameters or before.tuned_parameters:
+        theirs, ours = (_tuned_text(each, ranges=bool(also)) for each in (before, settings))
+        if theirs != ours:
+            return f"it tunes {theirs}, not {ours}"
     for name in ("tuned_weights", *WEIGHT_NAMES, *also):
         if then[name] != now[name]:
             return f"its {name} is {then[name]}, not {now[name]}"
     return ""
+
+
+def _tuned_text(settings: Settings, ranges: bool) -> str:
+    return ", ".join(
+        f"{t.name}{f'={t.low:g}..{t.high:g}' * ranges} from {t.seed:g}" for t in tuned(settings)
+    )
 
 
 def check_resumable(

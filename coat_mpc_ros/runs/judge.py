@@ -10,9 +10,11 @@ from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.records import Departure, Lap, Outcome, Purpose, Request
 from coat_mpc_ros.runs import drift, trust, wording
 from coat_mpc_ros.runs.books import Books
-from coat_mpc_ros.runs.state import Record
+from coat_mpc_ros.runs.state import Record, RunState
+from coat_mpc_ros.settings.tuned import tuned
 
 MOST_INTERRUPTIONS = 5  # In a row.
+_FLOAT32 = 1e-6
 
 
 class Judge:
@@ -58,9 +60,10 @@ class Judge:
         if lap.outcome is Outcome.INTERRUPTED:
             return self._add_interruption(asked, lap)
         self._judged.add((request.token, request.trial))
-        record = Record(
-            asked.trial, asked.weights, lap.lap_time, lap.track_use, lap.outcome, lap.reason
-        )
+        weights = asked.weights
+        if state.settings.tuned_parameters and _was_changed(weights, request.weights, state):
+            weights = request.weights
+        record = Record(asked.trial, weights, lap.lap_time, lap.track_use, lap.outcome, lap.reason)
         failed = lap.lap_time is None or (lap.track_use or 0.0) > state.track_use_limit
         rescued = failed and state.settings.abandon_trials
         if asked.purpose is Purpose.TRIAL or not state.modelled:
@@ -153,3 +156,11 @@ class Judge:
     def _costs(self, lap: Lap) -> dict[str, Any]:
         costs = {"laps_driven": lap.laps_driven, "seconds_driven": lap.seconds_driven}
         return costs | ({"step_ms": self.step_ms} if self.step_ms else {})
+
+
+def _was_changed(asked: dict[str, float], driven: dict[str, float], state: RunState) -> bool:
+    """Whether a node took other values than it was given, and they are within their ranges."""
+    if state.seed == asked or driven.keys() != asked.keys():
+        return False
+    inside = all(t.low <= driven[t.name] <= t.high for t in tuned(state.settings))
+    return inside and not all(math.isclose(driven[n], asked[n], rel_tol=_FLOAT32) for n in asked)

@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from coat_mpc_ros.files.atomic import write_whole
+from coat_mpc_ros.foreign.values import parameter_file
 from coat_mpc_ros.runs.state import RunState
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.catalogue import HOW_TO_START, NODE_GROUPS, WeightSettings, model_in
 from coat_mpc_ros.settings.parameter_file import format_parameter_file
+from coat_mpc_ros.settings.tuned import tuned
 
 Trace = list[tuple[float, float, float]]
 
@@ -46,6 +48,8 @@ def write_outputs(folder: Path, state: RunState) -> None:
     write_whole(folder / "summary.json", json.dumps(summarise(state), indent=2) + "\n")
     if state.best is None:  # Weights from before a drift or a discard must not stay on offer.
         (folder / "best.yaml").unlink(missing_ok=True)
+    elif state.settings.tuned_parameters:
+        write_whole(folder / "best.yaml", parameter_file(tuned(state.settings), state.best))
     else:
         write_whole(folder / "best.yaml", _best_parameters(state.driven_on.changed(state.best)))
 

@@ -10,6 +10,7 @@ from coat_mpc_ros.runs.journal import FILE_NAME, Event, read_events
 from coat_mpc_ros.runs.state import RunState
 from coat_mpc_ros.runs.trust import changed_settings
 from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.settings.tuned import tuned
 from coat_mpc_ros.track.geometry import Track
 
 
@@ -23,11 +24,8 @@ def prior_event(settings: Settings, track: Track, walls: bool = False) -> Event:
     if reason:
         raise InputError(f"Cannot start from {path}: {reason}. Match its settings, or drop prior.")
 
-    def in_range(name: str, value: float) -> bool:
-        low, high = getattr(settings, f"{name}_range")
-        return bool(low <= value <= high)
-
-    kept = [asdict(t) for t in trials if all(in_range(*item) for item in t.weights.items())]
+    ranges = tuned(settings)
+    kept = [asdict(t) for t in trials if all(r.low <= t.weights[r.name] <= r.high for r in ranges)]
     assert earlier
     unproven = changed_settings(earlier.settings, settings, with_model=False)
     if walls and earlier.start["source"] != "car":

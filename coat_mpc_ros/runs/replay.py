@@ -17,6 +17,7 @@ from coat_mpc_ros.runs.session import Session
 from coat_mpc_ros.runs.state import Record
 from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
 from coat_mpc_ros.settings.catalogue import TrackSettings
+from coat_mpc_ros.settings.tuned import tuned, with_details
 from coat_mpc_ros.track.geometry import Track
 
 _LAPS_PER_SETTING = 3
@@ -63,7 +64,7 @@ def replay(
         session.save()
         if session.books.error:
             raise JournalWriteError(session.books.error)
-        for line in wording.replay_lines(session.state):
+        for line in wording.replay_lines(session.state, session.folder):
             say(line)
     return session.folder
 
@@ -127,10 +128,12 @@ def _fitted(settings: Settings, trials: list[Lap]) -> Settings:
     if not trials:
         return settings
     seed = trials[0].request.weights
+    if settings.tuned_parameters and set(seed) == {item.name for item in tuned(settings)}:
+        return with_details(settings, (replace(t, seed=seed[t.name]) for t in tuned(settings)))
     if unknown := set(seed) - set(WEIGHT_NAMES):
         raise InputError(
-            f"The bag's weight {min(unknown)!r} is not one of the MPCC's. Feed its laps to Tuner "
-            "in Python."
+            f"The bag's weight {min(unknown)!r} is not one of the MPCC's. Record tuner/status too, "
+            "or feed its laps to Tuner in Python."
         )
     ranges = {}
     for name in seed:

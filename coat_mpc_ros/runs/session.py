@@ -45,6 +45,8 @@ class Session:
         twin: Callable[[Settings, Track], Figures] = twin_lap,
     ) -> None:
         check_weight_space(settings)
+        if settings.tuned_parameters and source == "sim":
+            raise InputError("tuned_parameters needs your own nodes running. Use coat-mpc tune.")
         self.folder = choose_folder(settings.out)
         self.request = Request({})
         self.model: CarModel | None = None  # None until `meet_controller`.

@@ -9,6 +9,7 @@ from coat_mpc_ros.runs.departure_count import DepartureCount
 from coat_mpc_ros.runs.journal import Event
 from coat_mpc_ros.runs.learned import Learned
 from coat_mpc_ros.settings import Settings, TuningSettings
+from coat_mpc_ros.settings.tuned import tuned
 from coat_mpc_ros.tuning import Status, Trial, Weight
 from coat_mpc_ros.tuning.tuner import OpenTuner, Result
 
@@ -91,7 +92,7 @@ class RunState:
 
     @property
     def seed(self) -> dict[str, float]:
-        return {name: getattr(self.settings, name) for name in self.settings.tuned_weights}
+        return {item.name: item.seed for item in tuned(self.settings)}
 
     @property
     def driven_on(self) -> Settings:
@@ -143,10 +144,7 @@ class RunState:
 
     def new_tuner(self) -> OpenTuner:
         settings = self.settings
-        weights = []
-        for name, seed in self.seed.items():
-            low, high = getattr(settings, f"{name}_range")
-            weights.append(Weight(name, low, high, seed))
+        weights = [Weight(t.name, t.low, t.high, t.seed, t.step) for t in tuned(settings)]
         options: dict[str, Any] = TuningSettings.values_in(settings)
         options["max_trials"] = self._budget
         options["max_track_use"] = self.track_use_limit

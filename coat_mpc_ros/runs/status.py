@@ -17,7 +17,7 @@ def status_fields(session: Session) -> Fields:
         "threshold": tuner.threshold or 0.0,
         "seed_lap_time": tuner.seed_lap_time or 0.0,
         "best_lap_time": tuner.best_lap_time or 0.0,
-        "names": list(state.settings.tuned_weights),
+        "names": list(state.seed),
         "best_values": list((state.best or {}).values()),
         "pessimistic_size": tuner.set_sizes[0],
         "optimistic_size": tuner.set_sizes[1],

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from functools import cache
 
+from coat_mpc_ros.compat import OWN_PROCESS_GROUP, module_command
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.records import Outcome, Purpose, Request
 from coat_mpc_ros.runs.rig import Rig
@@ -41,9 +42,8 @@ class TwinProcess:
     def lap(self, settings: Settings, _: Track) -> Figures:
         if self._process is None or self._process.poll() is not None:
             pipe = subprocess.PIPE
-            command = [sys.executable, "-P", "-m", __name__]
             self._process = subprocess.Popen(
-                command, stdin=pipe, stdout=pipe, text=True, start_new_session=True
+                module_command(__name__), stdin=pipe, stdout=pipe, text=True, **OWN_PROCESS_GROUP
             )
         assert self._process.stdin and self._process.stdout
         print(json.dumps(Settings.values_in(settings)), file=self._process.stdin, flush=True)

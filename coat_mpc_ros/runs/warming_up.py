@@ -4,9 +4,10 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
+from typing_extensions import Self
 
 from coat_mpc_ros.laps.records import CarModel, DriveLog, Halt, Step
 from coat_mpc_ros.learning.log import LONGEST_GAP, Log

@@ -1,6 +1,8 @@
 """How a run reads, in the terminal and in the report."""
 
+import shlex
 from collections.abc import Mapping
+from pathlib import Path
 
 from coat_mpc_ros.runs.journal import Event
 from coat_mpc_ros.runs.state import NO_WEIGHTS, STOPPED, Record, RunState
@@ -87,20 +89,31 @@ def cost_text(state: RunState) -> str:
     )
 
 
+def idle_lines(state: RunState) -> list[str]:
+    """Setting a parameter that its node has read only once succeeds, and changes nothing."""
+    if not state.settings.tuned_parameters or state.status == Status.RUNNING:
+        return []
+    return [
+        f"{name} went from {low:.4g} to {high:.4g} with no effect on lap or line. If it should "
+        "matter, its node may read it only at the start."
+        for name, (low, high) in state.tuner.without_effect().items()
+    ]
+
+
 def closing_lines(state: RunState) -> list[str]:
     lines = [f"Stopped ({state.status}): {state.reason}"] if state.reason else []
     if state.best:
         lines += [f"Best weights: {weights_text(state.best)}", f"Lap time: {gain_text(state)}"]
-    return [*lines, f"Cost: {cost_text(state)}"]
+    return [*lines, *idle_lines(state), f"Cost: {cost_text(state)}"]
 
 
-def replay_lines(state: RunState) -> list[str]:
+def replay_lines(state: RunState, folder: Path) -> list[str]:
     if not state.trials:
         return [state.reason] if state.reason else []
-    return [*closing_lines(state), advice(state)]
+    return [*closing_lines(state), advice(state, folder)]
 
 
-def advice(state: RunState) -> str:
+def advice(state: RunState, folder: Path) -> str:
     """What the user should do next."""
     settings, tuner = state.settings, state.tuner
     if state.status == NO_WEIGHTS:
@@ -119,7 +132,10 @@ def advice(state: RunState) -> str:
         return "Let it run. If it was stopped, start it again with the same folder."
     if state.best is None:
         return "Find weights with which the car laps safely, and start a new run from them."
+    best = shlex.quote(str(folder.absolute() / "best.yaml"))
+    if settings.tuned_parameters:
+        return f"Start your nodes with --ros-args --params-file {best}, or use ros2 param load."
     return (
-        "Drive on this folder's best.yaml: add tune:=false config:=FOLDER/best.yaml to your "
-        "car.launch.py command, or --no-tuner --config FOLDER/best.yaml to coat-mpc up."
+        f"Drive on the best weights: add tune:=false config:={best} to your car.launch.py "
+        f"command, or --no-tuner --config {best} to coat-mpc up."
     )

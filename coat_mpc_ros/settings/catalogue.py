@@ -9,6 +9,7 @@ from coat_mpc_ros.settings.declaration import Group, setting
 WEIGHT_NAMES = ("q_contour", "q_lag", "r_torque", "r_steer", "r_progress", "q_progress")
 METHOD_NAMES = ("coat", "coat_paper", "safeopt", "gp_ucb", "eic", "crbo", "wml")
 HOW_TO_START = ("autostart", "await_model")  # The controller's settings that no lap depends on.
+TUNE_DEFAULTS = {"exit_when_done": True, "settle_seconds": 2.0, "behind_seconds": 3.0}
 LARGEST_WEIGHT = 1e5
 LEAST_STEER_GAIN = 0.01
 
@@ -102,6 +103,10 @@ class SpaceSettings(Group):
     tuned_weights: tuple[str, ...] = setting(
         ("q_contour", "q_lag"), "The weights to tune.", choices=WEIGHT_NAMES
     )
+    tuned_parameters: tuple[str, ...] = setting(
+        (), "Other nodes' parameters to tune instead, as NODE:NAME or NODE:NAME=LOW..HIGH."
+    )
+    parameter_details: str = setting("", "Their seeds, ranges and types, as JSON. Set for you.")
     q_contour_range: tuple[float, float] = _range(0.0, 1000.0)
     q_lag_range: tuple[float, float] = _range(0.0, 1000.0)
     r_torque_range: tuple[float, float] = _range(0.01, 1.0)
@@ -163,6 +168,9 @@ class InterfaceSettings(Group):
     twist_frame: str = setting(
         "body", "The frame of the odometry's linear velocity.", choices=("body", "world")
     )
+    odom_topic: str = setting("", "The topic of the car's pose. Empty: the interface's own.")
+    command_topic: str = setting("", "The topic of its commands. Empty: the interface's own.")
+    frame_id: str = setting("map", "The frame of the track. A pose in another gets a warning.")
     sensor_topic: str = setting(
         "",
         "A topic of any type that must keep arriving, for an estimator that goes on predicting "
@@ -176,6 +184,17 @@ class LapSettings(Group):
 
     settle_laps: float = setting(
         0.2, "Untimed distance after a change of weights. The paper's is 1.", 0, 10, unit="laps"
+    )
+    settle_seconds: float = setting(
+        0.0, "The least untimed time after a change. tune sets 2.", 0, 60, unit="s"
+    )
+    behind_seconds: float = setting(
+        0.0,
+        "How long a trial may be behind the threshold before it is given up, in case its driver "
+        "is stopping the car. tune sets 3.",
+        0,
+        60,
+        unit="s",
     )
     time_from_start_line: bool = setting(False, "Begin timed laps only at the start line.")
 
@@ -220,7 +239,6 @@ class ControlSettings(Group):
         10,
         unit="m",
     )
-    frame_id: str = setting("map", "The frame of the track, for RViz.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -308,6 +326,7 @@ NODE_GROUPS: dict[str, tuple[type[Group], ...]] = {
     "tuner": (TuningSettings, WeightSettings, SpaceSettings, RunSettings, TrackSettings),
     "controller": (WeightSettings, TrackSettings, InterfaceSettings, ControlSettings, CarSettings),
     "lap_timer": (TrackSettings, InterfaceSettings, LapSettings),
+    "parameter_bridge": (TrackSettings, InterfaceSettings),
     "simulator": (TrackSettings, CarSettings, SimulatorSettings),
 }
 

@@ -5,7 +5,9 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
-from typing import Any, Self
+from typing import Any
+
+from typing_extensions import Self
 
 from coat_mpc_ros.errors import InputError, suggest
 
@@ -37,6 +39,8 @@ class Declaration:
                 return f"a number {span}"
             case str():
                 return f"one of {', '.join(self.choices)}" if self.choices else "text"
+            case ():
+                return "a list of texts"
             case (str(), *_):
                 return f"a list of different names out of {', '.join(self.choices)}"
             case _:
@@ -73,6 +77,10 @@ class Declaration:
         return type(like)(number)
 
     def _convert_list(self, like: tuple[Any, ...], value: Any) -> tuple[Any, ...]:
+        if like == ():  # Its items may end in a bracket themselves.
+            text = value[1:-1] if isinstance(value, str) and value.startswith("[") else value
+            listed = text.replace(",", " ").split() if isinstance(text, str) else text
+            return tuple(os.fspath(item).strip("'\"") for item in listed)
         if isinstance(value, str):
             value = [item.strip(" '\"") for item in value.strip("[] ").split(",")]
         items = tuple(self._convert(like[0], item) for item in value)

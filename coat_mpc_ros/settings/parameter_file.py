@@ -1,6 +1,7 @@
 """ROS parameter files, read without ROS."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,9 @@ from coat_mpc_ros.settings.catalogue import CAR_NAMES, NODE_GROUPS, CarSettings,
 
 _LIMIT_MB = 1
 _SECTION = "ros__parameters"
+_EVERY_NODE = ("*", "**")
+_NEAR = 0.8  # difflib's ratio, which one slip in five letters reaches.
+OWNED_BY_ROS = ("qos_overrides", "start_type_description_service")
 
 
 def load_settings(
@@ -54,11 +58,12 @@ def _find(file: str | Path) -> Path:
 
 def _read(path: Path) -> dict[str, Any]:
     """The nodes of a run share one set of settings, so the sections are merged."""
-    document = parse_yaml(read_text(path, _LIMIT_MB), path)
+    text = read_text(path, _LIMIT_MB)
+    document, as_written = parse_yaml(text, path), parse_yaml(text, path, as_written=True)
     shared: dict[str, Any] = {}
     specific: dict[str, Any] = {}
     try:
-        for node, section in _sections(document, ""):
+        for node, section in _own_sections(document, as_written):
             checked = Settings().changed(section)
             merged = specific if node in NODE_GROUPS else shared
             for name in section:
@@ -68,6 +73,31 @@ def _read(path: Path) -> dict[str, Any]:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return shared | specific
+
+
+def _own_sections(document: Any, as_written: Any) -> Iterator[tuple[str, dict[str, Any]]]:
+    """A file may serve other nodes too. What looks like a slip for a name of ours is refused."""
+    known, sections = Settings.declarations(), list(_sections(document, ""))
+    ours = (*NODE_GROUPS, *_EVERY_NODE)
+    serves_others = any(node not in ours for node, _ in sections)
+    for (node, section), (_, written) in zip(sections, _sections(as_written, ""), strict=True):
+        if node not in ours:
+            alone = len(sections) == 1
+            if section.keys() & known.keys() - {"use_sim_time"} and (alone or _is_near(node, ours)):
+                hint = suggest(node, NODE_GROUPS, f"Use /** or one of {', '.join(NODE_GROUPS)}.")
+                raise InputError(f"There is no node {node!r}. {hint}")
+            continue
+        values = {}
+        for name, value in section.items():
+            anyones = serves_others and node in _EVERY_NODE and not _is_near(name, known)
+            is_text = name in known and isinstance(known[name].default, str)
+            if not (anyones or name.startswith(OWNED_BY_ROS)):
+                values[name] = written.get(name, value) if is_text else value
+        yield node, values
+
+
+def _is_near(word: str, known: Iterable[str]) -> bool:
+    return bool(get_close_matches(word.lower(), list(known), n=1, cutoff=_NEAR))
 
 
 def _sections(tree: Any, name: str) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -82,9 +112,6 @@ def _sections(tree: Any, name: str) -> Iterator[tuple[str, dict[str, Any]]]:
             yield from _sections(branch, f"{name}/{key}")
             continue
         node = name.rsplit("/", 1)[-1]
-        if node not in (*NODE_GROUPS, "*", "**"):
-            hint = suggest(node, NODE_GROUPS, f"Use /** or one of {', '.join(NODE_GROUPS)}.")
-            raise InputError(f"There is no node {node!r}. {hint}")
         if not isinstance(branch, dict | None):
             raise InputError(f"{_SECTION} of {node} must hold lines of the form 'name: value'.")
         yield node, {str(k): v for k, v in (branch or {}).items()}
@@ -102,7 +129,8 @@ def format_parameter_file(values: Mapping[str, Any], node: str = "/**") -> str:
     Dumper.add_representer(
         Text, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", str(text), '"')
     )
-    section = {k: Text(v) if isinstance(v, str) else v for k, v in values.items()}
+    # ROS cannot tell the type of an empty list, and refuses it.
+    section = {k: Text(v) if isinstance(v, str) else v for k, v in values.items() if v != []}
     return yaml.dump(
         {node: {_SECTION: section}}, Dumper=Dumper, sort_keys=False, allow_unicode=True, width=10**6
     )

@@ -20,8 +20,9 @@ launch argument `NAME:=VALUE`. The last two win over the file.
 ```
 
 The nodes of a run share one set of settings. A section may be `/**` or a node's name in any
-namespace. The sections are merged, and a node's own wins over `/**`. An unknown setting, an unknown
-node or two different values for one setting are refused. Files may be up to 1 MB.
+namespace. The sections are merged, and a node's own wins over `/**`. Sections for other nodes are
+left alone, and the output of `ros2 param dump` loads. A misspelt setting or node of ours, or two
+different values for one setting, are refused. Files may be up to 1 MB.
 
 Settings in **bold** are live: `ros2 param set` changes them while the node runs. The weights
 are live on the controller only, and only while no tuner is waiting for a lap. A refused

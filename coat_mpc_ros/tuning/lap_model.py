@@ -6,10 +6,11 @@ Both model the logarithm of a lap's figure ÷ the seed's, so one prior fits a 5 
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from coat_mpc_ros.settings import TuningSettings
 from coat_mpc_ros.tuning import constants
-from coat_mpc_ros.tuning.constants import DRAWS, LEAST_USE, TWIN_ERROR, Prior
+from coat_mpc_ros.tuning.constants import DRAWS, LEAST_USE, SPARE, TWIN_ERROR, Prior
 from coat_mpc_ros.tuning.gp import expected_improvement
 from coat_mpc_ros.tuning.history import History
 from coat_mpc_ros.tuning.learning import AveragedGp, Mixture
@@ -23,7 +24,8 @@ class Outlook:
 
     lap_time: Array  # Expected, in seconds.
     improvement: Array  # Expected, in seconds, over the best trial.
-    on_track: Array  # The chance that a lap keeps the limit of track use.
+    feasible: Array  # The chance that track use is within its limit.
+    with_room: Array  # The same, with enough to spare that laps there would prove it.
     uncertain: Mask  # A lap there would teach either GP something.
     in_time: Mask  # Sure to keep to the threshold.
     pessimistic: Mask  # Sure to keep both limits, and within a step of a clean trial.
@@ -34,7 +36,7 @@ class Quantity:
     """Lap time or track use. With a `twin`, half of the draws take its prediction as their mean."""
 
     def __init__(self, prior: Prior, dimensions: int, random_seed: int, twin: "Quantity | None"):
-        self._prior, self._twin = prior, twin
+        self.prior, self._twin = prior, twin
         self._follows_twin = (np.arange(DRAWS) % 2 == 0)[:, None] & (twin is not None)
         scales = np.where(self._follows_twin[:, 0], TWIN_ERROR, 1.0)
         self._gp = AveragedGp(prior, dimensions, random_seed, scales)
@@ -47,7 +49,7 @@ class Quantity:
         self.of_seed = float(of_seed.mean() if len(of_seed) else values[known].mean())
         self.limit = float(np.log(limit / self.of_seed))
         logs = np.log(values[known] / self.of_seed)
-        logs = np.minimum(logs, self.limit + self._prior.signal_std)
+        logs = np.minimum(logs, self.limit + self.prior.signal_std)
         points = history.points[known]
         self._gp.condition(points - self._seed, logs - self._prior_means(points))
 
@@ -92,23 +94,39 @@ class LapModel:
         """Lap time, and track use or NaN."""
         return self._time.at(point), self._use.at(point) if self._has_use else np.nan
 
+    def idle(self) -> Mask:
+        """Which weights have moved by a step or more, and changed less than a usual lap's noise."""
+        points = self._history.points
+        one_by_one = np.eye(points.shape[1], dtype=bool)
+        ends = [
+            np.where(one_by_one, end, points[self.best]) for end in (points.min(0), points.max(0))
+        ]
+        idle = np.ptp(points, axis=0) >= constants.STEP
+        for quantity in (self._time, self._use) if self._has_use else (self._time,):
+            low, high = (quantity.predict(end).mean for end in ends)
+            idle &= np.abs(high - low) < quantity.prior.noise_std
+        return idle
+
     def outlook(self, points: Array) -> Outlook:
         history, sure, seconds = self._history, self._confidence, self._time.of_seed
         time = self._time.predict(points)
         improvement = time.weights @ expected_improvement(self._incumbent - time.means, time.stds)
         in_time = time.chance_of_lap_below(self._time.limit)
-        on_track = np.ones(len(points))
+        on_track = feasible = with_room = np.ones(len(points))
         uncertain = time.uncertain
         if self._has_use:
             use = self._use.predict(points)
             on_track = use.chance_of_lap_below(self._use.limit)
+            feasible = use.chance_below(self._use.limit)
+            with_room = use.chance_below(self._use.limit - SPARE * ndtri(sure) * use.noise)
             uncertain |= use.uncertain
         keeps = np.minimum(in_time, on_track) * ~history.near(~history.clean, points)
         reached = within_reach(self._space, history.points[history.clean], points)
         return Outlook(
             lap_time=seconds * np.exp(time.mean),
             improvement=seconds * improvement,
-            on_track=on_track,
+            feasible=feasible,
+            with_room=with_room,
             uncertain=uncertain,
             in_time=in_time >= sure,
             pessimistic=reached & (keeps >= sure),

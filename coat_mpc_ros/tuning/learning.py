@@ -39,6 +39,10 @@ class Mixture:
         variance = self.weights @ (self.stds**2 + (self.means - self.mean) ** 2)
         return variance > self.weights @ self.noise**2
 
+    def chance_below(self, limit: float | Array) -> Array:
+        """Of the noise-free function."""
+        return self.weights @ ndtr((limit - self.means) / self.stds)
+
     def chance_of_lap_below(self, limit: float) -> Array:
         return self.weights @ ndtr((limit - self.means) / np.hypot(self.stds, self.noise))
 

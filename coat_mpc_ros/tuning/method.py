@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from enum import StrEnum
 from typing import TYPE_CHECKING, ClassVar
 
+from coat_mpc_ros.compat import StrEnum
 from coat_mpc_ros.settings import TuningSettings
 from coat_mpc_ros.tuning.history import History
 from coat_mpc_ros.tuning.space import Array, Mask, Space

@@ -265,6 +265,17 @@ class OpenTuner(Tuner):
         """The twin's lap time and track use, interpolated between its laps."""
         return self._twin.expected(self._space.point(weights)) if self._twin else None
 
+    def without_effect(self) -> dict[str, tuple[float, float]]:
+        """The weights that moved far and changed nothing, with their least and most value."""
+        from coat_mpc_ros.tuning.lap_model import LapModel
+
+        if not (history := self._history):
+            return {}
+        idle = LapModel(self._space, 0).fit(history, self._settings).idle()
+        values = self._space.values(history.points)
+        spans = zip(self._space.names, values.min(axis=0), values.max(axis=0), idle, strict=True)
+        return {name: (low, high) for name, low, high, is_idle in spans if is_idle}
+
     def belief(self, points: Array) -> Belief | None:
         """The model's view of `points` of `space`. None without a model."""
         history, _ = self._history, self._decision

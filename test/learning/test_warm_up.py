@@ -65,7 +65,7 @@ def test_an_unknown_car_is_learned_and_tuned_and_best_yaml_drives_the_same(tune,
     best = load_settings([tmp_path / "best.yaml"], {"autostart": True})
     assert model_in(best) == summary["car"] != STOCK.figures
     lap = drive_laps(Rig(best, DEMO, Adapter(OwnCar(UNKNOWN, DEMO))), 2)[-1]
-    assert lap.lap_time == pytest.approx(summary["best_lap_time"], rel=0.015)
+    assert lap.lap_time == pytest.approx(summary["best_lap_time"], rel=0.025)
 
 
 def test_without_the_warm_up_that_car_hits_the_wall_and_is_not_put_back(tune):

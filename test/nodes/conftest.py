@@ -31,3 +31,10 @@ def run(stack, tmp_path):
         return stack.enter_context(closing(program))
 
     return start
+
+
+@pytest.fixture
+def client(stack, namespace):
+    from benchmarks.outside_car import Client  # Late: under colcon the launch tests lack it.
+
+    return stack.enter_context(closing(Client("tester", namespace)))

@@ -1,7 +1,6 @@
 import json
 import sys
 import time
-from contextlib import closing
 
 import pytest
 from nav_msgs.msg import Odometry
@@ -9,7 +8,6 @@ from rcl_interfaces.srv import DescribeParameters
 from rclpy.serialization import deserialize_message
 from std_srvs.srv import Trigger
 
-from benchmarks.outside_car import Client
 from benchmarks.stack import node_processes
 from coat_mpc_ros.bags.reader import Bag
 from coat_mpc_ros.msg import TunerStatus, Weights
@@ -28,11 +26,6 @@ from support.ros import (
 )
 
 pytestmark = pytest.mark.realtime
-
-
-@pytest.fixture
-def client(stack, namespace):
-    return stack.enter_context(closing(Client("tester", namespace)))
 
 
 def test_a_run_survives_the_death_of_each_node(run, client, namespace, tmp_path):

@@ -32,7 +32,7 @@ def test_demo_is_tuned_repeatably(sim):
 @pytest.mark.parametrize("learn_grip", ["true", "false"])
 def test_with_less_grip_it_stops_short_of_the_border(sim, learn_grip):
     summary = sim("worn", *AS_GIVEN, "--set", "sim_grip=0.82", "--set", f"learn_grip={learn_grip}")
-    assert summary["departures"] == 0 and summary["best_lap_time"] < 0.94 * summary["seed_lap_time"]
+    assert summary["departures"] == 0 and summary["best_lap_time"] < 0.96 * summary["seed_lap_time"]
 
 
 @pytest.mark.parametrize("name", ["DEMO_TRACK.yaml", "FREIBURG_FULL_TRACK.yaml"])

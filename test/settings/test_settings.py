@@ -105,3 +105,17 @@ def test_shipped_files_load_by_name_and_fit_any_namespace(file):
 
 def test_the_reference_page_is_current():
     assert (ROOT / "docs/parameters.md").read_text() == reference_page(), "run `make docs`"
+
+
+def test_a_file_may_serve_other_nodes_too(tmp_path):
+    theirs = "amcl: {ros__parameters: {max_speed: 9}}\n"
+    ours = GOOD + "    wheelbase: 0.3\n    qos_overrides: {/clock: {depth: 1}}\n"
+    assert load(tmp_path, theirs + ours) == load(tmp_path, GOOD)
+    for slip in (GOOD.replace("tau_", "tao_"), GOOD.replace("/**", "tunr")):
+        with pytest.raises(InputError, match="Did you mean"):
+            load(tmp_path, theirs + slip)
+
+
+@pytest.mark.parametrize("text", ["2026_12_23", "2026-12-23", "010", "1.10", "on"])
+def test_text_stays_as_it_was_written(tmp_path, text):
+    assert load(tmp_path, f"{GOOD}    out: {text}\n").out == text

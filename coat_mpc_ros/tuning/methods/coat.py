@@ -6,7 +6,6 @@ docs/algorithm.md states it, and `constants.py` has its numbers.
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from coat_mpc_ros.settings import TuningSettings
 from coat_mpc_ros.tuning.constants import STOP
@@ -43,18 +42,17 @@ class Coat(Method):
         clean = history.points[history.clean]
         points = around(self.space, clean, history.points[model.best], random)
         outlook = model.outlook(points)
-        return points, outlook, self._worth(history, points, outlook, self.settings.confidence)
+        return points, outlook, self._worth(history, points, outlook, outlook.with_room)
 
-    def _worth(self, history: History, points: Array, outlook: Outlook, confidence: float) -> Array:
-        with_room = ndtr(ndtri(np.minimum(outlook.on_track, 1)) - ndtri(confidence))
-        gain = outlook.improvement * with_room / self.epsilon(history)
+    def _worth(self, history: History, points: Array, outlook: Outlook, chance: Array) -> Array:
+        gain = outlook.improvement * chance / self.epsilon(history)
         return np.where(outlook.optimistic, gain - caution(history, points), -np.inf)
 
     def decide(self, history: History) -> Decision:
         points, outlook, worth = self.survey(history)
         if worth.max() < STOP and history.same[0, self.model.best]:
             # A seed at the border leaves no room for any step. That is no convergence.
-            worth = self._worth(history, points, outlook, confidence=1 / 2)
+            worth = self._worth(history, points, outlook, outlook.feasible)
         goal, safe = int(np.argmax(worth)), outlook.pessimistic
         decision = Decision(
             self.model.best,

@@ -1,0 +1,1 @@
+"""Tuning the parameters of other people's nodes, without ROS."""
