@@ -1,7 +1,7 @@
 """A pure-pursuit node and a car, which know nothing of the tuner. `make demo-tune` tunes them.
 
-The node has the parameters `speed` and `lookahead`. The car's grip is limited, so it runs wide when it
-is fast. It publishes `pose`, and its parameter `dead_man` is the switch in its driver's hand.
+The node has the parameters `speed` and `lookahead`. The car's grip is limited, so it runs wide
+when it is fast. It publishes `pose`. Its parameter `dead_man` is the switch in its driver's hand.
 """
 
 import cmath

@@ -1,37 +1,23 @@
 """Poses and commands, from a bag or a CSV log."""
 
-from functools import cache
-from itertools import product
 from pathlib import Path
 
 import numpy as np
-from rosbags.serde import SerdeError
 
-from coat_mpc_ros.bags.position_log import POSITION_NAMES, in_seconds, read_log_table
+from coat_mpc_ros.bags.poses import poses_among
+from coat_mpc_ros.bags.position_log import in_seconds, read_log_table
 from coat_mpc_ros.bags.reader import Bag, DamagedBagError, is_bag
 from coat_mpc_ros.bags.topics import command_topic, position_topic
-from coat_mpc_ros.bags.types import decoder
-from coat_mpc_ros.car.state import yaw_of
+from coat_mpc_ros.car.state import CarState, yaw_of
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.learning.log import Log
 from coat_mpc_ros.learning.poses import make_log, yaw_points_ahead
-from coat_mpc_ros.messages import StateReader, seconds
+from coat_mpc_ros.messages import seconds
 from coat_mpc_ros.track.geometry import Array
 from coat_mpc_ros.track.progress import CLOCK_RESET
 
-_SOURCES = ("", "vicon", "mocap", "optitrack", "qualisys", "odom", "pose", "state")
 _QUATERNION = ("qx", "qy", "qz", "qw")
-_MEASURED = POSITION_NAMES | {"yaw": {"yaw", "heading", "psi", "theta"}}
-_MEASURED |= {name: {name, f"quat{name[1]}", f"orientation{name[1]}"} for name in _QUATERNION}
-_COMMANDED = {"torque": {"torque", "throttle", "duty"}, "steer": {"steer", "steering", "delta"}}
-_NAMES = {
-    **{name: {a + b for a, b in product(_SOURCES, words)} for name, words in _MEASURED.items()},
-    **{
-        name: {form.format(word) for word in words for form in ("{}", "cmd{}", "{}cmd", "{}angle")}
-        for name, words in _COMMANDED.items()
-    },
-    "enabled": {"enabled", "safety", "safetyvalue"},
-}
+_COMMANDED = ("torque", "steer")
 
 
 def read_drive_log(
@@ -40,7 +26,7 @@ def read_drive_log(
     if is_bag(path):
         poses, commands = _from_bag(path, notes, odom_topic, commands_on)
     else:
-        poses, commands = _from_table(path, notes)
+        poses, commands = _from_table(path, notes, odom_topic)
     if not yaw_points_ahead(poses):
         raise InputError(
             f"{path}: the yaw does not point where the car goes. Give it anticlockwise from the "
@@ -53,25 +39,27 @@ def _from_bag(
     path: Path, notes: list[str], odom_topic: str | None, commands_on: str | None
 ) -> tuple[Array, Array]:
     with Bag(path) as bag:
-        poses_on = position_topic(bag, path, odom_topic)
+        poses_on = position_topic(bag, path, odom_topic, notes)
         commands_on = command_topic(bag, path, commands_on, poses_on)
         try:
-            rows = _rows(bag, poses_on, commands_on)
+            rows = _rows(bag, poses_on, commands_on, notes)
         except DamagedBagError:
             bag.give_up_on_index()
-            rows = _rows(bag, poses_on, commands_on)
+            rows = _rows(bag, poses_on, commands_on, notes)
         notes += bag.notes
     return rows
 
 
-def _from_table(path: Path, notes: list[str]) -> tuple[Array, Array]:
-    table = read_log_table(path, _NAMES, {}, angles=("yaw", "steer"))
+def _from_table(path: Path, notes: list[str], source: str | None) -> tuple[Array, Array]:
+    table = read_log_table(path, notes, source, commands=True)
     columns = dict(table.columns)
     if missing := [name for name in _COMMANDED if name not in columns]:
         raise InputError(
             f"{path} holds no commands: it has no column {missing[0]}. Log torque and steer too."
         )
     if "yaw" not in columns:
+        level = np.zeros_like(columns["t"])
+        columns = {"qx": level, "qy": level} | columns
         if not all(name in columns for name in _QUATERNION):
             raise InputError(f"{path} has no column yaw. Add it, or qx, qy, qz and qw.")
         columns["yaw"] = np.array(list(map(yaw_of, *(columns[name] for name in _QUATERNION))))
@@ -96,23 +84,14 @@ def _one_after_another(time: Array) -> Array:
     return time + np.cumsum(np.where(steps < -CLOCK_RESET, 1 - steps, 0))
 
 
-def _rows(bag: Bag, poses_on: str, commands_on: str) -> tuple[Array, Array]:
-    states = StateReader(next(c.type_name for c in bag.counts if c.topic == poses_on))
-    decoder_for = cache(decoder)
+def _rows(bag: Bag, poses_on: str, commands_on: str, notes: list[str]) -> tuple[Array, Array]:
     poses, commands = [], []
     stamp_offset = np.nan  # From the recorder's clock to that of the poses.
-    for channel, recorded, data in bag.messages({poses_on, commands_on}):
-        try:
-            message = decoder_for(channel)(data)
-        except SerdeError:
-            continue
-        if channel.topic == poses_on:
-            state = states.read(message, recorded * 1e-9)
-            poses.append((state.time, state.x, state.y, state.yaw))
-            stamp_offset = state.time - recorded * 1e-9
+    for recorded, channel, message in poses_among(bag, poses_on, {commands_on}, notes):
+        if isinstance(message, CarState):
+            poses.append((message.time, message.x, message.y, message.yaw))
+            stamp_offset = message.time - recorded
         else:  # Only this package's commands are known to carry the stamp that they answer.
             stamp = seconds(message.header.stamp) if "coat_mpc_ros" in channel.type_name else 0
-            commands.append(
-                (stamp or recorded * 1e-9 + stamp_offset, message.torque, message.steer)
-            )
+            commands.append((stamp or recorded + stamp_offset, message.torque, message.steer))
     return np.reshape(poses, (-1, 4)), np.reshape(commands, (-1, 3))

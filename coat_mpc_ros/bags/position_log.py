@@ -1,11 +1,14 @@
 """A CSV log of time and position."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from coat_mpc_ros.bags.columns import by_meaning, by_order
 from coat_mpc_ros.car.state import CarState
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.files.table import Table, read_table
@@ -13,21 +16,18 @@ from coat_mpc_ros.files.text import read_text
 from coat_mpc_ros.track.geometry import Array
 
 _LIMIT_MB = 200
-POSITION_NAMES = {
-    "t": {"t", "time", "timestamp", "stamp", "seconds", "sec", "secs"},
-    "x": {"x", "xm", "posx", "positionx", "fieldx", "fieldposepositionx", "fieldposeposepositionx"},
-    "y": {"y", "ym", "posy", "positiony", "fieldy", "fieldposepositiony", "fieldposeposepositiony"},
-}
-_LAYOUTS = dict.fromkeys(range(3, 64), ("t", "x", "y"))
 _NANOSECONDS_FROM = 1e17  # No log in seconds, ms or µs since 1970 reaches this.
 _LONGEST_STEP = 1.0  # s
+_CURE = "Name them t, x and y in a header row."
 
 
-def read_positions(path: Path, notes: list[str]) -> Iterator[CarState]:
-    table = read_log_table(path, POSITION_NAMES, _LAYOUTS)
-    rows = np.column_stack([table.columns[name] for name in POSITION_NAMES])
+def read_positions(path: Path, notes: list[str], source: str | None = None) -> Iterator[CarState]:
+    table = read_log_table(path, notes, source)
+    rows = np.column_stack([table.columns[name] for name in "txy"])
     usable = np.isfinite(rows).all(axis=1)
-    if usable.sum() < max(2, len(rows) / 2):
+    # With a header, a row that has neither x nor y is another topic's.
+    damaged = ~usable & (np.isfinite(rows[:, 1:]).any(axis=1) | (not table.header))
+    if usable.sum() < max(2, damaged.sum()):
         line = table.lines[int(np.argmin(usable))]
         raise InputError(
             f"{path}, line {line}: t, x and y are not all numbers. Give seconds and metres."
@@ -43,24 +43,55 @@ def read_positions(path: Path, notes: list[str]) -> Iterator[CarState]:
 
 
 def read_log_table(
-    path: Path,
-    names: Mapping[str, Collection[str]],
-    layouts: Mapping[int, tuple[str, ...]],
-    angles: Collection[str] = (),
+    path: Path, notes: list[str], source: str | None, commands: bool = False
 ) -> Table:
     """A table with at least t, x and y, in which a missing value is NaN."""
-    text = read_text(path, _LIMIT_MB)
-    table = read_table(text, path, names, layouts, allow_gaps=True, angles=angles)
-    if missing := [name for name in POSITION_NAMES if name not in table.columns]:
-        raise InputError(f"{path} has no column {missing[0]}. Name the columns t, x and y.")
-    return table
+    find = partial(by_meaning, wanted=source, commands=commands)
+    text, angles = read_text(path, _LIMIT_MB), ("yaw", "steer")
+    table = read_table(text, path, find, by_order, cure=_CURE, allow_gaps=True, angles=angles)
+    columns, labels = dict(table.columns), dict(table.labels)
+    if "stamp" in columns:
+        stamps = _stamps(columns)
+        if "t" not in columns or _are_usable(stamps, columns["x"]):
+            columns["t"], labels["t"] = _filled(stamps, columns.get("t")), labels["stamp"]
+        else:
+            notes.append(f"The stamps in {labels['stamp']!r} stand still, so they are not used.")
+    if "t" not in columns:
+        raise InputError(f"{path} has no column t. {_CURE}")
+    if [labels[name].lower() for name in "txy"] != [*"txy"]:
+        notes.append("Time, x and y are from " + ", ".join(repr(labels[n]) for n in "txy") + ".")
+    return replace(table, columns=columns)
+
+
+def _stamps(columns: dict[str, Array]) -> Array:
+    nanos = columns.get("nanos", np.zeros(1))
+    return _rescaled(columns["stamp"]) + nanos * (1e-9 if np.any(nanos > 1) else 1)
+
+
+def _rescaled(time: Array) -> Array:
+    return np.where(time > _NANOSECONDS_FROM, time * 1e-9, time)
+
+
+def _are_usable(stamps: Array, x: Array) -> bool:
+    """Whether the stamp changes in most of the rows in which the position does."""
+    posed = np.isfinite(x)
+    moves = np.diff(x[posed]) != 0
+    return bool(2 * np.sum(np.abs(np.diff(stamps[posed])[moves]) > 0) > moves.sum())
+
+
+def _filled(stamps: Array, received: Array | None) -> Array:
+    """A row without a stamp, such as a command's, gets its time of receipt on the stamps' clock."""
+    if received is None or np.isfinite(stamps).all():
+        return stamps
+    received = _rescaled(received)
+    return np.where(np.isfinite(stamps), stamps, received + np.nanmedian(stamps - received))
 
 
 def in_seconds(time: Array, path: Path, lines: list[int]) -> Array:
     """A log's times, if they rise as seconds or ROS's nanoseconds do."""
     if len(time) < 2:
         raise InputError(f"{path} has fewer than two rows with a time. Give seconds, as numbers.")
-    time = time * 1e-9 if time[0] > _NANOSECONDS_FROM else time
+    time = _rescaled(time)
     step = float(np.median(np.diff(time)))
     if not 0 < step < _LONGEST_STEP:
         raise InputError(

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from coat_mpc_ros.cli import options
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.track.loading import load_track
+from coat_mpc_ros.track.loading import how_read, load_track
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,7 +13,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "bag", type=Path, metavar="BAG", help="a ROS 2 or ROS 1 bag, or a CSV log of t, x, y"
     )
     parser.add_argument(
-        "--odom-topic", metavar="TOPIC", help="where the bag has several with positions"
+        "--odom-topic",
+        metavar="TOPIC",
+        help="where the recording has several poses; /tf:FRAME names a frame",
     )
     options.add_run(parser)
 
@@ -23,6 +25,7 @@ def run(arguments: argparse.Namespace) -> None:
     if not arguments.bag.exists():
         raise InputError(f"There is no {arguments.bag}. Check the path.")
     track = load_track(settings)
+    options.warn(how_read(track))
 
     from coat_mpc_ros.runs.replay import replay
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from coat_mpc_ros.cli import options
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.track.loading import load_track
+from coat_mpc_ros.track.loading import how_read, load_track
 
 _DIRECTIONS = {"ccw": "anticlockwise", "cw": "clockwise", "crossing": "crosses itself"}
 
@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"Width          {' to '.join(widths)} m")
         print(f"Tightest turn  {found.min_radius:.2f} m radius")
         print(f"Direction      {_DIRECTIONS[found.direction]}")
-    options.warn(found.warnings)
+    options.warn([*how_read(track), *found.warnings])
     if arguments.draw:
         from coat_mpc_ros.report.track_map import draw_track
 

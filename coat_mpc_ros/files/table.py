@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
@@ -26,38 +26,72 @@ _LINES_TO_SNIFF = 200
 
 @dataclass(frozen=True)
 class Table:
-    """The columns that were asked for, in SI units, and the file's line for each row."""
+    """The columns that were asked for, in SI units, and the file's line for each row.
+
+    `labels` are their names in the header.
+    """
 
     columns: dict[str, NDArray[np.float64]]
     lines: list[int]
     header: list[str]
+    labels: dict[str, str]
+
+
+# Each gives the position of every column that it knows, by name: from a header's labels in lower
+# case, or from the cells of a first row that has no header. They raise ValueError to refuse.
+Finder = Callable[[list[str]], dict[str, int]]
+
+
+def by_spelling(names: Mapping[str, Collection[str]]) -> Finder:
+    """`names` maps each column to its spellings, without units and punctuation."""
+
+    def find(labels: list[str]) -> dict[str, int]:
+        places: dict[str, int] = {}
+        for position, label in enumerate(labels):
+            word = re.sub(r"[^a-z0-9]", "", without_unit(label))
+            for name in (name for name, spellings in names.items() if word in spellings):
+                if places.setdefault(name, position) != position:
+                    other = labels[places[name]]
+                    raise ValueError(f"both {other!r} and {label!r} could be {name}. Rename one")
+        return places
+
+    return find
+
+
+def without_unit(label: str) -> str:
+    return _UNIT.sub("", label)
+
+
+def rows_of(text: str, path: Path) -> Iterator[tuple[int, list[str]]]:
+    """The line number and the cells of each row that is not empty."""
+    lines = text.replace("\u2212", "-").split("\n")
+    return _split(lines, _find_delimiter(lines, path))
 
 
 def read_table(
     text: str,
     path: Path,
-    names: Mapping[str, Collection[str]],
-    layouts: Mapping[int, tuple[str, ...]],
+    by_header: Finder | None,
+    by_position: Finder,
     *,
+    cure: str,
     allow_gaps: bool = False,
     angles: Collection[str] = (),
 ) -> Table:
-    """Read the columns in `names`, which maps each to its spellings in a header.
+    """Without `by_header`, any header is passed over. `cure` is for columns that neither finds.
 
-    Without a header the number of columns picks one of `layouts`. With `allow_gaps`, a missing
-    value becomes NaN. Otherwise it is an error. `angles` names the columns that hold one.
+    With `allow_gaps`, a missing value becomes NaN. Otherwise it is an error. `angles` names the
+    columns that hold one.
     """
-    lines = text.replace("\u2212", "-").split("\n")
-    delimiter = _find_delimiter(lines, path)
-    rows = _split(lines, delimiter)
+    rows = rows_of(text, path)
     above: list[tuple[int, list[str]]] = []
     for first in rows:
         if _is_data(first[1]):
             break
         above.append(first)
-    header, places = _find_header(above, names, angles, path)
+    header, places = _find_header(above, by_header, angles, path) if by_header else ([], {})
     if not places:
-        places = _by_position(first, above, names, layouts, path)
+        places = _by_position(first, above if by_header else [], by_position, cure, path)
 
     # Below the header, a row with any number in it is data, however damaged.
     below = above[[cells for _, cells in above].index(header) + 1 :] if header else []
@@ -87,7 +121,9 @@ def read_table(
         values.append(row)
         numbers.append(number)
     columns = np.array(values, dtype=float).reshape(-1, len(places)).T
-    return Table(dict(zip(places, columns, strict=True)), numbers, header)
+    named = header[header[:1] == ["#"] :]
+    labels = {name: named[i] if named else f"column {i + 1}" for name, (i, _) in places.items()}
+    return Table(dict(zip(places, columns, strict=True)), numbers, header, labels)
 
 
 def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -142,53 +178,44 @@ def _number(cell: str) -> float:
 
 
 def _find_header(
-    above: list[tuple[int, list[str]]],
-    names: Mapping[str, Collection[str]],
-    angles: Collection[str],
-    path: Path,
+    above: list[tuple[int, list[str]]], find: Finder, angles: Collection[str], path: Path
 ) -> tuple[list[str], dict[str, tuple[int, float]]]:
     """The header's cells, and each known column's position and factor to SI."""
     for number, original in reversed(above):
         cells = original[1:] if original[0] == "#" else original
-        places: dict[str, tuple[int, float]] = {}
-        for position, cell in enumerate(cells):
-            label = cell.lstrip("#% ").lower().replace("°", "deg")
-            unit = _UNIT.search(label)
-            word = re.sub(r"[^a-z0-9]", "", label[: unit.start()] if unit else label)
-            for name in (name for name, spellings in names.items() if word in spellings):
-                if name in places:
-                    raise InputError(
-                        f"{path}, line {number}: both {cells[places[name][0]]!r} and {cell!r} "
-                        f"could be {name}. Rename or remove one."
-                    )
-                factors = _TO_RADIANS if name in angles else _TO_SI
-                factor = factors.get(unit[1] or unit[2]) if unit else 1.0
-                if factor is None:
-                    wanted = "radians" if name in angles else "metres or seconds"
-                    raise InputError(
-                        f"{path}, line {number}: the unit of {cell!r} is not known. "
-                        f"Convert the column to {wanted}."
-                    )
-                places[name] = position, factor
+        labels = [cell.lstrip("#% ").lower().replace("°", "deg") for cell in cells]
+        try:
+            found = find(labels)
+            places = {name: (i, _factor(labels[i], name in angles)) for name, i in found.items()}
+        except ValueError as error:
+            raise InputError(f"{path}, line {number}: {error}.") from None
         if len(places) >= 2:
             return original, places
     return [], {}
 
 
+def _factor(label: str, is_angle: bool) -> float:
+    unit = _UNIT.search(label)
+    factor = (_TO_RADIANS if is_angle else _TO_SI).get(unit[1] or unit[2]) if unit else 1.0
+    if factor is None:
+        wanted = "radians" if is_angle else "metres or seconds"
+        raise ValueError(f"the unit of {label!r} is not known. Convert the column to {wanted}")
+    return factor
+
+
 def _by_position(
     first: tuple[int, list[str]],
     above: list[tuple[int, list[str]]],
-    names: Mapping[str, Collection[str]],
-    layouts: Mapping[int, tuple[str, ...]],
+    find: Finder,
+    cure: str,
     path: Path,
 ) -> dict[str, tuple[int, float]]:
     number, cells = first
-    cure = f"Add a header row with the names {', '.join(names)}, as far as they apply."
     if above and len(above[-1][1]) == len(cells) and not above[-1][1][0].startswith("#"):
         labels = ", ".join(above[-1][1])[:80]
         raise InputError(f"{path}, line {above[-1][0]}: unknown columns ({labels}). {cure}")
-    if len(cells) not in layouts:
+    if not (found := find(cells)):
         raise InputError(
             f"{path}, line {number}: {len(cells)} columns without a header are ambiguous. {cure}"
         )
-    return {name: (position, 1.0) for position, name in enumerate(layouts[len(cells)])}
+    return {name: (position, 1.0) for name, position in found.items()}

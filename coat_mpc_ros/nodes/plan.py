@@ -11,7 +11,7 @@ from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.runs.folder import check_weight_space, choose_folder
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.parameter_file import format_parameter_file, simulated_car
-from coat_mpc_ros.track.loading import load_track, track_warnings
+from coat_mpc_ros.track.loading import how_read, load_track, track_warnings
 
 # For each interface: the topic of the car's state, and that of its commands.
 CAR_TOPICS = {
@@ -51,7 +51,7 @@ def make_plan(
     track, foreign = load_track(settings), bool(settings.tuned_parameters)
     if foreign and (sim or not tune):
         raise InputError("tuned_parameters needs the tuner and your own car. Use coat-mpc tune.")
-    warnings = [] if foreign else track_warnings(track, settings)
+    warnings = how_read(track) if foreign else track_warnings(track, settings)
     driver = "parameter_bridge" if foreign else "controller"
     nodes = ["lap_timer"] if settings.replay else [driver, "lap_timer"]
     if sim:

@@ -5,13 +5,12 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 from rosbags.serde import SerdeError
-from tqdm import tqdm
 
+from coat_mpc_ros.bags.poses import poses_among
 from coat_mpc_ros.bags.position_log import read_positions
 from coat_mpc_ros.bags.reader import Bag, DamagedBagError, is_bag
 from coat_mpc_ros.bags.topics import position_topic
@@ -20,7 +19,7 @@ from coat_mpc_ros.car.state import CarState
 from coat_mpc_ros.laps.ordering import StampOrder
 from coat_mpc_ros.laps.records import Departure, InForce, Lap
 from coat_mpc_ros.laps.timer import LapTimer
-from coat_mpc_ros.messages import StateReader, read_in_force
+from coat_mpc_ros.messages import read_in_force
 from coat_mpc_ros.runs.migration import ENDED
 from coat_mpc_ros.settings import Settings, TuningSettings
 from coat_mpc_ros.track.geometry import Track
@@ -94,9 +93,13 @@ def read_laps(
     """`configure` turns the settings found in the bag, if any, into those to use."""
     if not is_bag(path):
         recorded = RecordedLaps(configure({}))
-        return recorded.time(read_positions(path, recorded.notes), track)
+        return recorded.time(read_positions(path, recorded.notes, odom_topic), track)
     with Bag(path) as bag:
-        topic = position_topic(bag, path, odom_topic)
+        notes: list[str] = []
+        given = configure({})
+        known = any(c.topic == given.odom_topic for c in bag.counts)
+        wanted = odom_topic or (given.odom_topic if known else None)
+        topic = position_topic(bag, path, wanted, notes, given.frame_id)
         try:
             recorded = _read(bag, topic, track, configure)
             if recorded.jumps + recorded.dropped >= _SHUFFLED:
@@ -105,7 +108,7 @@ def read_laps(
         except DamagedBagError:
             bag.give_up_on_index()
             recorded = _read(bag, topic, track, configure)
-        recorded.notes[:0] = bag.notes
+        recorded.notes[:0] = bag.notes + notes
         return recorded
 
 
@@ -158,24 +161,5 @@ def _result(status: Any, theirs: dict[str, Any], settings: Settings) -> dict[str
 def _events(
     bag: Bag, topic: str, weights_topic: str | None, notes: list[str]
 ) -> Iterator[CarState | InForce]:
-    topics = {topic, weights_topic or topic}
-    states = StateReader(next(c.type_name for c in bag.counts if c.topic == topic))
-    total = sum(count for channel, count in bag.counts.items() if channel.topic in topics)
-    decoder_for, unreadable = cache(decoder), 0
-    for channel, time, data in tqdm(
-        bag.messages(topics), total=total, unit=" messages", leave=False, disable=None
-    ):
-        try:
-            message = decoder_for(channel)(data)
-        except SerdeError:
-            unreadable += 1
-            continue
-        yield (
-            states.read(message, time * 1e-9) if channel.topic == topic else read_in_force(message)
-        )
-    if unreadable:
-        notes.append(f"{unreadable} messages could not be decoded, and were skipped.")
-    if states.mended:
-        notes.append(
-            f"{states.mended} header stamps are zero or repeated. The recorder's clock stands in."
-        )
+    for _, _, message in poses_among(bag, topic, [weights_topic] if weights_topic else [], notes):
+        yield message if isinstance(message, CarState) else read_in_force(message)

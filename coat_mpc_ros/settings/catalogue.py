@@ -155,6 +155,10 @@ class TrackSettings(Group):
         0.0, "Distance between the borders. 0 takes it from the file.", 0, 1000, unit="m"
     )
     track_scale: float = setting(1.0, "Multiplies the file's lengths: 0.001 for mm.", 1e-6, 1e6)
+    track_columns: str = setting(
+        "", "A table's columns in order, such as x,y,speed,right,left. Empty: by its header."
+    )
+    track_start: str = setting("", "X,Y of a point on the start line, in m. Empty: the file's.")
     reverse_track: bool = setting(False, "Drive against the order of the file's points.")
 
 

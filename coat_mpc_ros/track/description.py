@@ -22,6 +22,7 @@ class Description:
     min_radius: float
     direction: str
     warnings: list[str]
+    read_as: str = ""
 
 
 def describe(track: Track, settings: Settings) -> Description:
@@ -34,6 +35,7 @@ def describe(track: Track, settings: Settings) -> Description:
         min_radius,
         _direction(track),
         _warnings(track, min_radius, settings),
+        track.read_as,
     )
 
 

@@ -21,6 +21,8 @@ class Track:
     `inset` is how much narrower than the borders, per side, the controller should take the track.
     """
 
+    read_as = ""  # What the reader of its file had to assume.
+
     def __init__(
         self, name: str, points: Array, left: Array, right: Array, length: float, inset: float = 0.0
     ) -> None:

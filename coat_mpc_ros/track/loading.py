@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from coat_mpc_ros.errors import InputError, suggest
-from coat_mpc_ros.files.text import read_text
 from coat_mpc_ros.settings.catalogue import Settings, TrackSettings
 from coat_mpc_ros.track.builtin import LAYOUTS, Layout
+from coat_mpc_ros.track.formats import read_survey
 
 if TYPE_CHECKING:
     from coat_mpc_ros.track.geometry import Track
     from coat_mpc_ros.track.survey import Survey
-
-_LIMIT_MB = 20
 
 
 def require_track(name: str) -> None:
@@ -30,7 +29,11 @@ def load_track(settings: TrackSettings | str) -> Track:
         settings = TrackSettings(track=settings)
     name, scale = settings.track, settings.track_scale
     require_track(name)
-    survey = survey_of(LAYOUTS[name]) if name in LAYOUTS else _read(Path(name).expanduser())
+    survey = (
+        survey_of(LAYOUTS[name])
+        if name in LAYOUTS
+        else read_survey(Path(name).expanduser(), settings)
+    )
 
     import numpy as np
 
@@ -47,13 +50,25 @@ def load_track(settings: TrackSettings | str) -> Track:
         raise InputError(f"{name}{where} the file {problem} with --set track_width=METRES.")
     survey = replace(survey, points=survey.points * scale, left=left, right=right, inset=inset)
     track = build_track(name, survey)
-    return track.reversed() if settings.reverse_track else track
+    if settings.track_start:
+        first = int(np.argmin(np.linalg.norm(track.points - _point(settings.track_start), axis=1)))
+        points, left, right = (
+            np.roll(a, -first, 0) for a in (track.points, track.left, track.right)
+        )
+        track = type(track)(name, points, left, right, track.length, track.inset)
+    track = track.reversed() if settings.reverse_track else track
+    track.read_as = survey.read_as
+    return track
 
 
 def track_warnings(track: Track, settings: Settings) -> list[str]:
     from coat_mpc_ros.track.description import describe
 
-    return describe(track, settings).warnings
+    return [*how_read(track), *describe(track, settings).warnings]
+
+
+def how_read(track: Track) -> list[str]:
+    return [f"{track.name} was read as {track.read_as}"] if track.read_as else []
 
 
 def survey_of(layout: Layout) -> Survey:
@@ -66,14 +81,11 @@ def survey_of(layout: Layout) -> Survey:
     return Survey(points, half, half, layout.inset)
 
 
-def _read(path: Path) -> Survey:
-    text = read_text(path, _LIMIT_MB)
-
-    from coat_mpc_ros.track.formats import crs, mpcc, table
-
-    suffix, lowered = path.suffix.lower(), text.lower()
-    if suffix in (".yaml", ".yml") or "xcoords:" in lowered or '"xcoords":' in lowered:
-        return crs.read(text, path)
-    if suffix == ".json" or text.lstrip().startswith("{"):
-        return mpcc.read(text, path)
-    return table.read(text, path)
+def _point(text: str) -> tuple[float, float]:
+    try:
+        x, y = map(float, text.strip("[]() ").split(","))
+        if math.isfinite(x + y):
+            return x, y
+    except ValueError:
+        pass
+    raise InputError(f"track_start is {text!r}. Write it as X,Y in metres, such as 1.5,-2.")

@@ -17,7 +17,10 @@ _NEGLIGIBLE_NOISE = 1e-3  # Of the track's width.
 
 @dataclass(frozen=True)
 class Survey:
-    """A track as a file gives it. `lines` are the file's line numbers, where it has rows."""
+    """A track as a file gives it. `lines` are the file's line numbers, where it has rows.
+
+    `read_as` tells the user what the reader had to assume.
+    """
 
     points: Array
     left: Array | None = None
@@ -25,6 +28,7 @@ class Survey:
     inset: float = 0.0
     lines: list[int] | None = None
     why_no_widths: str = ""
+    read_as: str = ""
 
     def where(self, index: int) -> str:
         return f"line {self.lines[index]}" if self.lines else f"point {index + 1}"

@@ -19,21 +19,6 @@ LAP = pytest.approx(DEMO.length / 2, abs=0.002)
 QUIET = ("--set", "report=false")
 
 
-@pytest.fixture
-def replay(cli, tmp_path_factory):
-    """Returns the lap times, or None after a refusal, and all that was printed."""
-
-    def run(path, *arguments):
-        folder = tmp_path_factory.mktemp("replay")
-        code, out, err = cli("replay", path, "--out", folder, *QUIET, *arguments)
-        assert code == 0 or (code == 2 and err.count("\n") == 1)
-        return (
-            None if code else [lap["lap_time"] for lap in summary_of(folder)["laps"]]
-        ), out + err
-
-    return run
-
-
 @pytest.mark.parametrize("storage", ["mcap", "sqlite3", "ros1", "csv"])
 def test_the_real_cars_laps(replay, tmp_path, storage):
     path = public_data("chronos_laps/run1.csv")

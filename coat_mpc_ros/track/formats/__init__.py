@@ -1,1 +1,42 @@
-"""One reader per track file format. Each takes the text and the path, and returns a Survey."""
+"""One module per track file format. Its `read` returns a Survey."""
+
+import re
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.files.text import read_text
+from coat_mpc_ros.settings.catalogue import TrackSettings
+
+if TYPE_CHECKING:
+    from coat_mpc_ros.track.survey import Survey
+
+LIMIT_MB = 20
+# The module, a pattern in the text that marks the format, and its suffixes. The first row whose
+# pattern is found wins, and then the first with the file's suffix.
+_FORMATS = (
+    ("crs", r"xcoords\"?\s*:", (".yaml", ".yml")),
+    (
+        "occupancy_map",
+        r"^[ \t\"]*(image|resolution)\"?\s*:(?s:.*)^[ \t\"]*(image|resolution)\"?\s*:",
+        (),
+    ),
+    ("fssim", r"cones_left\"?\s*:", ()),
+    ("forza", r"\"wpnts\"", ()),
+    ("mpcc", r"\A\s*\{", (".json",)),
+    ("fsds", r"^[ \t\"']*(blue|yellow)[ \t\"']*[,;|\t ][ \t\"']*[-+\u2212\d.]", ()),
+)
+
+
+def read_survey(path: Path, settings: TrackSettings) -> "Survey":
+    if path.suffix.lower() in (".pgm", ".png"):
+        raise InputError(f"{path} is an image, which has no scale. Give the map's YAML file.")
+    if path.suffix.lower() == ".npy":
+        return import_module(f"{__name__}.deepracer").read(path)
+    text = read_text(path, LIMIT_MB)
+    marked = (name for name, mark, _ in _FORMATS if re.search(mark, text, re.I | re.M))
+    named = (name for name, _, suffixes in _FORMATS if path.suffix.lower() in suffixes)
+    if name := next(marked, None) or next(named, None):
+        return import_module(f"{__name__}.{name}").read(text, path)
+    return import_module(f"{__name__}.table").read(text, path, settings.track_columns)

@@ -1,5 +1,6 @@
 """Lists of numbers under the keys of a YAML or JSON mapping."""
 
+import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,15 @@ from coat_mpc_ros.track.geometry import Array
 def lower_keys(document: Any) -> dict[str, Any]:
     items = document.items() if isinstance(document, dict) else ()
     return {str(key).strip().lower(): value for key, value in items}
+
+
+def json_mapping(text: str, path: Path) -> dict[str, Any]:
+    try:
+        return lower_keys(json.loads(text))
+    except (json.JSONDecodeError, RecursionError) as error:
+        where = f"line {getattr(error, 'lineno', 1)}"
+        problem = getattr(error, "msg", "nested too deeply")
+        raise InputError(f"{path}, {where}: not valid JSON ({problem}). Mend it there.") from None
 
 
 def number(value: Any, label: str, path: Path) -> float:

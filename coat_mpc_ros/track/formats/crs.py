@@ -11,7 +11,7 @@ from coat_mpc_ros.track.survey import Survey
 
 def read(text: str, path: Path) -> Survey:
     document = _lists.lower_keys(parse_yaml(text, path))
-    track = _lists.lower_keys(document.get("track", document))
+    track = _lists.lower_keys(document.get("track") or document.get("reference") or document)
     points = _lists.points(track, "xCoords", "yCoords", path)
     widths = [
         _lists.number(track[key.lower()], key, path)

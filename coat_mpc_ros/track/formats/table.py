@@ -1,11 +1,13 @@
-"""Tracks as tables: the F1TENTH and TUM files, and plain lists of points."""
+"""Tracks as tables: the files of F1TENTH, TUM and acados, and plain lists of points."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.files.table import read_table
+from coat_mpc_ros.files.table import Finder, Table, by_spelling, read_table
+from coat_mpc_ros.track.formats._evidence import is_distance_along, why_not_widths
 from coat_mpc_ros.track.survey import MOST_POINTS, Survey
 
 _NAMES = {
@@ -15,14 +17,64 @@ _NAMES = {
     "right": {"wtrright", "wtrrightm", "right", "wright", "widthright", "rightwidth"},
     "left": {"wtrleft", "wtrleftm", "left", "wleft", "widthleft", "leftwidth"},
 }
-_LAYOUTS = {2: ("x", "y"), 3: ("x", "y", "width"), 4: ("x", "y", "right", "left")}
+_NAMES["right"] |= {"dright", "drightiqp", "rightdist", "distright", "rightborder", "wr"}
+_NAMES["left"] |= {"dleft", "dleftiqp", "leftdist", "distleft", "leftborder", "wl"}
+_WIDTHS = {0: (), 1: ("width",), 2: ("right", "left")}  # By the number of columns after x and y.
 _RACE_LINE_COLUMNS = ("kappa", "vx_mps", "psi_rad")
+_NAME_THEM = "name the columns with --set track_columns=x,y,right,left"
+_CURE = f"Add a header row, or {_NAME_THEM}."
 
 
-def read(text: str, path: Path) -> Survey:
+def read(text: str, path: Path, given_columns: str = "") -> Survey:
     if text.count("\n") > 2 * MOST_POINTS + 100:
         raise InputError(f"{path} has over {MOST_POINTS:,} points. Thin them out.")
-    table = read_table(text, path, _NAMES, _LAYOUTS)
+    if given_columns:
+        return _named(read_table(text, path, None, _as_given(given_columns), cure=_CURE), path)
+    table = read_table(text, path, by_spelling(_NAMES), _in_order, cure=_CURE)
+    return _named(table, path) if table.header else _unnamed(table, path)
+
+
+def _as_given(given: str) -> Finder:
+    try:
+        places = by_spelling(_NAMES)(
+            [word.strip() for word in given.lower().strip("[]").split(",")]
+        )
+    except ValueError as error:
+        raise InputError(f"track_columns: {error}.") from None
+    if not {"x", "y"} <= places.keys():
+        raise InputError(
+            f"track_columns is {given!r}. List every column up to x, y and the widths."
+        )
+    return lambda _: places
+
+
+def _in_order(cells: list[str]) -> dict[str, int]:
+    return {"xy"[i] if i < 2 else f"column {i + 1}": i for i in range(len(cells))}
+
+
+def _unnamed(table: Table, path: Path) -> Survey:
+    """Waypoint files look like tracks, with a speed or a yaw where the widths would be."""
+    first, second, *rest = table.columns.values()
+    if rest and is_distance_along(first, points := np.column_stack([second, rest[0]])):
+        said = "distance, x and y"
+        why = f"has {said} in its first columns, and no known widths. Give the width"
+        return Survey(points, lines=table.lines, why_no_widths=why, read_as=f"{said}.")
+    points = np.column_stack([first, second])
+    if len(rest) not in _WIDTHS:
+        raise InputError(
+            f"{path}, line {table.lines[0]}: {2 + len(rest)} columns without a header are "
+            f"ambiguous. {_CURE}"
+        )
+    if doubt := why_not_widths(points, rest) if rest else "":
+        why = f"seems to have no widths ({doubt}). If it has, {_NAME_THEM}. Or give the width"
+        return Survey(points, lines=table.lines, why_no_widths=why, read_as="x and y alone.")
+    names = ("x", "y", *_WIDTHS[len(rest)])
+    named = replace(table, columns=dict(zip(names, table.columns.values(), strict=True)))
+    said = f"{', '.join(names)}, because it has no header. If that is wrong, set track_columns."
+    return replace(_named(named, path), read_as=said)
+
+
+def _named(table: Table, path: Path) -> Survey:
     columns = table.columns
     if "x" not in columns or "y" not in columns:
         raise InputError(f"{path} needs columns x and y. Name them in the header.")

@@ -1,0 +1,91 @@
+"""What the columns of a CSV log mean, whichever tool has named them.
+
+A label such as `/mocap/pose/position/x` is a source (`mocap`) and a quantity (`x`).
+"""
+
+import re
+
+from coat_mpc_ros.files.table import without_unit
+
+_QUANTITIES = {
+    **{axis: rf"(pos|position|translation)? ?{axis}( ?(m|pos|position))?" for axis in "xy"},
+    **{f"q{axis}": rf"(q|quat|quaternion|orientation|rotation) ?{axis}" for axis in "xyzw"},
+    "yaw": r"yaw|heading|psi|theta",
+    "stamp": r"(time ?)?stamp( secs?)?|secs?",
+    "nanos": r"((time ?)?stamp )?(nanosecs?|nsecs?|nanoseconds)",
+    "t": r"t|time|seconds",
+    "torque": r"(cmd ?)?(torque|throttle|duty)( ?cmd)?",
+    "steer": r"(cmd ?)?(steer|steering|delta)( ?(cmd|angle))?",
+    "enabled": r"enabled|safety( ?value)?",
+}
+_GLUED_SOURCE = r"(vicon|mocap|optitrack|qualisys|odom|pose|state)(?=(x|y|yaw|time|q[xyzw])$)"
+_FILLERS = {"field", "header", "pose", "transform", "data", "msg"}
+_NOT_A_POSE = {
+    *("twist", "linear", "angular", "v", "vel", "velocity", "speed", "a", "acc", "accel"),
+    *("acceleration", "gyro", "imu", "covariance", "cov", "std", "error", "err", "cmd"),
+    *("ref", "reference", "goal", "target", "desired", "waypoint", "lookahead"),
+}
+_OF_THE_CAR = ("torque", "steer", "enabled")  # These need not come from the source of the pose.
+
+Source = tuple[str, ...]
+
+
+def by_meaning(
+    labels: list[str], wanted: str | None = None, commands: bool = False
+) -> dict[str, int]:
+    """The position of each quantity. `wanted` names the source of the pose."""
+    found: dict[str, dict[Source, list[int]]] = {name: {} for name in _QUANTITIES}
+    for position, label in enumerate(labels):
+        if meaning := _meaning(label):
+            found[meaning[0]].setdefault(meaning[1], []).append(position)
+    poses = [s for s in found["x"] if s in found["y"] and not _NOT_A_POSE & {*s}]
+    if not poses:
+        return {}
+    chosen = [s for s in poses if s == _source(_words(wanted or ""))] or poses
+    if len(chosen) > 1:
+        names = ", ".join(labels[found["x"][source][0]] for source in chosen)
+        raise ValueError(
+            f"there are several positions ({names}). Choose one with --odom-topic, as in "
+            f"--odom-topic {'/'.join(chosen[-1])}"
+        )
+    places = {}
+    for name, sources in found.items():
+        if not commands and name not in ("x", "y", "stamp", "nanos", "t"):
+            continue
+        candidates = sources.get(chosen[0]) or sources.get(())
+        if not candidates and (name in _OF_THE_CAR or (name == "t" and "stamp" not in places)):
+            candidates = [position for each in sources.values() for position in each]
+        if candidates and len(candidates) > 1:
+            names = " and ".join(repr(labels[position]) for position in candidates)
+            raise ValueError(f"{names} could each be {name}. Rename or remove all but one")
+        if candidates:
+            places[name] = candidates[0]
+    return places
+
+
+def _meaning(label: str) -> tuple[str, Source] | None:
+    """The quantity that the most words at the end of `label` spell, and the source before it."""
+    words = _words(without_unit(label))
+    for start in range(len(words)):
+        for name, pattern in _QUANTITIES.items():
+            if re.fullmatch(pattern, " ".join(words[start:])):
+                return name, _source(words[:start])
+    return None
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[a-z0-9]+", re.sub(_GLUED_SOURCE, r"\1 ", text.lower()))
+
+
+def _source(words: list[str]) -> Source:
+    return tuple(word for word in words if word not in _FILLERS)
+
+
+def by_order(cells: list[str]) -> dict[str, int]:
+    """Without a header: as `ros2 topic echo --csv` prints a stamped pose, or else t, x and y."""
+    is_text = [not re.fullmatch(r"[-+\d.,e]+|nan", cell.lower()) for cell in cells]
+    if len(cells) >= 10 and is_text[2] and cells[0].isdigit() and cells[1].isdigit():
+        first = 3 + is_text[3]  # Odometry has a child frame too.
+        pose = zip(("x", "y", "z", "qx", "qy", "qz", "qw"), range(first, first + 7), strict=True)
+        return {"stamp": 0, "nanos": 1, **dict(pose)}
+    return {"t": 0, "x": 1, "y": 2} if len(cells) >= 3 else {}
