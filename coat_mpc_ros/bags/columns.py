@@ -26,6 +26,7 @@ _NOT_A_POSE = {
     *("ref", "reference", "goal", "target", "desired", "waypoint", "lookahead"),
 }
 _OF_THE_CAR = ("torque", "steer", "enabled")  # These need not come from the source of the pose.
+_WITHOUT_CHILD_FRAME = (10, 46)  # The cells of a PoseStamped, and of one with a covariance.
 
 Source = tuple[str, ...]
 
@@ -84,8 +85,8 @@ def _source(words: list[str]) -> Source:
 def by_order(cells: list[str]) -> dict[str, int]:
     """Without a header: as `ros2 topic echo --csv` prints a stamped pose, or else t, x and y."""
     is_text = [not re.fullmatch(r"[-+\d.,e]+|nan", cell.lower()) for cell in cells]
-    if len(cells) >= 10 and is_text[2] and cells[0].isdigit() and cells[1].isdigit():
-        first = 3 + is_text[3]  # Odometry has a child frame too.
+    if len(cells) >= 10 and is_text[:3] == [False, False, True]:
+        first = 3 if len(cells) in _WITHOUT_CHILD_FRAME else 4
         pose = zip(("x", "y", "z", "qx", "qy", "qz", "qw"), range(first, first + 7), strict=True)
         return {"stamp": 0, "nanos": 1, **dict(pose)}
     return {"t": 0, "x": 1, "y": 2} if len(cells) >= 3 else {}

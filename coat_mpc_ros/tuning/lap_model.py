@@ -95,13 +95,13 @@ class LapModel:
         return self._time.at(point), self._use.at(point) if self._has_use else np.nan
 
     def idle(self) -> Mask:
-        """Which weights have moved by a step or more, and changed less than a usual lap's noise."""
+        """Which weights have moved by about a first step, and changed less than a usual lap's noise."""
         points = self._history.points
         one_by_one = np.eye(points.shape[1], dtype=bool)
         ends = [
             np.where(one_by_one, end, points[self.best]) for end in (points.min(0), points.max(0))
         ]
-        idle = np.ptp(points, axis=0) >= constants.STEP
+        idle = np.ptp(points, axis=0) > constants.FIRST_STEP / 2
         for quantity in (self._time, self._use) if self._has_use else (self._time,):
             low, high = (quantity.predict(end).mean for end in ends)
             idle &= np.abs(high - low) < quantity.prior.noise_std

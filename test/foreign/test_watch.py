@@ -45,7 +45,7 @@ def test_only_the_third_stop_in_a_trial_is_blamed_on_it():
 
 
 def test_a_car_that_drives_on_slowly_is_given_up():
-    (lap,) = Drive().run(4, speed=2).run(9, speed=1).laps
+    (lap,) = Drive().run(4, speed=2).run(12, speed=0.6).laps
     assert lap.outcome is Outcome.ABANDONED
 
 

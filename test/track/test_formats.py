@@ -124,8 +124,9 @@ def test_text_formats_as_people_save_them(tmp_path, make, name, saved):
 
 def test_cones_from_a_spreadsheet(tmp_path):
     rows = fsds().replace(",", ";").replace(".", ",")
-    (tmp_path / "c.csv").write_text(f"Cones, day 2\n;;;\ntag;x;y;z;a;b;c\n{rows}")
+    (tmp_path / "c.csv").write_text(f"Cones, day 2\n;;;\ntag;x;y;z;a;b;c\nbleu;1;2\n{rows}")
     assert_is_boot(load(tmp_path / "c.csv"))
+    assert "left out: 1, from line 4" in load(tmp_path / "c.csv").read_as
 
 
 def test_an_array_is_read_and_never_unpickled(tmp_path):
