@@ -1,18 +1,21 @@
-"""`make acceptance`: the long checks behind docs/results.md. Name some to run only those."""
+"""`make acceptance`: the figures of docs/results.md. Name checks or studies to run only those."""
 
 import sys
+import time
 
-from benchmarks import endurance, generalisation, learning_quality, stops, tuning_quality
+from benchmarks import endurance, generalisation, learning_quality, stops, sturdiness
 
 CHECKS = {
     "unknown_cars": learning_quality.unknown_cars,
     "real_logs": learning_quality.real_logs,
-    "twins": learning_quality.twins,
     "stops": stops.stops,
-    "glitches": stops.glitches,
     "problems": generalisation.problems,
+}
+STUDIES = {  # Too long to run by default.
+    "twins": learning_quality.twins,
+    "glitches": stops.glitches,
     "ablations": generalisation.ablations,
-    "sturdiness": tuning_quality.sturdiness,
+    "sturdiness": sturdiness.sturdiness,
     "hour": endurance.hour,
     "kills": endurance.kills,
 }
@@ -20,4 +23,6 @@ CHECKS = {
 if __name__ == "__main__":
     for name in sys.argv[1:] or CHECKS:
         print(f"\n{name}", flush=True)
-        CHECKS[name]()
+        began = time.monotonic()
+        (CHECKS | STUDIES)[name]()
+        print(f"({time.monotonic() - began:.0f} s)", flush=True)

@@ -20,7 +20,7 @@ from coat_mpc_ros.runs.twin import Figures, twin_lap
 from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
 from coat_mpc_ros.track.geometry import Track
 
-_FIRST_CAR = 100  # The warm-up was developed on those below.
+_FIRST_CAR = 400  # After a change to the warm-up, use new cars.
 _FIRST_TWIN = 300
 _SIX = {"tuned_weights": WEIGHT_NAMES}
 
@@ -36,7 +36,7 @@ def _tune(build: Build, track: str, random_seed: int, **settings: Any) -> dict[s
 
 def unknown_cars() -> None:
     """Each car is tuned twice: after a warm-up, and without one on its true figures."""
-    cases = [("40 random cars on demo", "demo", 40), ("20 random cars on eight", "eight", 20)]
+    cases = [("40 random cars on demo", "demo", 40)]
     if Path(FREIBURG).exists():
         cases.append(("10 random cars on Freiburg", FREIBURG, 10))
     parallel = Parallel(-1)

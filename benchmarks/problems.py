@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from benchmarks.driving import DATA
-from benchmarks.landscapes import Landscape, measured_venue
+from benchmarks.landscapes import Landscape, measured_landscape
 from coat_mpc_ros.tuning import Tuner, Weight
 from coat_mpc_ros.tuning.tuner import Simulate
 
 _MOST_USE = 0.9  # Of the best lap of a formula.
 _USE_NOISE = 0.02
-_VENUES = 6
+_SETUPS = 6
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def _logs(values: Any) -> Any:
 @cache
 def _landscapes() -> list[Landscape]:
     public = [Landscape.from_csv(path) for path in sorted(DATA.glob("landscapes/*.csv"))]
-    return public * (_VENUES // 2) + [measured_venue(number) for number in range(_VENUES)]
+    return public * (_SETUPS // 2) + [measured_landscape(number) for number in range(_SETUPS)]
 
 
 def measured(random: np.random.Generator) -> Problem:

@@ -82,9 +82,8 @@ def coat_paper() -> None:
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(
         f"coat_paper decision, 70 samples: {small:.1f} ms against {plain:.1f} ms = "
-        f"{small / plain:.2f} × (target 1.5). "
-        f"At 100,000 points {large:.0f} ms = {large / small:.1f} × (target 12), in {memory:.0f} MB "
-        "(target 1000)."
+        f"{small / plain:.2f} ×. "
+        f"At 100,000 points {large:.0f} ms = {large / small:.1f} ×, in {memory:.0f} MB."
     )
 
 

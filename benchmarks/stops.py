@@ -19,7 +19,7 @@ from coat_mpc_ros.runs.lockstep import Rig
 from coat_mpc_ros.runs.own_car import Adapter
 from coat_mpc_ros.settings import Settings, load_settings
 
-_FIRST_CAR, _CARS, _STOPS_PER_CAR = 220, 10, 10  # The stop was developed on the cars below.
+_FIRST_CAR, _CARS, _STOPS_PER_CAR = 230, 10, 10  # After a change to the stop, use new cars.
 _RUN_UP, _ROLL_OUT = 3.0, 8.0  # s
 
 Sense = Callable[[CarState], CarState | None]
@@ -57,6 +57,7 @@ CAUSES: dict[str, Callable[[Rig], None]] = {
     "The clock steps by 1 s": _sensing(lambda _: lambda state: replace(state, time=state.time + 1)),
     "A gap of 0.3 s": _sensing(lambda now: lambda state: state if state.time > now + 0.3 else None),
 }
+_BRAKED = "Disabled", "Odometry is lost"  # One stop on odometry, and one on the model.
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,7 @@ def stops() -> None:
         "Drove on | Reversed | Mean distance |"
     )
     for cause in CAUSES:
-        for brake in (0.0, 0.3):
+        for brake in (0.0, 0.3) if cause in _BRAKED else (0.0,):
             runs = parallel(
                 delayed(_stops_of)(number, settings.changed({"brake_torque": brake}), cause)
                 for number, settings in cars.items()

@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 
 import pytest
 
@@ -22,15 +23,19 @@ LAYER = {part: index for index, parts in enumerate(LAYERS) for part in parts}
 ROS = ("rclpy", "launch", "launch_ros", "rcl_interfaces", "std_srvs")
 
 
-def imports_of(part):
-    files = (
-        (PACKAGE / part).rglob("*.py") if (PACKAGE / part).is_dir() else [PACKAGE / f"{part}.py"]
-    )
-    for node in (node for file in files for node in ast.walk(ast.parse(file.read_text()))):
+def imports_in(file):
+    for node in ast.walk(ast.parse(file.read_text())):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def imports_of(part):
+    files = (
+        (PACKAGE / part).rglob("*.py") if (PACKAGE / part).is_dir() else [PACKAGE / f"{part}.py"]
+    )
+    return (name for file in files for name in imports_in(file))
 
 
 @pytest.mark.parametrize(
@@ -48,6 +53,21 @@ def test_imports_point_one_way(part):
         assert own <= {"tuning", "settings", "errors", "compat"}
     if part == "learning":
         assert own <= {"learning", "car", "track", "settings", "errors"}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside functions count too."""
+    files = {f.relative_to(ROOT).with_suffix("").parts: f for f in PACKAGE.rglob("*.py")}
+    files = {name[:-1] if name[-1] == "__init__" else name: f for name, f in files.items()}
+    graph = {
+        module: {name if name in files else name[:-1] for name in map(tuple, imports_in(file))}
+        for module, file in files.items()
+        if "msg" not in module
+    }
+    order = list(TopologicalSorter(graph).static_order())  # Raises, and names the circle.
+    assert order.index(("coat_mpc_ros", "runs", "replay")) < order.index(
+        ("coat_mpc_ros", "runs", "session")
+    )
 
 
 def test_the_controller_never_imports_torch():

@@ -21,13 +21,14 @@ from coat_mpc_ros.control import acados_versions, problem
 from coat_mpc_ros.control.acados_versions import Acados, generate_code
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.settings.catalogue import DriveSettings
 
 _GLUE = Path(__file__).with_name("horizon.c")
 _SOURCES = (_GLUE, __file__, problem.__file__, dynamics.__file__, acados_versions.__file__)
 _COMPILED_IN = ("rate", "horizon", "max_speed", "max_yaw_rate", "max_torque", "max_steer")
 
 
-def solver_library(settings: Settings) -> Path:
+def solver_library(settings: DriveSettings) -> Path:
     """The compiled solver for `settings`. It is built if the cache does not hold it."""
     values = {name: getattr(settings, name) for name in _COMPILED_IN}
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "coat_mpc_ros"
@@ -85,7 +86,7 @@ def _build(values: dict[str, float], library: Path) -> None:
     log.unlink()
 
 
-def _generate_and_compile(settings: Settings, library: str) -> None:
+def _generate_and_compile(settings: DriveSettings, library: str) -> None:
     acados, folder = Acados.find(), Path.cwd()
     template = acados.import_template()
     ocp = template.AcadosOcp()

@@ -1,4 +1,4 @@
-"""The controller: odometry in, a safe command out, on the weights that should be in force.
+"""The controller: odometry in, a safe command out, on the active weights.
 
 `now` is the receiver's clock, in seconds. It need not be that of the odometry's stamps.
 """

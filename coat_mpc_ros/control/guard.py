@@ -1,4 +1,4 @@
-"""Decides whether the car may drive. When in doubt, it may not."""
+"""Decides whether the car may drive. On a state that cannot be trusted, it may not."""
 
 import math
 from collections.abc import Callable

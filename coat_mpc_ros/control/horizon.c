@@ -10,7 +10,7 @@
 #include "acados_solver_mpcc.h"
 
 enum { N = MPCC_N, NX = MPCC_NX, NU = MPCC_NU, NP = MPCC_NP, DIVERGED = -1 };
-enum { PROGRESS = 8 }; /* As in problem.py. */
+enum { VX = 3, VY = 4, PROGRESS = 8 }; /* The states, as in problem.py. */
 enum { X, Y, COS, SIN, CURVATURE, SPEED_LIMIT = TRACK_COLUMNS - 1 }; /* The track table's columns. */
 enum { PROJECTION_STEPS = 3 };
 
@@ -143,7 +143,7 @@ int horizon_step(Solver *solver, Shared *shared, double shift) {
         double *x = new_states[k];
         ocp_nlp_out_get(config, dims, out, k, "x", x);
         for (int i = 0; i < NX; i++) sum += x[i];
-        fastest = fmax(fastest, hypot(x[3], x[4]));
+        fastest = fmax(fastest, hypot(x[VX], x[VY]));
         if (k == N) break;
         ocp_nlp_out_get(config, dims, out, k, "u", new_inputs[k]);
         for (int i = 0; i < NU; i++) sum += new_inputs[k][i];

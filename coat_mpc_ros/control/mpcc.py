@@ -9,7 +9,18 @@ from coat_mpc_ros.car.dynamics import FULL_GRIP, Grip, drag, wheel_angle
 from coat_mpc_ros.car.state import CarState, Command
 from coat_mpc_ros.control.grip import GripEstimate
 from coat_mpc_ros.control.prediction import Predictor
-from coat_mpc_ros.control.problem import PROGRESS, STEER, TORQUE, VX, YAW_RATE
+from coat_mpc_ros.control.problem import (
+    BODY,
+    POSE,
+    PROGRESS,
+    STEER,
+    TORQUE,
+    VX,
+    YAW,
+    YAW_RATE,
+    X,
+    Y,
+)
 from coat_mpc_ros.control.solver import Solver
 from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
 from coat_mpc_ros.settings.catalogue import WeightSettings
@@ -58,7 +69,7 @@ class Mpcc:
     @property
     def path(self) -> Array:
         """The planned x, y and yaw."""
-        return self.solver.states[:, :3]
+        return self.solver.states[:, POSE]
 
     @property
     def grip(self) -> Grip:
@@ -76,7 +87,7 @@ class Mpcc:
         state = self.predictor.carry(state, state.time + lateness)
         self._approach_speed_limit(state.vx)
         body = self.predictor.after_delay(state)
-        progress, _ = self._track.project(body[0], body[1], progress)
+        progress, _ = self._track.project(body[X], body[Y], progress)
         stage = 1
         if self._planned_at is not None:
             failed_before = self.status != 0
@@ -100,7 +111,7 @@ class Mpcc:
         """Plan on while something else commands the car, so that `step` can take over at speed."""
         if self._planned_at is not None and state.time > self._planned_at:
             body = self.predictor.after_delay(state)
-            progress, _ = self._track.project(body[0], body[1], progress)
+            progress, _ = self._track.project(body[X], body[Y], progress)
             if self._solve(body, progress, (state.time - self._planned_at) * self._settings.rate):
                 self._planned_at = state.time
         self._previous = None
@@ -114,12 +125,13 @@ class Mpcc:
         )
 
     def _solve(self, body: list[float], progress: float, age: float) -> bool:
-        planned_yaw, last = self.solver.states.item(0, 2), self.predictor.last
+        planned_yaw, last = self.solver.states.item(0, YAW), self.predictor.last
         if age > 1.5:  # After a gap, the inputs may catch up on the change that they missed.
             last = self._planned(round(age))
-        body[2] = planned_yaw + math.remainder(body[2] - planned_yaw, math.tau)
-        servo = wheel_angle(self._settings, self.predictor.last.steer) - body[6]
-        self.solver.start[:] = (*body[:6], max(last.torque, 0.0), last.steer, progress, servo)
+        body[YAW] = planned_yaw + math.remainder(body[YAW] - planned_yaw, math.tau)
+        wheels = body[-1]
+        servo = wheel_angle(self._settings, self.predictor.last.steer) - wheels
+        self.solver.start[:] = (*body[BODY], max(last.torque, 0.0), last.steer, progress, servo)
         self.status = self.solver.step(age)
         return self.status == 0
 
@@ -144,8 +156,8 @@ class Mpcc:
         speed = min(max(body[VX], _START_SPEED), self.solver.speed_limit)
         ahead = progress + speed / settings.rate * np.arange(len(states))
         states[:] = 0.0
-        states[:, :3] = [self._track.pose(s) for s in ahead]
-        states[:, 2] = np.unwrap(states[:, 2])
+        states[:, POSE] = [self._track.pose(s) for s in ahead]
+        states[:, YAW] = np.unwrap(states[:, YAW])
         states[:, VX], states[:, PROGRESS] = speed, ahead
-        states[:, YAW_RATE] = np.gradient(states[:, 2]) * settings.rate
+        states[:, YAW_RATE] = np.gradient(states[:, YAW]) * settings.rate
         self.solver.inputs[:] = (0.0, 0.0, speed)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from coat_mpc_ros.car.dynamics import FULL_GRIP, Motion, shifted, turned_wheels, wheel_angle
 from coat_mpc_ros.car.state import CarState, Command
-from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.settings.catalogue import DriveSettings
 
 _MEMORY = 2.0  # s of commands.
 _NEGLIGIBLE = 1e-3  # s
@@ -22,13 +22,13 @@ class _Sent(NamedTuple):
 class Predictor:
     """Times are odometry stamps. `grip` may be replaced at any time."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: DriveSettings) -> None:
         self.grip = FULL_GRIP
         self._motion = Motion(settings)
         self.set_model(settings)
         self.reset(0.0)
 
-    def set_model(self, settings: Settings) -> None:
+    def set_model(self, settings: DriveSettings) -> None:
         self.car = self._motion.car = settings
 
     def reset(self, steer: float) -> None:

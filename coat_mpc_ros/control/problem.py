@@ -22,20 +22,22 @@ from coat_mpc_ros.car.dynamics import (
     symbolic_car,
     wheel_angle,
 )
-from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
-from coat_mpc_ros.settings.catalogue import CAR_NAMES
+from coat_mpc_ros.settings import WEIGHT_NAMES
+from coat_mpc_ros.settings.catalogue import CAR_NAMES, DriveSettings
 
 NAME = "mpcc"
 STATES, INPUTS = 10, 3
-VX, YAW_RATE, TORQUE, STEER, PROGRESS, SERVO = 3, 5, 6, 7, 8, 9
+X, Y, YAW, VX, VY, YAW_RATE, TORQUE, STEER, PROGRESS, SERVO = range(STATES)
+TORQUE_RATE, WHEEL_RATE, PROGRESS_RATE = range(INPUTS)
+POSE, BODY = slice(X, VX), slice(X, TORQUE)
 BOUNDED = (VX, YAW_RATE, TORQUE, STEER)
-# x, y, cos and sin of the heading, curvature, the lane's middle and half-width, the width of the
-# verge between lane and border, speed limit
+# x, y, cos and sin of the heading, curvature, the lane's middle and half-width, the margin
+# between lane and border, speed limit
 TRACK_COLUMNS = 9
 PARAMETERS = TRACK_COLUMNS + 1 + len(WEIGHT_NAMES) + len(FULL_GRIP) + len(CAR_NAMES)
 
-_TORQUE_RATE = 0.5  # 1/s. Faster inputs let the plan lean on details the model does not have.
-_STEER_RATE = 2.0  # rad/s
+_MAX_TORQUE_RATE = 0.5  # 1/s. Faster inputs let the plan lean on details the model does not have.
+_MAX_WHEEL_RATE = 2.0  # rad/s
 _PROGRESS_SPEED_MARGIN = 1.8  # Cutting a corner makes progress faster than the car moves.
 # Shares of the slip angle at which a tyre's force peaks. Near the peak the linearised force has
 # no slope, the iterations diverge, and the car spins. The rear must hold on longer than the front.
@@ -48,27 +50,28 @@ _END_CENTRING = 30.0  # Cost of ending at the lane's edge.
 _LONGEST_STEP = 0.017  # s per RK4 step.
 # Costs of exceeding a soft limit, as (linear, quadratic).
 _STATE_PENALTY = (100.0, 100.0)
-_LANE_PENALTY = (13.0, 13.0)  # Per verge, so that wide and narrow tracks are guarded alike.
-_FAR = 25.0  # Verges. Each edge of the lane is one-sided, and acados wants a second bound.
+_LANE_PENALTY = (13.0, 13.0)  # Per margin, so that wide and narrow tracks are guarded alike.
+_FAR = 25.0  # Margins. Each edge of the lane is one-sided, and acados wants a second bound.
 _SLIP_PENALTY = (20.0, 20.0)
 _HEADING_PENALTY = (50.0, 7.0)
 
 
-def formulate(ocp: Any, settings: Settings) -> None:
+def formulate(ocp: Any, settings: DriveSettings) -> None:
     """Fill in an AcadosOcp, apart from its horizon, which acados versions name differently."""
     period = 1 / settings.rate
     x, u = ca.SX.sym("x", STATES), ca.SX.sym("u", INPUTS)
     p = ca.SX.sym("p", PARAMETERS)
     car, given = symbolic_car(p[-len(CAR_NAMES) :]), ca.vertsplit(p[: -len(CAR_NAMES)])
-    ref_x, ref_y, cos, sin, _, middle, half, verge, speed_limit, ref_s, *rest = given
+    ref_x, ref_y, cos, sin, _, middle, half, margin, speed_limit, ref_s, *rest = given
     q_contour, q_lag, r_torque, r_steer, r_progress, q_progress = rest[:-2]
     grip = Grip(*rest[-2:])
 
     model = ocp.model
     model.name, model.x, model.u, model.p = NAME, x, u, p
-    torque, progress = x[TORQUE] + period * u[0], x[PROGRESS] + period * u[2]
-    steer = x[STEER] + period * u[1] / car.car_steer_gain
-    body = x[:6]
+    torque = x[TORQUE] + period * u[TORQUE_RATE]
+    progress = x[PROGRESS] + period * u[PROGRESS_RATE]
+    steer = x[STEER] + period * u[WHEEL_RATE] / car.car_steer_gain
+    body = x[BODY]
     wheels = wheels_now = wheel_angle(car, x[STEER]) - x[SERVO]
     steps = math.ceil(period / _LONGEST_STEP)
     step = period / steps
@@ -77,25 +80,25 @@ def formulate(ocp: Any, settings: Settings) -> None:
     servo = wheel_angle(car, steer) - wheels
     model.disc_dyn_expr = ca.cse(ca.vertcat(body, torque, steer, progress, servo))
 
-    contour = cos * (x[1] - ref_y) - sin * (x[0] - ref_x)
-    lag = cos * (x[0] - ref_x) + sin * (x[1] - ref_y) - (x[PROGRESS] - ref_s)
+    contour = cos * (x[Y] - ref_y) - sin * (x[X] - ref_x)
+    lag = cos * (x[X] - ref_x) + sin * (x[Y] - ref_y) - (x[PROGRESS] - ref_s)
     tracking = q_contour * contour**2 + q_lag * lag**2 - q_progress * x[PROGRESS]
     # Progress is charged at the car's own speed. A charge on the rate of s would tax cut corners,
     # and could be dodged by letting s drift, so the fastest laps would lie at a q_lag near zero.
-    effort = r_torque * u[0] ** 2 + r_steer * u[1] ** 2 + r_progress * x[VX] ** 2
+    effort = r_torque * u[TORQUE_RATE] ** 2 + r_steer * u[WHEEL_RATE] ** 2 + r_progress * x[VX] ** 2
     ocp.cost.cost_type = ocp.cost.cost_type_e = "EXTERNAL"
     model.cost_expr_ext_cost = tracking + effort
     offset = contour - middle
     model.cost_expr_ext_cost_e = period * (tracking + _END_CENTRING * (offset / half) ** 2)
 
     front, rear = slip_angles(car, x, wheels_now, step)
-    lane = (ca.vertcat(offset, -offset) - half) / verge
+    lane = (ca.vertcat(offset, -offset) - half) / margin
     model.con_h_expr = ca.vertcat(
         lane,
         front / (_FRONT_SLIP * _peak_slip(car.car_bf, car.car_cf)),
         rear / (_REAR_SLIP * _peak_slip(car.car_br, car.car_cr)),
     )
-    across = ca.sin(x[2]) * cos - ca.cos(x[2]) * sin
+    across = ca.sin(x[YAW]) * cos - ca.cos(x[YAW]) * sin
     speed_limit *= ca.sqrt(ca.fmin(*grip))
     model.con_h_expr_e = ca.vertcat(lane, x[VX] / speed_limit, across / _END_HEADING)
     ocp.parameter_values = np.ones(PARAMETERS)
@@ -103,7 +106,7 @@ def formulate(ocp: Any, settings: Settings) -> None:
     _set_options(ocp.solver_options, settings)
 
 
-def upper_bounds(settings: Settings) -> list[float]:
+def upper_bounds(settings: DriveSettings) -> list[float]:
     """Of the states in `BOUNDED`."""
     return [settings.max_speed, settings.max_yaw_rate, settings.max_torque, settings.max_steer]
 
@@ -113,13 +116,15 @@ def _peak_slip(stiffness: Any, shape: Any) -> Any:
     return ca.fmin(peak, _LARGEST_PEAK_SLIP)
 
 
-def _set_limits(ocp: Any, settings: Settings) -> None:
+def _set_limits(ocp: Any, settings: DriveSettings) -> None:
     """The inputs have hard limits. Limits on the motion are soft, so a QP is always feasible."""
     limits, cost = ocp.constraints, ocp.cost
     limits.x0 = np.zeros(STATES)
     limits.idxbu = np.arange(INPUTS)
-    limits.lbu = np.array([-_TORQUE_RATE, -_STEER_RATE, 0.0])
-    limits.ubu = np.array([_TORQUE_RATE, _STEER_RATE, _PROGRESS_SPEED_MARGIN * settings.max_speed])
+    limits.lbu = np.array([-_MAX_TORQUE_RATE, -_MAX_WHEEL_RATE, 0.0])
+    limits.ubu = np.array(
+        [_MAX_TORQUE_RATE, _MAX_WHEEL_RATE, _PROGRESS_SPEED_MARGIN * settings.max_speed]
+    )
 
     limits.idxbx, limits.idxsbx = np.array(BOUNDED), np.arange(2)
     limits.lbx = np.array([0.0, -settings.max_yaw_rate, 0.0, -settings.max_steer])
@@ -136,7 +141,7 @@ def _set_limits(ocp: Any, settings: Settings) -> None:
     cost.zl_e, cost.Zl_e = cost.zu_e, cost.Zu_e = penalties.T
 
 
-def _set_options(options: Any, settings: Settings) -> None:
+def _set_options(options: Any, settings: DriveSettings) -> None:
     options.tf = settings.horizon / settings.rate
     options.integrator_type = "DISCRETE"
     options.nlp_solver_type = "SQP_RTI"

@@ -9,15 +9,15 @@ from coat_mpc_ros.car.dynamics import FULL_GRIP, figures
 from coat_mpc_ros.control.build import solver_library
 from coat_mpc_ros.control.lane import lane_table
 from coat_mpc_ros.control.problem import BOUNDED, INPUTS, STATES, upper_bounds
-from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
-from coat_mpc_ros.settings.catalogue import CAR_NAMES
+from coat_mpc_ros.settings import WEIGHT_NAMES
+from coat_mpc_ros.settings.catalogue import CAR_NAMES, DriveSettings
 from coat_mpc_ros.track.geometry import Track
 
 
 class Solver:
     """Write `start`, `weights` and `grip`, and call `step`. The plan is `states` and `inputs`."""
 
-    def __init__(self, settings: Settings, track: Track) -> None:
+    def __init__(self, settings: DriveSettings, track: Track) -> None:
         library = ctypes.CDLL(str(solver_library(settings)))
         pointer, double = ctypes.c_void_p, ctypes.c_double
         library.horizon_open.argtypes = [pointer, ctypes.c_int, double]
@@ -43,7 +43,7 @@ class Solver:
         weakref.finalize(self, library.horizon_close, self._handle)
         self._address, self._step = shared.ctypes.data, library.horizon_step
 
-    def set_car(self, settings: Settings) -> None:
+    def set_car(self, settings: DriveSettings) -> None:
         """Plan with the `car_*` figures of `settings` from now on."""
         self._car[:] = figures(settings)
         self._table[:] = lane_table(self._track, settings)

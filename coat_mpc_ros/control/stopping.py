@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from coat_mpc_ros.car.dynamics import steer_for_turn
 from coat_mpc_ros.car.state import ROLLING, CarState, Command
 from coat_mpc_ros.control.prediction import Predictor
+from coat_mpc_ros.control.problem import VX, VY, YAW, X, Y
 from coat_mpc_ros.track.geometry import Track
 
 _LOOK_AHEAD = 0.23  # s. A shorter one turns in too late, and a longer one cuts the turns.
@@ -33,7 +34,7 @@ class ControlledStop:
     def step(self, state: CarState, measured_speed: float) -> Command:
         """`state` may be the model's. `measured_speed` is that of the last odometry."""
         body = self._predictor.after_delay(state)
-        if not self._may_brake(body[3], measured_speed, state.time - self._start.time):
+        if not self._may_brake(body[VX], measured_speed, state.time - self._start.time):
             self.release_brake()
         command = Command(0.0 - self._brake, self._steer(body))
         self._predictor.add(state.time, command)
@@ -51,11 +52,11 @@ class ControlledStop:
 
     def _steer(self, body: Sequence[float]) -> float:
         car = self._predictor.car
-        position, velocity = complex(body[0], body[1]), complex(body[3], body[4])
+        position, velocity = complex(body[X], body[Y]), complex(body[VX], body[VY])
         reach = max(_LOOK_AHEAD * abs(velocity), _LEAST_LOOK_AHEAD * (car.car_lf + car.car_lr))
-        self.progress, _ = self._track.project(body[0], body[1], self.progress)
+        self.progress, _ = self._track.project(body[X], body[Y], self.progress)
         target = complex(*self._track.pose(self.progress + reach)[:2])
-        course = cmath.exp(1j * (body[2] + cmath.phase(velocity)))
+        course = cmath.exp(1j * (body[YAW] + cmath.phase(velocity)))
         aim = (target - position) / course
         steer = steer_for_turn(car, abs(velocity), 2 * aim.imag / max(abs(aim), reach / 2) ** 2)
         return min(max(steer, -car.max_steer), car.max_steer)

@@ -12,7 +12,7 @@ _LONGEST_WAIT = 1.0  # s of odometry that is held back for a controller that has
 
 
 class StampOrder:
-    """A sample waits until the controller has said what was in force when it was taken.
+    """A sample waits until the controller has said which weights were active when it was taken.
 
     A car that coasts off the track because its controller died is then not blamed on the weights.
     """

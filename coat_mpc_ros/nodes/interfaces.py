@@ -11,7 +11,7 @@ from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.messages import StateReader
 from coat_mpc_ros.msg import CarCommand
 from coat_mpc_ros.nodes.plan import car_topics
-from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.settings.catalogue import InterfaceSettings
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Interface:
     stamp_when_sent: bool = False
 
 
-def car_interface(settings: Settings) -> Interface:
+def car_interface(settings: InterfaceSettings) -> Interface:
     state_type, new_command = _crs() if settings.interface == "crs" else (Odometry, CarCommand)
     reader = StateReader(state_type.__name__, world_twist=settings.twist_frame == "world")
     # CRS's estimator drops a command that is stamped before its own last update.

@@ -10,6 +10,7 @@ from pathlib import Path
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.runs.folder import check_weight_space, choose_folder
 from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.settings.catalogue import InterfaceSettings
 from coat_mpc_ros.settings.parameter_file import format_parameter_file, simulated_car
 from coat_mpc_ros.track.loading import how_read, load_track, track_warnings
 
@@ -23,7 +24,7 @@ if os.environ.get("ROS_DISTRO") == "humble":  # Later ones warn of this variable
     LOOPBACK_ONLY["ROS_LOCALHOST_ONLY"] = "1"
 
 
-def car_topics(settings: Settings) -> tuple[str, str]:
+def car_topics(settings: InterfaceSettings) -> tuple[str, str]:
     state, command = CAR_TOPICS[settings.interface]
     return settings.odom_topic or state, settings.command_topic or command
 

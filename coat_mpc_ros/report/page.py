@@ -7,12 +7,13 @@ import numpy as np
 
 from coat_mpc_ros.files.atomic import write_whole
 from coat_mpc_ros.report.model_map import draw_model
+from coat_mpc_ros.report.playback import playback
 from coat_mpc_ros.report.progress import draw_progress
 from coat_mpc_ros.report.style import data_url, template
 from coat_mpc_ros.report.track_map import draw_laps
 from coat_mpc_ros.runs import wording
 from coat_mpc_ros.runs.journal import read_events
-from coat_mpc_ros.runs.outputs import read_trace
+from coat_mpc_ros.runs.outputs import Trace, read_trace
 from coat_mpc_ros.runs.state import Record, RunState
 from coat_mpc_ros.track.geometry import Track
 
@@ -42,6 +43,9 @@ class Report:
         unit = "trial" if by_trial else "lap"
         forecasts = {r.trial: f for r in state.own if (f := state.tuner.forecast(r.weights))}
         progress = records and draw_progress(records, best_time, unit, _limits(state), forecasts)
+        track = _track(state.start["track"])
+        shown = self._laps_to_show(state, laps[0] if fastest else None, fastest)
+        differ = len(shown) > 1 and shown[-2][1] != shown[-1][1]
         page = template("page.html.jinja").render(
             live=live,
             state=state,
@@ -55,7 +59,8 @@ class Report:
             progress=data_url(progress) if progress else "",
             forecasts=forecasts,
             frames=list(self._frames.values()),
-            lines=self._lines(state, laps[0] if fastest else None, fastest),
+            lines=data_url(draw_laps(track, {title: t for title, t, _ in shown})) if shown else "",
+            playback=playback(track, shown[-2:]) if differ else None,
         )
         path = self._folder / "report.html"
         write_whole(path, page)
@@ -86,21 +91,21 @@ class Report:
         if figure := draw_model(state.tuner, failed):
             self._frames[label] = {"label": label, "image": data_url(figure)}
 
-    def _lines(self, state: RunState, first: Record | None, fastest: Record | None) -> str:
-        """The picture of the seed lap and the best lap, or of a replay's first and fastest."""
-        chosen: dict[str, str] = {}
-        if first and fastest:
-            for word, lap in (("First", first), ("Fastest", fastest)):
-                chosen[f"{word}: lap {lap.trial}, {lap.lap_time:.3f} s"] = f"lap-{lap.trial}"
+    def _laps_to_show(
+        self, state: RunState, first: Record | None, fastest: Record | None
+    ) -> list[tuple[str, Trace, float]]:
+        """Title, trace and time of the seed and the best lap, or a replay's first and fastest."""
+        chosen = [("First", "lap", first), ("Fastest", "lap", fastest)]
         own = [record for record in state.own if record.lap_time]
         for word, weights in (("Seed", state.seed), ("Best", state.best)):
-            if record := next((record for record in own if record.weights == weights), None):
-                chosen[f"{word}: trial {record.trial}, {record.lap_time:.3f} s"] = (
-                    f"trial-{record.trial}"
-                )
-        traces = {title: read_trace(self._folder, name) for title, name in chosen.items()}
-        traces = {title: trace for title, trace in traces.items() if len(trace) > 1}
-        return data_url(draw_laps(_track(state.start["track"]), traces)) if traces else ""
+            chosen.append((word, "trial", next((r for r in own if r.weights == weights), None)))
+        shown = []
+        for word, unit, record in chosen:
+            trace = read_trace(self._folder, f"{unit}-{record.trial}") if record else []
+            if record and record.lap_time and len(set(trace)) > 1:
+                title = f"{word}: {unit} {record.trial}, {record.lap_time:.3f} s"
+                shown.append((title, trace, record.lap_time))
+        return shown
 
 
 def _limits(state: RunState) -> dict[str, float]:

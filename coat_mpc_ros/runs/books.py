@@ -14,7 +14,6 @@ from coat_mpc_ros.runs import wording
 from coat_mpc_ros.runs.folder import check_resumable
 from coat_mpc_ros.runs.journal import VERSION, Event, Journal, JournalWriteError
 from coat_mpc_ros.runs.outputs import Trace, write_outputs, write_trace
-from coat_mpc_ros.runs.prior import prior_event
 from coat_mpc_ros.runs.state import NEAR_THE_BORDER, RunState
 from coat_mpc_ros.runs.trust import changed_settings
 from coat_mpc_ros.settings import Settings
@@ -27,7 +26,8 @@ _LEAST_ROOM = 0.2  # Track use, on a track hardly wider than the car.
 class Books:
     """What cannot be written waits in memory for `flush`, and `error` says why.
 
-    `walls` gives the run a real car's limit of track use.
+    `walls` gives the run a real car's limit of track use. `prior` gives the event with the earlier
+    trials, and is called only while the run has none of its own.
     """
 
     def __init__(
@@ -38,8 +38,9 @@ class Books:
         source: str,
         walls: bool,
         say: Callable[[str], None],
+        prior: Callable[[], Event] | None = None,
     ) -> None:
-        self.folder, self._say = folder, say
+        self.folder, self._say, self._prior = folder, say, prior
         self.error = ""
         self._events: deque[Event] = deque()
         self._traces: dict[str, Trace] = {}
@@ -60,7 +61,7 @@ class Books:
         if events:
             check_resumable(self.folder, events[0], settings, track, source)
         begun = any(event["event"] in ("prior", "trial") for event in events)
-        prior = prior_event(settings, track, walls) if settings.prior and not begun else None
+        prior = self._prior() if self._prior and not begun else None
         if events:
             self.state = RunState.of(events)
             self._events += self._journal.unwritten

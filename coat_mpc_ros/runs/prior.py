@@ -40,7 +40,7 @@ def prior_event(settings: Settings, track: Track, walls: bool = False) -> Event:
 
 
 def _replayed(bag: Path, settings: Settings, track: Track) -> list[Event]:
-    from coat_mpc_ros.runs.replay import replay  # Late, because a replay runs a session.
+    from coat_mpc_ros.runs.replay import replay  # Late, because bag readers are slow to load.
 
     with tempfile.TemporaryDirectory() as folder:
         replay(bag, settings.changed({"out": folder, "prior": ""}), track, say=lambda _: None)

@@ -10,10 +10,11 @@ from typing import Any
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.records import Lap, Purpose, Request
 from coat_mpc_ros.runs import wording
-from coat_mpc_ros.runs.folder import choose_folder
+from coat_mpc_ros.runs.books import Books
+from coat_mpc_ros.runs.folder import check_weight_space, choose_folder
 from coat_mpc_ros.runs.journal import JournalWriteError
-from coat_mpc_ros.runs.recorded_laps import read_laps
-from coat_mpc_ros.runs.session import Session
+from coat_mpc_ros.runs.judge import Judge
+from coat_mpc_ros.runs.recorded_laps import RecordedLaps, read_laps
 from coat_mpc_ros.runs.state import Record
 from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
 from coat_mpc_ros.settings.catalogue import TrackSettings
@@ -49,27 +50,35 @@ def replay(
     first = next((lap.request.weights for lap in flying if not lap.request.is_warm_up), {})
     untuned = {k: v for k, v in first.items() if k in WEIGHT_NAMES}
     settings = _fitted(recorded.settings.changed(untuned), trials)
-    settings = settings.changed({"out": choose_folder(settings.out, "replay-")})
-    with closing(Session(settings, track, "replay", say=say)) as session:
+    check_weight_space(settings)
+    folder = choose_folder(settings.out, "replay-")
+    with closing(Books(folder, settings, track, "replay", walls=False, say=say)) as books:
         for note in recorded.notes:
-            session.record("note", text=note)
-        _record_laps(session, flying, say)
-        for lap in trials:
-            session.on_lap(lap)
-        for departure in recorded.departures:
-            session.on_departure(departure)
-        driven = [trial.weights for trial in session.state.modelled]
-        if recorded.result and recorded.result["best"] in driven:
-            session.record("result", **recorded.result)
-        session.save()
-        if session.books.error:
-            raise JournalWriteError(session.books.error)
-        for line in wording.replay_lines(session.state, session.folder):
+            books.record("note", text=note)
+        _record_laps(books, flying, say)
+        _record_trials(books, trials, recorded, say)
+        books.save()
+        if books.error:
+            raise JournalWriteError(books.error)
+        for line in wording.replay_lines(books.state, folder):
             say(line)
-    return session.folder
+    return folder
 
 
-def _record_laps(session: Session, laps: list[Lap], say: Callable[[str], None]) -> None:
+def _record_trials(
+    books: Books, trials: list[Lap], recorded: RecordedLaps, say: Callable[[str], None]
+) -> None:
+    judge = Judge(books, say, listening=True)
+    for lap in trials:
+        judge.take_lap(lap, lap.request)
+    for departure in recorded.departures:
+        judge.take_departure(departure)
+    driven = [trial.weights for trial in books.state.modelled]
+    if recorded.result and recorded.result["best"] in driven:
+        books.record("result", **recorded.result)
+
+
+def _record_laps(books: Books, laps: list[Lap], say: Callable[[str], None]) -> None:
     for number, lap in enumerate(laps, start=1):
         say(
             wording.lap_line(
@@ -78,12 +87,12 @@ def _record_laps(session: Session, laps: list[Lap], say: Callable[[str], None]) 
         )
     fastest = min(range(len(laps)), key=lambda index: laps[index].lap_time or 0.0)
     for index in {0, fastest}:
-        session.books.add_trace(f"lap-{index + 1}", laps[index].trace)
+        books.add_trace(f"lap-{index + 1}", laps[index].trace)
     rows = [
         {"lap_time": lap.lap_time, "track_use": lap.track_use, "weights": lap.request.weights}
         for lap in laps
     ]
-    session.record("laps", laps=rows)
+    books.record("laps", laps=rows)
 
 
 def _trials(laps: list[Lap], discarded: list[int], settings: Settings) -> list[Lap]:

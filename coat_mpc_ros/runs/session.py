@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 from coat_mpc_ros.errors import InputError
@@ -11,6 +12,7 @@ from coat_mpc_ros.runs.books import Books
 from coat_mpc_ros.runs.folder import check_weight_space, choose_folder
 from coat_mpc_ros.runs.judge import Judge
 from coat_mpc_ros.runs.next_request import FINAL, next_request
+from coat_mpc_ros.runs.prior import prior_event
 from coat_mpc_ros.runs.rehearsing import Rehearsing
 from coat_mpc_ros.runs.state import FOR_TWIN
 from coat_mpc_ros.runs.twin import Figures, twin_lap
@@ -60,7 +62,8 @@ class Session:
         self._notes_said: set[str] = set()
         self._held_by_disk = False
         walls = walls or source == "car" or (source == "sim" and bool(settings.sim_car))
-        self.books = books = Books(self.folder, settings, track, source, walls, say)
+        prior = partial(prior_event, settings, track, walls) if settings.prior else None
+        self.books = books = Books(self.folder, settings, track, source, walls, say, prior)
         self.state, self.record = books.state, books.record
         self._judge = Judge(books, say, self._listening)
         self._rehearsal = Rehearsing(books, lambda given: twin(given, track), submit, say)

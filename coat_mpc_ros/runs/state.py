@@ -24,7 +24,7 @@ _MOST_TRIALS = int(TuningSettings.declarations()["max_trials"].high)
 
 @dataclass(frozen=True)
 class Record:
-    """A trial or a check lap. `threshold` is the one in force when it was driven."""
+    """A trial or a check lap. `threshold` is the one that held when it was driven."""
 
     trial: int
     weights: dict[str, float]

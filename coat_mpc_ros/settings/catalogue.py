@@ -336,10 +336,14 @@ NODE_GROUPS: dict[str, tuple[type[Group], ...]] = {
 
 
 @dataclass(frozen=True, kw_only=True)
+class DriveSettings(CarSettings, ControlSettings):
+    """The car, and the limits within which it is driven."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Settings(
     SimulatorSettings,
-    CarSettings,
-    ControlSettings,
+    DriveSettings,
     LapSettings,
     InterfaceSettings,
     TrackSettings,

@@ -95,7 +95,7 @@ class LapModel:
         return self._time.at(point), self._use.at(point) if self._has_use else np.nan
 
     def idle(self) -> Mask:
-        """Which weights have moved by about a first step, and changed less than a usual lap's noise."""
+        """Which weights have moved by about a first step, to less effect than a lap's noise."""
         points = self._history.points
         one_by_one = np.eye(points.shape[1], dtype=bool)
         ends = [

@@ -143,7 +143,7 @@ class Tuner:
 
     @property
     def goal(self) -> dict[str, float] | None:
-        """The most promising weights, which need not be known to be safe yet."""
+        """The weights that the search heads for, which need not be known to be safe yet."""
         goal = self._decision.goal
         return None if goal is None else self._space.weights_at(goal)
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.driving import drive_laps, rig_for
-from benchmarks.venues import random_venue
+from benchmarks.random_tracks import random_setup
 from coat_mpc_ros.car.state import Command
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.records import Halt, Outcome, Purpose, Request
@@ -95,8 +95,8 @@ def test_without_q_lag_the_car_is_stopped_on_the_track_and_does_not_creep_on(q_c
 @pytest.mark.parametrize("number", [3, 5, 15])
 @pytest.mark.parametrize("q_contour, q_lag", [(30, 500), (5, 300)])
 def test_the_end_of_the_plan_follows_a_turn_after_a_fast_stretch(number, q_contour, q_lag):
-    venue = replace(random_venue(number), values={})
-    lap = drive_laps(venue.rig(q_contour=q_contour, q_lag=q_lag), 1)[0]
+    setup = replace(random_setup(number), values={})
+    lap = drive_laps(setup.rig(q_contour=q_contour, q_lag=q_lag), 1)[0]
     assert lap.outcome is Outcome.COMPLETED
 
 
@@ -306,6 +306,6 @@ def test_the_simulator_behaves_like_the_firmware():
 
 @pytest.mark.parametrize("q_contour, q_lag", [(100, 500), (200, 15), (200, 1000)])
 def test_a_plan_that_overshoots_is_not_followed_off_the_track(q_contour, q_lag):
-    """With full steps at this venue's 20 Hz, the end of the plan comes to swing by metres."""
-    laps = drive_laps(random_venue(7010).rig(q_contour=q_contour, q_lag=q_lag), 3)
+    """With full steps at this setup's 20 Hz, the end of the plan comes to swing by metres."""
+    laps = drive_laps(random_setup(7010).rig(q_contour=q_contour, q_lag=q_lag), 3)
     assert all(lap.lap_time and lap.track_use < 0.8 for lap in laps)

@@ -1,6 +1,7 @@
 import shutil
 from contextlib import closing
 
+import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
@@ -69,6 +70,37 @@ def test_the_report_of_a_simulated_run(cli, show, tmp_path):
         == page.get_attribute(".frame:visible", "data-label")
         == "after trial 1"
     )
+
+
+def test_the_playback_shows_where_the_time_was_gained(show, tmp_path):
+    """The best lap is timed from elsewhere, and is faster in the second quarter alone."""
+
+    def lap(request, first, speed_at):
+        shares = (first + np.linspace(0, 1, 201)) % 1
+        trace = [(*DEMO.pose(share * DEMO.length)[:2], speed_at(share)) for share in shares]
+        lap_time = float(DEMO.length * np.mean([1 / speed for _, _, speed in trace[1:]]))
+        return Lap(request, Outcome.COMPLETED, 0, lap_time, 0.5, trace=trace)
+
+    with started(tmp_path) as session:
+        for _ in range(2):
+            session.on_lap(lap(session.request, 0.1, lambda _: 2.0))
+        session.on_lap(lap(session.request, 0.6, lambda share: 2.0 + (0.25 < share < 0.5)))
+    Report(tmp_path).write()
+    page, quarter = show(tmp_path), DEMO.length / 4
+
+    def gained_after(seconds):
+        page.locator("#clock").evaluate("(e, t) => { e.value = t; }", seconds)
+        page.dispatch_event("#clock", "input")
+        return float(page.inner_text("#gained").split()[0])
+
+    assert gained_after(0.9 * quarter / 2) < 0.01
+    assert gained_after(2 * quarter / 2) == pytest.approx(quarter / 2 - quarter / 3, abs=0.02)
+    seed = [float(page.get_attribute("#map .slower", name)) for name in ("cx", "cy")]
+    assert seed == pytest.approx(DEMO.pose(2 * quarter)[:2], abs=0.03)
+    page.click("#play")
+    assert page.inner_text("#play") == "Pause"
+    page.wait_for_selector("#play:text('Play')")
+    assert page.evaluate("clock.value === clock.max")
 
 
 def test_the_page_of_a_fit_to_a_recorded_run(cli, show, tmp_path):

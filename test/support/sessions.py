@@ -1,8 +1,6 @@
-from benchmarks.landscapes import Landscape
 from coat_mpc_ros.laps.records import Lap, Outcome, Purpose
 from coat_mpc_ros.runs.journal import read_events
-
-BOWL = Landscape.bowl((100, 250), (500, 500), 0.12)
+from support.landscapes import BOWL
 
 
 def answer(session, slower=1.0):

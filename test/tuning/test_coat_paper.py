@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from benchmarks.landscapes import Landscape, tune
 from coat_mpc_ros.tuning import Tuner, Weight
 from coat_mpc_ros.tuning.tuner import OpenTuner
+from support.landscapes import BOWL, tune
 
 
 def matern(a, b, lengthscale):
@@ -163,7 +163,7 @@ def test_an_unfinished_lap_closes_its_surroundings_and_leaves_the_model_alone():
 
 
 def test_the_defaults_scale_with_the_lap():
-    bowl = Landscape.bowl((100, 250), (500, 500), 0.12)
+    bowl = BOWL
     short, long = (
         tune(landscape, 0, 0.004, method="coat_paper", grid_points=900, tau_scale=1.1)[0]
         for landscape in (bowl, bowl.slower(12))

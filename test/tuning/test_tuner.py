@@ -2,14 +2,13 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from benchmarks.landscapes import Landscape, tune
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.settings.catalogue import METHOD_NAMES
 from coat_mpc_ros.tuning import Tuner, Weight
 from coat_mpc_ros.tuning.gp import GaussianProcess, Hyperparameters
 from coat_mpc_ros.tuning.tuner import OpenTuner
+from support.landscapes import BOWL, tune
 
-BOWL = Landscape.bowl((100, 250), (500, 500), 0.12)
 WEIGHTS = [Weight("q_contour", 0, 1000, seed=500), Weight("q_lag", 0, 1000, seed=500)]
 GRID = np.linspace(0, 1, 101)[:, None]
 

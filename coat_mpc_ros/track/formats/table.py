@@ -65,8 +65,8 @@ def _unnamed(table: Table, path: Path) -> Survey:
             f"{path}, line {table.lines[0]}: {2 + len(rest)} columns without a header are "
             f"ambiguous. {_CURE}"
         )
-    if doubt := why_not_widths(points, rest) if rest else "":
-        why = f"seems to have no widths ({doubt}). If it has, {_NAME_THEM}. Or give the width"
+    if evidence := why_not_widths(points, rest) if rest else "":
+        why = f"seems to have no widths ({evidence}). If it has, {_NAME_THEM}. Or give the width"
         return Survey(points, lines=table.lines, why_no_widths=why, read_as="x and y alone.")
     names = ("x", "y", *_WIDTHS[len(rest)])
     named = replace(table, columns=dict(zip(names, table.columns.values(), strict=True)))

@@ -57,7 +57,7 @@ class SafeMethod(FiniteMethod):
         allowed = ~history.near(failed, self.domain.points) & ~too_slow
         allowed[tried[~history.clean]] = False
         allowed |= self._seed_set
-        if np.any(self.pessimistic_set & ~allowed):  # What it vouched for is in doubt too.
+        if np.any(self.pessimistic_set & ~allowed):  # What it vouched for may be unsafe too.
             self.pessimistic_set = self._seed_set
         self.allowed, self.previous_set = allowed, self.pessimistic_set
         radius = (self.lower + history.threshold) / self.lipschitz

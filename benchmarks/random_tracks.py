@@ -24,7 +24,7 @@ _RATES: tuple[dict[str, Any], ...] = (
 
 
 @dataclass(frozen=True)
-class Venue:
+class Setup:
     """A track, and the settings in which the car and its controller differ from the defaults."""
 
     track: Track
@@ -41,13 +41,13 @@ class Venue:
 
 
 @cache
-def random_venue(number: int) -> Venue:
+def random_setup(number: int) -> Setup:
     random = np.random.default_rng([7, number])
     while (layout := _rounded_polygon(random)) is None or _touches_itself(layout):
         pass
-    track = build_track(f"venue {number}", survey_of(layout))
+    track = build_track(f"random track {number}", survey_of(layout))
     car = {"sim_grip": random.uniform(0.8, 1.05), "sim_power": random.uniform(0.85, 1.1)}
-    return Venue(track.reversed() if number % 2 else track, _RATES[random.integers(4)] | car)
+    return Setup(track.reversed() if number % 2 else track, _RATES[random.integers(4)] | car)
 
 
 def _rounded_polygon(random: np.random.Generator) -> Layout | None:
