@@ -56,6 +56,6 @@ def problems(numbers: range = _FRESH) -> None:
 def ablations() -> None:
     """On the three kinds with two weights, together."""
     print("| Removed", _HEAD)
-    cases = [(kind, number) for kind in KINDS if kind != "sparse" for number in _FRESH]
+    cases = [(kind, number) for kind in KINDS if kind != "sparse" for number in _FRESH[:20]]
     for term in _ABLATIONS:
         print(_row(term, Parallel(-1)(delayed(_solve)(*case, term) for case in cases)), flush=True)

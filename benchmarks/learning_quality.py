@@ -107,10 +107,10 @@ def twins() -> None:
     def report(name: str, runs: list[dict[str, Any]]) -> None:
         laps = [
             (run["best_lap_time"], two["best_lap_time"])
-            for run, two in zip(runs, plain, strict=True)
+            for run, two in zip(runs, plain, strict=False)
         ]
         print(
-            f"| {name} | {median(len(run['trials']) for run in runs):g} "
+            f"| {name} | {len(runs)} | {median(len(run['trials']) for run in runs):g} "
             f"| {median(run['twin_laps'] for run in runs):g} "
             f"| {fmean(a / b - 1 for a, b in laps if a and b):+.1%} "
             f"| {sum(not run['best'] for run in runs)} "
@@ -118,11 +118,11 @@ def twins() -> None:
             flush=True,
         )
 
-    print("| Run | Real trials | Twin laps | Best lap | Not tuned | Left the track | Touched |")
+    print("| Run | Cars | Real trials | Twin laps | Best lap | Not tuned | Left the track | Touched |")
     plain = tuned(use_twin=False)
     report("Two weights, no twin", plain)
     report("Six weights, twin", tuned(**_SIX))
     report("Six weights, no twin", tuned(use_twin=False, **_SIX))
     for twin in ("30% more grip", "mirrored"):
-        runs = parallel(delayed(_tune_with_wrong_twin)(n, twin) for n in numbers)
+        runs = parallel(delayed(_tune_with_wrong_twin)(n, twin) for n in numbers[:10])
         report(f"Six weights, twin with {twin}", runs)

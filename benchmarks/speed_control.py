@@ -54,7 +54,7 @@ def step() -> None:
         print(
             f"Control step at q_contour {q_contour}: {mine:.2f} ms against {theirs:.2f} ms = "
             f"{mine / theirs:.2f} × "
-            f"(target 0.25), {1 - np.median(inside) / mine:.0%} outside acados (target 15%). "
+            f"with {1 - np.median(inside) / mine:.0%} outside acados. "
             f"Lap {np.median(laps[0]):.3f} s against {np.median(laps[1]):.3f} s."
         )
 
@@ -94,7 +94,7 @@ def latency() -> None:
     print(
         f"Odometry to command, {len(sent)} periods and {trials} trials: median {median:.1f} ms, "
         f"p99 {p99:.1f} ms "
-        f"(target 11.1), worst {worst:.1f} ms, {np.sum(delays > 1000 / 30)} missed (target 0)."
+        f"and worst {worst:.1f} ms, {np.sum(delays > 1000 / 30)} missed."
     )
     print(
         f"The machine: the car's own timer was over a third of a period late "

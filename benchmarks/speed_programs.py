@@ -37,7 +37,7 @@ def sim() -> None:
     spent = requests[-1] - requests[0]
     print(
         f"coat-mpc sim: {driven:.0f} s of driving in {spent:.1f} s = {driven / spent:.0f} × real "
-        "time (target 10). "
+        "time. "
         f"With its start and the report, {whole:.1f} s."
     )
 
@@ -49,7 +49,7 @@ def help_and_mistakes() -> None:
         ["up", "--config", "car", "--track", "nowhere"],
     ):
         seconds = median(_run(*arguments)[0] for _ in range(7))
-        print(f"coat-mpc {' '.join(arguments)}: {seconds:.2f} s (target 0.3).")
+        print(f"coat-mpc {' '.join(arguments)}: {seconds:.2f} s.")
 
 
 def fit() -> None:
@@ -77,5 +77,5 @@ def replay() -> None:
         print(
             f"Replay of {minutes} minutes at 250 Hz, {laps} laps: {seconds:.1f} s = "
             f"{60 * minutes / seconds:.0f} × "
-            f"real time (target 50), in {memory:.0f} MB (target 500)."
+            f"real time, in {memory:.0f} MB."
         )

@@ -157,7 +157,7 @@ def _best_lap(number: int, kind: type[OwnCar], zeros: bool) -> tuple[float | Non
 
 
 def glitches() -> None:
-    numbers, parallel = range(_FIRST_CAR, _FIRST_CAR + 2 * _CARS), Parallel(-1)
+    numbers, parallel = range(_FIRST_CAR, _FIRST_CAR + _CARS), Parallel(-1)
     clean = parallel(delayed(_best_lap)(n, OwnCar, False) for n in numbers)
     print("| Once a lap | Tuned | Best lap against a clean run: mean, worst | Departures agree |")
     for name, zeros in (("An outlier", False), ("A zero frame", True)):

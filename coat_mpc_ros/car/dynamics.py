@@ -6,6 +6,8 @@ by reverse torque. `car` holds the figures: numbers, or the symbols that `symbol
 
 import math
 from collections.abc import Callable, Sequence
+from copy import copy
+from functools import cache
 from types import SimpleNamespace
 from typing import Any, NamedTuple, cast
 
@@ -169,20 +171,25 @@ def integrate(
     return state, turned
 
 
+@cache
+def _compiled_motion() -> Compiled:
+    packed = ca.SX.sym("packed", 12 + len(CAR_NAMES))
+    state, symbols = packed[:6], symbolic_car(packed[12:])
+    wheels, torque, steer, duration, *grip = ca.vertsplit(packed[6:12])
+    step = duration / _STEPS_PER_CALL
+    for _ in range(_STEPS_PER_CALL):
+        state, wheels = integrate(
+            symbols, state, wheels, (torque, steer), step, MOTION_STEP, Grip(*grip)
+        )
+    return Compiled(packed, ca.vertcat(state, wheels))
+
+
 class Motion:
     """Moves a state forward in time under a held command. `car` may be replaced at any time."""
 
     def __init__(self, car: CarSettings) -> None:
         self.car = car
-        packed = ca.SX.sym("packed", 12 + len(CAR_NAMES))
-        state, symbols = packed[:6], symbolic_car(packed[12:])
-        wheels, torque, steer, duration, *grip = ca.vertsplit(packed[6:12])
-        step = duration / _STEPS_PER_CALL
-        for _ in range(_STEPS_PER_CALL):
-            state, wheels = integrate(
-                symbols, state, wheels, (torque, steer), step, MOTION_STEP, Grip(*grip)
-            )
-        self._move = Compiled(packed, ca.vertcat(state, wheels))
+        self._move = copy(_compiled_motion())
 
     def advance(
         self, state: Sequence[float], command: Command, duration: float, grip: Grip = FULL_GRIP

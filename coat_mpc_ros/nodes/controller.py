@@ -65,7 +65,8 @@ class ControllerNode(SettingsNode):
         )
         self.create_service(SetBool, "~/enable", self._on_enable)
         self.accept_changes()
-        run_first()
+        if not self.settings.use_sim_time:  # Faster than real time, it would starve the tuner.
+            run_first()
 
     def apply(self, values: dict[str, Any]) -> None:
         self._controller.set_weights(values, self.now())

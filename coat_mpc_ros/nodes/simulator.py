@@ -40,7 +40,8 @@ class SimulatorNode(SettingsNode):
             1 / (odometry_rate * settings.sim_speed), self._tick, clock=self.steady_clock
         )
         self.accept_changes()
-        run_first()  # A real car does not wait for a busy computer either.
+        if not settings.use_sim_time:
+            run_first()  # A real car does not wait for a busy computer either.
 
     def apply(self, values: dict[str, Any]) -> None:
         self._car.configure(self.settings.changed(values))

@@ -52,7 +52,8 @@ _LIVE = [name for name, declaration in TuningSettings.declarations().items() if 
 class TunerNode(SettingsNode):
     def __init__(self) -> None:
         super().__init__("tuner", live=lambda name: name in _LIVE)
-        os.nice(_NICENESS)
+        if not self.settings.use_sim_time:
+            os.nice(_NICENESS)
         if self.settings.tuned_parameters and not self.settings.replay:
             self.settings = with_seeds(self.settings, self)
         settings = self.settings

@@ -7,13 +7,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import Locator, LogLocator, MaxNLocator
 
 from coat_mpc_ros.report.style import BLUE, GREEN, ORANGE, RED, styled
 from coat_mpc_ros.track.geometry import Array
+from coat_mpc_ros.tuning.constants import OFFSET
 from coat_mpc_ros.tuning.method import Belief
+from coat_mpc_ros.tuning.space import Space
 from coat_mpc_ros.tuning.tuner import OpenTuner
 
 _RESOLUTION = 60
+_EVEN = 0.26  # The share of a range that lies in the lower half of its axis, if it spans a decade.
 _MARKS: dict[str, dict[str, Any]] = {
     "tried": {"marker": "o", "color": "white", "markersize": 6},
     "failed": {"marker": "X", "color": RED, "markersize": 8},
@@ -155,17 +159,29 @@ def _draw_line(
 
 
 def _label(axes: Axes, tuner: OpenTuner, pair: tuple[int, ...]) -> None:
-    """Ticks at round values, wherever the method's scaling puts them."""
     space = tuner.space
     for axis, index in zip((axes.xaxis, axes.yaxis), pair, strict=False):
-        weight = space.weights[index]
-        even = space.values(np.linspace(0, 1, 5)[:, None])[:, index]
-        inner = {float(f"{value:.1g}") for value in even[1:-1]}
-        values = [
-            weight.low,
-            *sorted(v for v in inner if weight.low < v < weight.high),
-            weight.high,
-        ]
-        places = [space.point(space.seed_weights | {weight.name: v})[index] for v in values]
-        axis.set_ticks(places, [f"{value:g}" for value in values])
-        axis.set_label_text(weight.name)
+        for values, minor in zip(ticks(space, index), (False, True), strict=True):
+            labels = None if minor else [f"{value:g}" for value in values]
+            axis.set_ticks(space.points(values[:, None])[:, index], labels, minor=minor)
+        axis.set_label_text(space.weights[index].name)
+
+
+def ticks(space: Space, index: int) -> tuple[Array, Array]:
+    """Major and minor: those of a log axis where a weight goes by ratio over a decade or more.
+
+    That scale turns linear just above zero, so that a range can start there.
+    """
+    weight = space.weights[index]
+    low, high = weight.low, weight.high
+
+    def inside(locator: Locator, start: float) -> Array:
+        values = np.array([float(f"{value:.12g}") for value in locator.tick_values(start, high)])
+        return values[(start <= values) & (values <= high)]
+
+    middle = space.values(np.array([0.5]))[index]
+    if middle > low + _EVEN * (high - low):
+        return inside(MaxNLocator(5, steps=[1, 2, 5, 10]), low), np.empty(0)
+    start = max(low, OFFSET * high / 2)
+    major = inside(LogLocator(subs=(1, 3)), start)
+    return np.r_[[0.0] * (low == 0), major], inside(LogLocator(subs=range(1, 10)), start)

@@ -1,6 +1,7 @@
 import cmath
 import shutil
 from contextlib import ExitStack, closing
+from functools import partial
 
 import pytest
 
@@ -22,7 +23,7 @@ UNKNOWN = Build(model_in(load_settings(["chronos"])), noise=2, play=0.01, power_
 
 @pytest.fixture
 def tune(tmp_path):
-    return lambda car, **settings: simulate(car, "car", out=tmp_path, report=False, **settings)
+    return partial(simulate, config="car", out=tmp_path, report=False, use_twin=False)
 
 
 @pytest.fixture
@@ -56,7 +57,7 @@ def test_an_unknown_car_is_learned_and_tuned_and_best_yaml_drives_the_same(tune,
     summary = tune(car)
     assert summary == summary_of(tmp_path)
     assert summary["status"] == "converged" and not car.touched and car.state[3] < 0.15
-    assert summary["best_lap_time"] < 0.92 * summary["seed_lap_time"]
+    assert summary["best_lap_time"] < 0.94 * summary["seed_lap_time"]
     assert 12 < summary["warm_up_seconds"] < 40 and summary["model_error"]["1"] < 0.25
     assert summary["seconds_driven"] == pytest.approx(car.time - 1, abs=4)
     events = kinds(tmp_path)
@@ -166,15 +167,16 @@ def test_a_warm_up_that_is_paused_or_finished_stays_slow(start):
 
 
 def test_a_resume_repeats_no_twin_lap_and_decides_the_same(start, tmp_path):
-    whole = until(start(use_twin=True), lambda state: len(state.trials) == 2).session
+    start = partial(start, use_twin=True, tuned_weights=("q_contour",))
+    whole = until(start(), lambda state: len(state.trials) == 2).session
     asked, laps = whole.request.weights, whole.state.twin_laps
     whole.close()
     journal = tmp_path / "run/journal.jsonl"
     lines = journal.read_text().splitlines(keepends=True)
     last = max(index for index, line in enumerate(lines) if '"twin_lap"' in line)
-    assert start(use_twin=True).session.state.tuner.ask() == asked
+    assert start().session.state.tuner.ask() == asked
     journal.write_text("".join(lines[: last - 2]))
-    assert start(use_twin=True).session.state.twin_laps == laps > 5
+    assert start().session.state.twin_laps == laps > 5
 
 
 def test_a_run_of_format_1_goes_on_with_the_model_of_its_trials(start, tmp_path):

@@ -7,9 +7,11 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks.driving import track_named
 from coat_mpc_ros.laps.records import Lap, Outcome
+from coat_mpc_ros.report.model_map import ticks
 from coat_mpc_ros.report.page import Report
 from coat_mpc_ros.runs.session import Session
 from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
+from coat_mpc_ros.tuning.space import Space, Weight
 from support.bags import write_bag
 from support.data import DEMO, steady_drive, summary_of
 
@@ -52,7 +54,7 @@ def started(folder, track=DEMO, **settings):
 
 
 def test_the_report_of_a_simulated_run(cli, show, tmp_path):
-    cli("sim", "--out", tmp_path, "--set", "max_trials=4")
+    cli("sim", "--out", tmp_path, "--track", "oval", "--set", "max_trials=4")
     page = show(tmp_path)
     assert f"q_contour {summary_of(tmp_path)['best']['q_contour']:.4g}" in page.inner_text("#best")
     assert all(
@@ -63,7 +65,7 @@ def test_the_report_of_a_simulated_run(cli, show, tmp_path):
         and page.locator("img:visible").count() == 3
     )
     assert f"drove {summary_of(tmp_path)['twin_laps']} laps" in page.inner_text("body")
-    assert "0.95" in page.inner_text("#warm-up tbody tr >> nth=0")
+    assert "1.34" in page.inner_text("#warm-up tbody tr >> nth=0")
     page.locator("#slider").fill("1")
     assert (
         page.inner_text("#moment")
@@ -104,7 +106,7 @@ def test_the_playback_shows_where_the_time_was_gained(show, tmp_path):
 
 
 def test_the_page_of_a_fit_to_a_recorded_run(cli, show, tmp_path):
-    values = ("sim_car=chronos", "max_speed=1.2", "max_trials=1", "report=false")
+    values = ("sim_car=chronos", "max_speed=1.2", "max_trials=1", "report=false", "use_twin=false")
     cli("sim", "--record", "--out", tmp_path / "run", *(f"--set={value}" for value in values))
     bag = (tmp_path / "run/bag").rename(tmp_path / HOSTILE.replace("/", ""))
     assert "could not determine: car_" in cli("fit", bag, "--out", tmp_path)[1]
@@ -130,6 +132,19 @@ def test_other_weights_and_methods_with_a_crash(cli, show, tmp_path, count, meth
     assert cli("report", tmp_path)[0] == 0
     page = show(tmp_path)
     assert page.locator(".frame").count() == 3 and page.locator("tr.bad").count() == 1
+
+
+@pytest.mark.parametrize(
+    "low, high, by_ratio, expected",
+    [
+        (0, 1000, True, [0, 10, 30, 100, 300, 1000]),
+        (0.05, 2, True, [0.1, 0.3, 1]),
+        (1, 3, True, [1, 1.5, 2, 2.5, 3]),
+        (0, 1000, False, [0, 200, 400, 600, 800, 1000]),
+    ],
+)
+def test_the_ticks_of_a_weight_are_plain(low, high, by_ratio, expected):
+    assert list(ticks(Space([Weight("w", low, high, high)], by_ratio), 0)[0]) == expected
 
 
 def test_a_live_page_follows_the_run(show, tmp_path):

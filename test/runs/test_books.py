@@ -13,7 +13,7 @@ from coat_mpc_ros.laps.records import Departure, Lap, Outcome, Purpose
 from coat_mpc_ros.runs.journal import Journal, read_events
 from coat_mpc_ros.runs.state import RunState
 from support.data import summary_of
-from support.sessions import answer, drive, kinds
+from support.sessions import answer, assert_tuned, drive, kinds
 
 
 def test_every_departure_counts_once_and_for_good(start):
@@ -43,7 +43,7 @@ def test_a_simulated_prior_earns_its_trust_on_a_real_car(start, tmp_path, slower
     assert session.state.best is None and session.request.purpose is Purpose.TRIAL
     summary = summary_of(drive(session, slower=slower).folder)
     assert summary["best"] in [trial["weights"] for trial in summary["trials"]]
-    assert summary["best_lap_time"] == pytest.approx(slower * 5, rel=0.015)
+    assert_tuned(summary, slower)
     assert (summary["prior_trials"] > 0) == (slower == 1)
 
 

@@ -14,7 +14,7 @@ from coat_mpc_ros.runs.session import Session
 from coat_mpc_ros.runs.state import RunState
 from coat_mpc_ros.settings import Settings, load_settings
 from support.data import ROOT, summary_of
-from support.sessions import answer, drive, kinds
+from support.sessions import answer, assert_tuned, drive, kinds
 
 
 def test_a_run_ends_on_its_best_weights(start):
@@ -148,7 +148,7 @@ def test_drift_is_announced_and_the_threshold_rebuilt(start, resumed):
     session = drive(start(check_interval=4) if resumed else session, slower=1.08)
     assert sum("car has changed" in line for line in session.said) == 1
     assert session.state.tuner.threshold == pytest.approx(1.08 * threshold)
-    assert session.state.tuner.best_lap_time == pytest.approx(1.08 * 5, rel=0.015)
+    assert_tuned(summary_of(session.folder), slower=1.08)
 
 
 def test_best_weights_that_fail_their_check_lap_stop_being_best(start):

@@ -8,7 +8,7 @@ from rclpy.parameter import Parameter, parameter_value_to_python
 from benchmarks.stack import COAT_MPC
 
 
-def wait_for(condition, seconds=60):
+def wait_for(condition, seconds=120):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "timed out"

@@ -1,3 +1,5 @@
+import pytest
+
 from coat_mpc_ros.laps.records import Lap, Outcome, Purpose
 from coat_mpc_ros.runs.journal import read_events
 from support.landscapes import BOWL
@@ -17,3 +19,11 @@ def drive(session, laps=100, slower=1.0):
 
 def kinds(session):
     return [event["event"] for event in read_events(session.folder)]
+
+
+def assert_tuned(summary, slower):
+    """The best lap is a gain, and is that of the car as it is now."""
+    assert summary["best_lap_time"] == pytest.approx(
+        slower * BOWL.drive(**summary["best"])[0], 5e-3
+    )
+    assert summary["best_lap_time"] < 0.95 * summary["seed_lap_time"]

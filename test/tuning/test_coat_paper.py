@@ -4,7 +4,7 @@ from scipy.spatial.distance import cdist
 
 from coat_mpc_ros.tuning import Tuner, Weight
 from coat_mpc_ros.tuning.tuner import OpenTuner
-from support.landscapes import BOWL, tune
+from support.landscapes import BOWL, slower, tune
 
 
 def matern(a, b, lengthscale):
@@ -163,10 +163,9 @@ def test_an_unfinished_lap_closes_its_surroundings_and_leaves_the_model_alone():
 
 
 def test_the_defaults_scale_with_the_lap():
-    bowl = BOWL
     short, long = (
         tune(landscape, 0, 0.004, method="coat_paper", grid_points=900, tau_scale=1.1)[0]
-        for landscape in (bowl, bowl.slower(12))
+        for landscape in (BOWL, slower(BOWL, 12))
     )
     assert long.best_lap_time == pytest.approx(12 * short.best_lap_time, rel=0.01)
     assert long.status == "converged" and long.best_lap_time < 1.04 * 60
