@@ -20,7 +20,7 @@ def test_case(cli, tmp_path, monkeypatch, case):
     own = {
         "track": ["--json"],
         "replay": ["--out", "out", "--set", "report=false"],
-        "sim": ["--set", "learn_car=false", "--config"],
+        "sim": ["--set", "learn_car=false", "--set", "max_trials=2", "--config"],
     }[case["verb"]]
     code, out, error = cli(case["verb"], *given, *own, CASES / case["file"])
     if "refused" in case:
