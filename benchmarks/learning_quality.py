@@ -118,7 +118,9 @@ def twins() -> None:
             flush=True,
         )
 
-    print("| Run | Cars | Real trials | Twin laps | Best lap | Not tuned | Left the track | Touched |")
+    print(
+        "| Run | Cars | Real trials | Twin laps | Best lap | Not tuned | Left the track | Touched |"
+    )
     plain = tuned(use_twin=False)
     report("Two weights, no twin", plain)
     report("Six weights, twin", tuned(**_SIX))

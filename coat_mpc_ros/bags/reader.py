@@ -71,7 +71,7 @@ class Bag:
         ]
         if not files:
             raise InputError(
-                f"{path} holds no .mcap, .db3 or .bag file. Give the folder of one bag."
+                f"{path} holds no .mcap, .db3 or .bag file with data. Give the folder of one bag."
             )
         if not (path / "metadata.yaml").exists() and kind_of(files[0]) != ".bag":
             self.notes.append("metadata.yaml is missing, so the storage files were read directly.")

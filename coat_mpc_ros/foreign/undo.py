@@ -8,7 +8,7 @@ import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 from coat_mpc_ros.files.atomic import write_whole
 
@@ -40,3 +40,10 @@ def safe_value(name: str, present: float) -> float:
         return float(note["safe"]) if left else present
     except (OSError, ValueError, KeyError, TypeError):
         return present
+
+
+def noted(node: str) -> list[str]:
+    """The parameters of `node` that have a note."""
+    start = _file(f"{node}:").with_suffix("")
+    files = sorted(start.parent.glob(f"{start.name}*.json"))
+    return [f"{node}:{unquote(file.stem.removeprefix(start.name))}" for file in files]

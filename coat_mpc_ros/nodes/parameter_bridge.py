@@ -46,11 +46,13 @@ class ParameterBridgeNode(SettingsNode):
 
     def close(self) -> None:
         safe = self._watch.choice.fallback.weights
+        values = ", ".join(f"{name}={value:g}" for name, value in safe.items())
         try:
             self._remote.write(safe, patient=True)
             undo.forget(safe)
+            if safe:
+                self.get_logger().info(f"These values stay set: {values}")
         except InputError as error:
-            values = ", ".join(f"{name}={value:g}" for name, value in safe.items())
             raise InputError(
                 f"{str(error).rstrip('.')}. Set the safe values by hand: {values}"
             ) from None

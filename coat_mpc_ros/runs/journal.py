@@ -13,6 +13,32 @@ from coat_mpc_ros.runs.migration import migrated
 FILE_NAME = "journal.jsonl"
 VERSION = 2
 _LOCK_WAIT = 1.0  # s. A process that was just killed may not have let go yet.
+_LAP = "trial weights lap_time track_use"
+# Each kind of event, and the fields without which it cannot be read. docs/journal.md has the rest.
+_FIELDS = {
+    "start": "source run settings track",
+    "resume": "settings",
+    "request": "trial purpose weights token threshold",
+    "trial": f"{_LAP} recover_on",
+    "check": f"{_LAP} suspect",
+    "overrun": "track_use",
+    "prior": "trials",
+    "drift": "message",
+    "discard": "trial",
+    "odd_lap": "trial",
+    "laps": "laps",
+    "note": "text",
+    "stage": "number speed_limit car",
+    "stage_end": "number seconds_driven",
+    "model": "car error",
+    "departure": "token time track_use",
+    "unproven": "relearn",
+    "twin_lap": "weights lap_time track_use",
+    "result": "status reason best",
+    **dict.fromkeys(("settings", "controller"), "values"),
+    **dict.fromkeys(("interrupted", "stopped", "distrust"), "reason"),
+    **dict.fromkeys(("pause", "unpause", "finish", "trust", "twin_end"), ""),
+}
 
 Event = dict[str, Any]
 
@@ -36,6 +62,7 @@ def _parse(data: bytes, path: Path) -> tuple[list[Event], int]:
     """The events, and how many bytes they take. What follows them is a torn last line."""
     events: list[Event] = []
     lines = data.splitlines(keepends=True)
+    numbers: list[int] = []
     size = 0
     for number, line in enumerate(lines, start=1):
         try:
@@ -44,12 +71,11 @@ def _parse(data: bytes, path: Path) -> tuple[list[Event], int]:
                 if not isinstance(event, dict) or "event" not in event:
                     raise ValueError
                 events.append(event)
+                numbers.append(number)
         except ValueError:
             if number == len(lines):
                 break
-            raise InputError(
-                f"{path}, line {number} is damaged. Remove that line, or restore the file."
-            ) from None
+            raise _damaged(path, number) from None
         size += len(line)
     if events and events[0]["event"] != "start":
         raise InputError(f"{path} does not begin with its start event. Restore the file.")
@@ -60,7 +86,15 @@ def _parse(data: bytes, path: Path) -> tuple[list[Event], int]:
                 f"{path} has format version {event.get('version')}, and this release reads "
                 f"1 to {VERSION}. Update coat_mpc_ros."
             )
+    for number, event in zip(numbers, events, strict=True):
+        fields = _FIELDS.get(str(event["event"]))
+        if fields is None or not event.keys() >= set(fields.split()):
+            raise _damaged(path, number)
     return events, size
+
+
+def _damaged(path: Path, number: int) -> InputError:
+    return InputError(f"{path}, line {number} is damaged. Remove that line, or restore the file.")
 
 
 class Journal:

@@ -107,7 +107,7 @@ class Judge:
         self._record(
             "stopped",
             reason=f"Trial {asked.trial} was interrupted {MOST_INTERRUPTIONS} times in a row, last "
-            f"because {lap.reason}. Mend that, and call tuner/resume.",
+            f"because {lap.reason}. Mend that, and call tuner/resume or start the run again.",
         )
         return True
 

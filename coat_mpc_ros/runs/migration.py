@@ -14,18 +14,21 @@ ENDED = ("converged", "no_safe_step", "budget")
 def migrated(events: list[Event], folder: Path) -> list[Event]:
     """A finished run gains a `result`, because its method has since been replaced."""
     old = next((i for i, event in enumerate(events) if event.get("version", 1) > 1), len(events))
-    found = [*map(_with_new_defaults, events[:old]), *events[old:]]
+    found = [*map(_upgraded, events[:old]), *events[old:]]
     if events and old == len(events) and (result := _result(events, folder)):
         found.append({"event": "result", "version": 2, **result, "at": events[-1]["at"]})
     return found
 
 
-def _with_new_defaults(event: Event) -> Event:
+def with_new_defaults(settings: dict[str, Any]) -> dict[str, Any]:
+    scaled = {name: 0.0 for name, value in _OLD_DEFAULTS.items() if settings.get(name) == value}
+    return settings | scaled
+
+
+def _upgraded(event: Event) -> Event:
     if "settings" not in event:
         return event
-    settings = event["settings"]
-    scaled = {name: 0.0 for name, value in _OLD_DEFAULTS.items() if settings.get(name) == value}
-    return event | {"settings": settings | scaled}
+    return event | {"settings": with_new_defaults(event["settings"])}
 
 
 def _result(events: list[Event], folder: Path) -> Event | None:

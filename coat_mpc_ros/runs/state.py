@@ -8,6 +8,7 @@ from coat_mpc_ros.laps.records import Outcome, Purpose, Request
 from coat_mpc_ros.runs.departure_count import DepartureCount
 from coat_mpc_ros.runs.journal import Event
 from coat_mpc_ros.runs.learned import Learned
+from coat_mpc_ros.runs.migration import with_new_defaults
 from coat_mpc_ros.settings import Settings, TuningSettings
 from coat_mpc_ros.settings.tuned import tuned
 from coat_mpc_ros.tuning import Status, Trial, Weight
@@ -132,7 +133,9 @@ class RunState:
 
     @property
     def _grounds(self) -> object:
-        return self.modelled, TuningSettings.values_in(self.settings), self.track_use_limit
+        """A parameter file that spells out the defaults of version 1 changes nothing."""
+        settings = with_new_defaults(TuningSettings.values_in(self.settings))
+        return self.modelled, settings, self.track_use_limit
 
     @property
     def rehearsal_due(self) -> bool:

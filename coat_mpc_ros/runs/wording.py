@@ -63,6 +63,8 @@ def gain_text(state: RunState) -> str:
     best, seed = state.tuner.best_lap_time, state.tuner.seed_lap_time
     if best is None or seed is None:
         return ""
+    if best > seed:  # `coat` picks by its model of all laps, and not by one.
+        return f"{seed:.3f} s → {best:.3f} s, no gain beyond the noise"
     return f"{seed:.3f} s → {best:.3f} s, a gain of {seed - best:.3f} s ({1 - best / seed:.1%})"
 
 

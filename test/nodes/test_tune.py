@@ -13,6 +13,7 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 
 from benchmarks.stack import COAT_MPC, node_processes
 from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.foreign import undo
 from coat_mpc_ros.msg import Weights
 from coat_mpc_ros.nodes.remote import RefusedError, Remote
 from coat_mpc_ros.runs.journal import read_events
@@ -125,6 +126,16 @@ def seeds(stack, client, namespace, monkeypatch):
 
     look_up.remote = stack.enter_context(closing(Remote(owner)))
     return look_up
+
+
+def test_a_killed_trial_is_undone_in_parameters_that_are_no_longer_tuned(
+    seeds, client, namespace, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+    element, gone = (f"/{namespace}/tester:{name}" for name in ("gains[1]", "gone"))
+    undo.remember({element: 1.5, gone: 1.0}, {element: 2.0, gone: 2.0})
+    seeds("tester:a.b=0..9")
+    assert list(get_parameter(client, "tester", "gains")) == [1.0, 1.5]
 
 
 def test_integers_dots_elements_and_refusals(seeds, client):

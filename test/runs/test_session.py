@@ -54,10 +54,13 @@ def test_a_torn_last_line_is_survived(start, cut):
     assert len(drive(start(), 2).state.trials) == 4 == len(start().state.trials)
 
 
-def test_damage_elsewhere_is_refused_and_left_alone(start):
+@pytest.mark.parametrize(
+    "old, new, line", [('"trial"', "trial", 2), ('"request"', '"reqest"', 2), ("lap_time", "lt", 3)]
+)
+def test_damage_elsewhere_is_refused_and_left_alone(start, old, new, line):
     journal = drive(start(), 3).folder / "journal.jsonl"
-    journal.write_text(damaged := journal.read_text().replace('"trial"', "trial", 1))
-    with pytest.raises(InputError, match="line 2 is damaged"):
+    journal.write_text(damaged := journal.read_text().replace(old, new, 1))
+    with pytest.raises(InputError, match=f"line {line} is damaged"):
         start()
     assert journal.read_text() == damaged
 
@@ -228,9 +231,10 @@ def test_a_finished_run_of_format_1_keeps_its_verdict(start, tmp_path, with_summ
     stored = summary_of(folder)
     if not with_summary:
         (folder / "summary.json").unlink()
-    given = {k: v for k, v in read_events(folder)[0]["settings"].items() if k != "out"}
-    for _ in range(2):
-        now = summarise(start(**given).state)
+    recorded = json.loads((folder / "journal.jsonl").read_text().splitlines()[0])["settings"]
+    given = {k: v for k, v in recorded.items() if k != "out"}
+    for settings in (given, {}):
+        now = summarise(start(**settings).state)
         assert (now["status"], now["best"]) == (stored["status"], stored["best"])
     session = start(**given | {"epsilon": 0.001, "max_trials": 30})
     assert session.state.status == "running"
