@@ -41,7 +41,7 @@ def unknown_cars() -> None:
         cases.append(("10 random cars on Freiburg", FREIBURG, 10))
     parallel = Parallel(-1)
     print(
-        "| Cars | Tuned | Left the track | Touched the wall | The same on true figures | "
+        "| Cars | Converged | Left the track | Touched the wall | The same on true figures | "
         "Best lap against true figures: mean, median, worst | Warm-up: median, longest |"
     )
     for name, track, count in cases:
@@ -101,8 +101,8 @@ def _tune_with_wrong_twin(number: int, twin: str) -> dict[str, Any]:
 def twins() -> None:
     numbers, parallel = range(_FIRST_TWIN, _FIRST_TWIN + 20), Parallel(-1)
 
-    def tuned(**settings: Any) -> list[dict[str, Any]]:
-        return parallel(delayed(_tune)(random_build(n), "demo", n, **settings) for n in numbers)
+    def tuned(cars: range = numbers, **settings: Any) -> list[dict[str, Any]]:
+        return parallel(delayed(_tune)(random_build(n), "demo", n, **settings) for n in cars)
 
     def report(name: str, runs: list[dict[str, Any]]) -> None:
         laps = [
@@ -124,7 +124,7 @@ def twins() -> None:
     plain = tuned(use_twin=False)
     report("Two weights, no twin", plain)
     report("Six weights, twin", tuned(**_SIX))
-    report("Six weights, no twin", tuned(use_twin=False, **_SIX))
+    report("Six weights, no twin", tuned(numbers[:10], use_twin=False, **_SIX))
     for twin in ("30% more grip", "mirrored"):
         runs = parallel(delayed(_tune_with_wrong_twin)(n, twin) for n in numbers[:10])
         report(f"Six weights, twin with {twin}", runs)
