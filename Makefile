@@ -27,10 +27,12 @@ $(INSTALLED): setup.py setup.cfg pyproject.toml requirements.txt constraints.txt
 		{ tail -n 30 .venv/install.log; echo "The install failed. The whole log is .venv/install.log"; exit 1; }
 	@touch $@
 
+# Python 3.10 gets an older numpy and matplotlib, whose type stubs disagree with the current ones.
 lint: install
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
-	$(BIN)/mypy
+	@if [ -d .venv/lib/python3.10 ]; then echo "mypy is skipped: run it under Python 3.11 or newer."; \
+		else echo mypy; $(BIN)/mypy; fi
 
 # The report's tests need Chromium. Without it, and without root to install it, they are skipped.
 browser:
