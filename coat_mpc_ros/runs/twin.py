@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 from functools import cache
@@ -59,6 +60,7 @@ class TwinProcess:
 
 
 def _serve() -> None:
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # End quietly if the tuner was killed.
     os.nice(_NICENESS)
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "w")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # The solver may print.
