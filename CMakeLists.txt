@@ -25,6 +25,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Departure.msg
   msg/DriveLog.msg
   msg/LapSample.msg
+  msg/NodeStatus.msg
   msg/TunerStatus.msg
   msg/Weights.msg
   DEPENDENCIES builtin_interfaces std_msgs

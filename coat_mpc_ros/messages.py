@@ -5,6 +5,7 @@ Reading uses the attributes that both share. Writing gives nested dictionaries o
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import asdict
 from typing import Any, TypeVar
 
 from coat_mpc_ros.car.state import CarState, to_body_frame, yaw_of
@@ -22,6 +23,7 @@ from coat_mpc_ros.laps.records import (
     Request,
     Step,
 )
+from coat_mpc_ros.laps.waiting import NodeStatus, Wait
 
 Fields = dict[str, Any]
 _Word = TypeVar("_Word", bound=StrEnum)
@@ -254,3 +256,15 @@ def read_lap(message: Any) -> Lap:
         seconds_driven,
         list(zip(message.x, message.y, message.speed, strict=False)),
     )
+
+
+def node_status_fields(status: NodeStatus, time: float) -> Fields:
+    fields = asdict(status)
+    wait = fields.pop("wait") or {}
+    return {"header": _header(time), **fields, **wait}
+
+
+def read_node_status(message: Any) -> NodeStatus:
+    wait = Wait(message.awaited, message.seen, message.cure) if message.awaited else None
+    heard = message.hears_car, message.hears_weights, message.token
+    return NodeStatus(*heard, wait, message.changed, message.change_token)

@@ -7,12 +7,11 @@ when it is fast. It publishes `pose`. Its parameter `dead_man` is the switch in 
 import cmath
 import math
 import random
-from contextlib import suppress
 
 import rclpy
 from geometry_msgs.msg import PoseStamped, Twist
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
-from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
 from coat_mpc_ros.settings import Settings
@@ -95,8 +94,11 @@ def main() -> None:
     executor = SingleThreadedExecutor()
     for node in (PurePursuit(), Car()):
         executor.add_node(node)
-    with suppress(KeyboardInterrupt, ExternalShutdownException):
+    try:
         executor.spin()
+    except (KeyboardInterrupt, Exception):
+        if rclpy.ok():  # After a signal, whatever was under way fails with an error of its own.
+            raise
 
 
 if __name__ == "__main__":

@@ -47,5 +47,12 @@ class BagWriter:
         self._last = max(self._last + 1, round(time * 1e9))  # Readers sort by time.
         self._writer.write(self._connections[topic], self._last, data)
 
+    def flush(self) -> None:
+        """Hand what was written to the system, so that it outlives a killed process."""
+        storage: Any = self._writer.storage  # rosbags has no flush, and holds back a megabyte.
+        if storage.chunk.msgs:
+            storage.close_chunk()
+            storage.bio.flush()
+
     def close(self) -> None:
         self._writer.close()

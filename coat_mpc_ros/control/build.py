@@ -40,6 +40,7 @@ def solver_library(settings: DriveSettings) -> Path:
             f"The solver needs a C compiler, and {_compiler()[0]} was not found. "
             "Install one (sudo apt install build-essential), or name it in CC."
         )
+    print(f"Compiling the solver into {cache}. That takes some seconds, once.", file=sys.stderr)
     try:
         cache.mkdir(parents=True, exist_ok=True)
         with library.with_suffix(".lock").open("w") as lock:

@@ -43,7 +43,9 @@ class Fault(Enum):
         Halt.OFF_TRACK,
         "The car is off the track. Put it back, or check that track and odometry share a frame.",
     )
+    LEFT_TRACK = Halt.OFF_TRACK, "The car has left the track. Put it back."
     WRONG_WAY = Halt.WRONG_WAY, "The car faces the wrong way. Turn it round, or set reverse_track."
+    SPUN = Halt.WRONG_WAY, "The car has spun, or was turned. Turn it round."
     STALLED = Halt.STALLED, "The car has stopped making progress."
     SOLVER = Halt.SOLVER, "The solver failed repeatedly."
 

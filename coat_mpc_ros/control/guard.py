@@ -63,6 +63,7 @@ _RESTART_WAIT = 0.5  # s at rest before `autostart` drives on.
 _UNDER_WAY = 1.0  # Track widths from the start.
 _CRAWL = 0.3  # m in two seconds. Without q_lag the car may creep on for minutes.
 _STEEPEST_SLOPE = 0.1
+_CARRIED = 0.15  # m. More than noise, or than a car that is nearly at rest rolls on.
 # How far a car may be from its prediction after a dropout: this share of the distance and of the
 # speed, on top of what noise explains.
 _MODEL_ERROR = 0.25
@@ -88,7 +89,9 @@ class Guard:
         self.awaits_model = settings.await_model
         self.jumped = False
         self._fresh_at = self._unsettled_at = -math.inf
-        self._start = self._ground = 0.0
+        self._start, self._ground = 0.0, math.inf
+        self._has_driven = False  # If so, the track's frame and direction are right.
+        self._rested_at: CarState | None = None  # While it awaits its model.
         self._stall = StallWatch(0.0, 0.0)
 
     @property
@@ -118,6 +121,7 @@ class Guard:
             fault = self._placement_fault(state)
         if not fault and not self.enabled:
             self.twist_check.reset()
+            self._ground, self._rested_at = math.inf, None
             self._handle(Event.ENABLE, self.fault)
         return fault.advice if fault else ""
 
@@ -169,6 +173,7 @@ class Guard:
             self._handle(Event.AT_REST, self.fault)
         if not self.enabled:
             return
+        self._ground = min(self._ground, state.z)
         if before is not state and self._was_moved(before, state):
             self._handle(Event.FAULT, Fault.MOVED)
         elif self.twist_check.disagrees:  # Driving on would not mend it, so `autostart` must not.
@@ -178,25 +183,41 @@ class Guard:
         elif fault := self._placement_fault(state):
             self._handle(Event.FAULT, fault)
         elif self.state is State.DRIVING:
+            self._has_driven |= self.under_way
             if self._stall.stalled(state.time, self.progress.s):
                 self._handle(Event.FAULT, Fault.STALLED if self.under_way else Fault.BLOCKED)
         elif self.awaits_model:
             self.fault = Fault.NO_MODEL
         else:
             if self.state is State.READY:
-                self._start, self._ground = self.progress.s, state.z
+                self._start, self._rested_at = self.progress.s, None
             self._stall = StallWatch(state.time, self.progress.s, _CRAWL)
             self._handle(Event.CLEAR, None)
 
     def _was_moved(self, before: CarState, state: CarState) -> bool:
         """Whether an enabled car jumped, was lifted, or was caught while nobody saw it."""
-        if self.jumped or self.state is State.READY:
-            return self.jumped
+        if self.jumped:
+            return True
+        if self.state is State.READY:
+            return self._is_lifted(state) or self._is_carried(state)
         distance = math.hypot(state.x - before.x, state.y - before.y)
         self._ground = min(state.z, self._ground + _STEEPEST_SLOPE * distance)
-        if 0 < self._settings.lift_height < state.z - self._ground:
-            return True
-        return self.state is State.DROPOUT and not self._rolled_on(before, state)
+        caught = self.state is State.DROPOUT and not self._rolled_on(before, state)
+        return caught or self._is_lifted(state)
+
+    def _is_lifted(self, state: CarState) -> bool:
+        return 0 < self._settings.lift_height < state.z - self._ground
+
+    def _is_carried(self, state: CarState) -> bool:
+        """Height need not be measured, but a car that has stood does not move without torque."""
+        rest = self._rested_at
+        if rest is None:
+            self._rested_at = state if state.speed < _AT_REST else None
+            return False
+        if math.hypot(state.x - rest.x, state.y - rest.y) < _CARRIED:
+            return False
+        self._rested_at = None
+        return True
 
     def _rolled_on(self, before: CarState, state: CarState) -> bool:
         """Height need not be measured, so only its motion tells a rolling car from a held one."""
@@ -213,16 +234,18 @@ class Guard:
 
     def _has_come_to_rest(self, state: CarState) -> bool:
         moves = self.jumped or (self.progress.speed or 0.0) > _AT_REST
-        if moves or self._placement_fault(state):
+        if moves or self._is_lifted(state) or self._placement_fault(state):
             self._unsettled_at = state.time
         return state.time - self._unsettled_at > _RESTART_WAIT
 
     def _placement_fault(self, state: CarState) -> Fault | None:
         if self.progress.track_use > 1:
-            return Fault.OFF_TRACK
+            return Fault.LEFT_TRACK if self._has_driven else Fault.OFF_TRACK
         if self.state is not State.DRIVING and self._faces_back(state):
             self.progress.search(state.yaw)  # At a crossing, it may be on the other branch.
-        return Fault.WRONG_WAY if self._faces_back(state) else None
+        if not self._faces_back(state):
+            return None
+        return Fault.SPUN if self._has_driven or self.state is State.DRIVING else Fault.WRONG_WAY
 
     def _faces_back(self, state: CarState) -> bool:
         heading = self._track.pose(self.progress.s)[2]

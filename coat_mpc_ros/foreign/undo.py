@@ -1,4 +1,4 @@
-"""Notes on disk of trial values that are set in a node, so that a killed run can be undone.
+"""Notes on disk of the values that a run has set in a node, so that a killed run can be undone.
 
 They are outside the run folder, because the next start may have another one.
 """
@@ -11,6 +11,8 @@ from pathlib import Path
 from urllib.parse import quote, unquote
 
 from coat_mpc_ros.files.atomic import write_whole
+
+FLOAT32 = 1e-6  # The share by which a value may change when a node stores it.
 
 
 def _file(name: str) -> Path:
@@ -32,11 +34,19 @@ def forget(names: Mapping[str, float]) -> None:
         _file(name).unlink(missing_ok=True)
 
 
+def tried(name: str) -> list[float] | None:
+    """The values that `name` may hold through a run's doing. None without a note."""
+    try:
+        return [float(value) for value in json.loads(_file(name).read_text())["tried"]]
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
 def safe_value(name: str, present: float) -> float:
     """`present`, unless a trial left it there. A value that somebody has set since is kept."""
     try:
         note = json.loads(_file(name).read_text())
-        left = any(math.isclose(present, tried, rel_tol=1e-6) for tried in note["tried"])
+        left = any(math.isclose(present, tried, rel_tol=FLOAT32) for tried in note["tried"])
         return float(note["safe"]) if left else present
     except (OSError, ValueError, KeyError, TypeError):
         return present

@@ -9,6 +9,10 @@ from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.settings.parameter_file import format_parameter_file
 from coat_mpc_ros.settings.tuned import Address, Tuned
 
+# generate_parameter_library writes the largest int32, int64 or double for a bound that is missing.
+_NO_BOUND = 2**31 - 1
+_WIDEST = 100  # × the seed. On a wider range, the first step would more than double it.
+
 
 @dataclass(frozen=True)
 class Descriptor:
@@ -49,11 +53,11 @@ def with_number(address: Address, held: Any, number: float) -> Any:
 
 
 def plan_tuning(address: Address, held: Any, descriptor: Descriptor, seed: float) -> Tuned:
-    """The range to search, narrowed to whole steps from `seed`."""
+    """The range to search, narrowed to whole steps."""
     if descriptor.read_only:
         raise InputError(f"{address} is read-only. Tune another parameter, or change its node.")
     low, high = address.span or (descriptor.low, descriptor.high)
-    if not math.isfinite(high - low):
+    if not address.span and not max(-low, high) < _NO_BOUND:
         raise InputError(f"The node gives no range for {address}. Write {address}=LOW..HIGH.")
     if low < descriptor.low or high > descriptor.high:
         raise InputError(
@@ -64,23 +68,43 @@ def plan_tuning(address: Address, held: Any, descriptor: Descriptor, seed: float
             f"{address} is {seed:g}, outside {low:g}..{high:g}. Widen the range, or set a safe "
             "value inside it first."
         )
-    if step := descriptor.step or float(isinstance(number_at(address, held), int)):
-        low, high = (
-            round(seed + math.trunc(round((end - seed) / step, 6)) * step, 12)
-            for end in (low, high)
+    if max(-low, high) > (widest := _WIDEST * (abs(seed) or 1)):
+        raise InputError(
+            f"The range {low:g}..{high:g} is too wide for {address}, which is {seed:g}: one step "
+            f"could multiply it. Write {address}=LOW..HIGH, with both within ±{widest:g}."
         )
-        low, high = min(low, seed), max(high, seed)
-    if low == high:
+    if step := float(descriptor.step or isinstance(number_at(address, held), int)):
+        low, high = _on_steps(low, high, step, _origin(descriptor, seed))
+        if not low <= seed <= high:  # ROS also allows a descriptor's to_value, on a step or not.
+            low, high = min(low, seed), max(high, seed)
+    if not low < high:
         raise InputError(f"The range of {address} holds only one value. Widen it.")
     return Tuned(str(address), float(low), float(high), float(seed), min(step, high - low), held)
 
 
+def _origin(descriptor: Descriptor, seed: float) -> float:
+    """A value that is on a step. ROS counts them from the descriptor's from_value."""
+    if isinstance(descriptor.low, int) and descriptor.step:  # Exact, even from the least int64.
+        return descriptor.low % descriptor.step
+    return descriptor.low if descriptor.step and -descriptor.low < _NO_BOUND else seed
+
+
+def _on_steps(low: float, high: float, step: float, origin: float) -> tuple[float, float]:
+    first, last = (round((end - origin) / step, 6) for end in (low, high))
+    return round(origin + math.ceil(first) * step, 12), round(origin + math.floor(last) * step, 12)
+
+
 def parameter_file(tuned: Iterable[Tuned], values: Mapping[str, float]) -> str:
-    """For `ros2 param load` and `--params-file`. A list is written whole."""
+    """For `--params-file`. A list is written whole."""
+    return "".join(node_files(tuned, values).values())
+
+
+def node_files(tuned: Iterable[Tuned], values: Mapping[str, float]) -> dict[str, str]:
+    """One for each node, because Jazzy's `ros2 param load` gives a node all a file's sections."""
     nodes: dict[str, dict[str, Any]] = {}
     for item in tuned:
         address = Address.parse(item.name)
         section = nodes.setdefault(address.node, {})
         held = section.get(address.name, item.held)
         section[address.name] = with_number(address, held, values[item.name])
-    return "".join(format_parameter_file(section, node) for node, section in nodes.items())
+    return {node: format_parameter_file(section, node) for node, section in nodes.items()}

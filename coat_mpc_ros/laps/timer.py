@@ -29,7 +29,7 @@ _RECOVERY = 1.0  # s
 _NOBODY = Request({})
 _TOO_NEAR = "too near the border"
 _HALTS = {
-    Halt.DISABLED: "the car was stopped, or its controller restarted",
+    Halt.DISABLED: "the car was stopped, or its controller was restarted or changed",
     Halt.STALLED: "the car stalled",
 }
 CLOCK_STEP = "the clock was set"

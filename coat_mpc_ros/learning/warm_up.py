@@ -14,7 +14,7 @@ from coat_mpc_ros.track.geometry import Track
 _FIRST_ACCELERATION = 3.0  # m/s² in the tightest turn. Any tyre on any floor holds that.
 _START_SPEEDS = (0.8, 2.0)  # m/s: the least, and the most.
 _SPEED_STEP, _MATCHING_STEP = 1.3, 2.0  # The second is for a model that has needed no fit.
-_MATCHING_ERROR = 0.05  # Of the distance driven in a second. Noise alone gives 0.01 to 0.04.
+MATCHING_ERROR = 0.05  # Of the distance driven in a second. Noise alone gives 0.01 to 0.04.
 _STAGE_SECONDS, _MATCHING_SECONDS = 3.0, 2.5  # The least that a stage drives.
 _STAGE_TURNING = 2.0  # The least that it turns by, in rad.
 _LAST_STAGE = 0.8  # The least laps of a fitted model at full speed, to meet every kind of turn.
@@ -45,6 +45,7 @@ class Review:
     error: dict[str, float] | None
     setback: str = ""
     done: bool = False
+    misses: float = 0.0  # The `relative_error` of the model of `next`.
 
 
 class WarmUp:
@@ -79,7 +80,7 @@ class WarmUp:
         """Whether the first model predicts so well that the next stage needs no fit."""
         if stage.fitted or stage.speed_limit >= self._max_speed:
             return False
-        return relative_error(stage.model, driven) <= _MATCHING_ERROR
+        return relative_error(stage.model, driven) <= MATCHING_ERROR
 
     def review(self, stage: Stage, driven: Log, everything: Log, track_use: float) -> Review:
         """Judge a stage that drove `driven`, and reached `track_use`. A fit takes a second."""
@@ -92,19 +93,27 @@ class WarmUp:
             if stage.fitted or misses > _AS_GOOD * relative_error(model, driven) + _NOISE:
                 following = replace(following, model=model, fitted=True)
 
-        setback = ""
-        if track_use > self._most_use:
-            setback = f"the car strays to a track use of {track_use:.2f}"
-        elif (left := relative_error(following.model, driven)) > GOOD_ERROR:
+        left = relative_error(following.model, driven)
+        if strayed := self.strayed(stage, Review(following, error), track_use):
+            return strayed
+        if left > GOOD_ERROR:
             setback = "no model predicts the car"
             setback += f" (the fit misses by {left:.0%} of the distance)" if left < math.inf else ""
-        if setback:
-            limit = max(stage.speed_limit / _SPEED_STEP, self._first_limit)
-            following = replace(following, speed_limit=limit, setbacks=stage.setbacks + 1)
-            return Review(following, error, setback)
+            return self._set_back(stage, Review(following, error), setback)
         if stage.speed_limit >= self._max_speed:  # A first fit has yet to be driven on.
-            return Review(following, error, done=following.fitted == stage.fitted)
+            return Review(following, error, done=following.fitted == stage.fitted, misses=left)
         limit = (_SPEED_STEP if following.fitted else _MATCHING_STEP) * stage.speed_limit
         if _SPEED_STEP**2 * driven.speed.max() < stage.speed_limit and stage.fitted:
             limit = self._max_speed  # The track holds the car back, and no limit does.
         return Review(replace(following, speed_limit=min(limit, self._max_speed)), error)
+
+    def strayed(self, stage: Stage, review: Review, track_use: float) -> Review | None:
+        """The setback that `track_use` calls for. The car drives on during a fit, so ask again."""
+        if track_use <= self._most_use:
+            return None
+        return self._set_back(stage, review, f"the car strays to a track use of {track_use:.2f}")
+
+    def _set_back(self, stage: Stage, review: Review, cause: str) -> Review:
+        limit = max(stage.speed_limit / _SPEED_STEP, self._first_limit)
+        following = replace(review.next, speed_limit=limit, setbacks=stage.setbacks + 1)
+        return Review(following, review.error, cause)

@@ -23,6 +23,7 @@ from coat_mpc_ros.settings.catalogue import NODE_GROUPS
 from coat_mpc_ros.settings.declaration import Declaration
 from coat_mpc_ros.settings.parameter_file import OWNED_BY_ROS
 
+STATUS_PERIOD = 0.5  # s
 LOG_BACKLOG = QoSProfile(depth=100)  # For drive_log: 20 s, for a tuner that is busy.
 
 

@@ -1,19 +1,23 @@
 """The lap timer node: reports flying laps."""
 
 import math
+import time
 
 from rclpy.qos import QoSProfile
 
 from coat_mpc_ros.car.state import CarState
+from coat_mpc_ros.laps import waiting
+from coat_mpc_ros.laps.lookout import Lookout
 from coat_mpc_ros.laps.ordering import StampOrder
 from coat_mpc_ros.laps.records import Lap, Purpose
 from coat_mpc_ros.laps.timer import LapTimer
-from coat_mpc_ros.messages import departure_fields, lap_fields, read_in_force
-from coat_mpc_ros.msg import Departure, LapSample, Weights
-from coat_mpc_ros.nodes.base import SettingsNode, fill, latched
-from coat_mpc_ros.nodes.poses import listen_to_poses
+from coat_mpc_ros.laps.waiting import SILENCE, Notice, Wait
+from coat_mpc_ros.messages import departure_fields, lap_fields, node_status_fields, read_in_force
+from coat_mpc_ros.msg import Departure, LapSample, NodeStatus, Weights
+from coat_mpc_ros.nodes.base import STATUS_PERIOD, SettingsNode, fill, latched
+from coat_mpc_ros.nodes.poses import Poses
 from coat_mpc_ros.nodes.roll_out import RollOut
-from coat_mpc_ros.nodes.sensor import watch_sensor
+from coat_mpc_ros.nodes.sensor import silent_topic, watch_sensor
 from coat_mpc_ros.track.loading import load_track
 
 _BACKLOG = 5000  # Messages. A bag that plays fast arrives in bursts.
@@ -23,18 +27,23 @@ LAP_HISTORY = 200  # Laps kept for a tuner that starts late, or starts again.
 class LapTimerNode(SettingsNode):
     def __init__(self) -> None:
         super().__init__("lap_timer")
-        self._order = StampOrder(LapTimer(load_track(self.settings), self.settings))
+        track = load_track(self.settings)
+        self._order = StampOrder(LapTimer(track, self.settings))
+        self._lookout, self._notice = Lookout(track, self.settings.frame_id), Notice()
+        self._token, self._weights_heard = "", -math.inf
+        self._statuses = self.create_publisher(NodeStatus, "~/status", latched())
         self._laps = self.create_publisher(LapSample, "lap_sample", latched(LAP_HISTORY))
         self._departures = self.create_publisher(Departure, "departures", latched(LAP_HISTORY))
         # A bag player does not always offer transient-local, and a replay has no history to miss.
         weights_qos = QoSProfile(depth=_BACKLOG) if self.settings.replay else latched(_BACKLOG)
         self.listen(Weights, "active_weights", self._on_weights, weights_qos)
-        listen_to_poses(self, self._on_state, _BACKLOG, warn=True)
+        self._poses = Poses(self, self._on_state, _BACKLOG, warn=True)
         self._roll_out = RollOut(self)
         self._sensor_heard = math.inf
         if self.settings.sensor_topic and not self.settings.replay:
             self._sensor_heard = -math.inf
             watch_sensor(self, self._on_sensor)
+        self.create_timer(STATUS_PERIOD, self._beat, clock=self.steady_clock)
 
     @property
     def busy(self) -> bool:
@@ -46,9 +55,29 @@ class LapTimerNode(SettingsNode):
     def _on_state(self, state: CarState) -> None:
         if self.now() - self._sensor_heard < self.settings.odometry_timeout:  # Else it is a guess.
             self._report(self._order.add_state(state))
+            self._lookout.see(state, self._poses.frame, time.monotonic())
 
     def _on_weights(self, message: Weights) -> None:
+        self._token, self._weights_heard = message.token, time.monotonic()
         self._report(self._order.add_in_force(read_in_force(message)))
+
+    def _beat(self) -> None:
+        now, wait = time.monotonic(), self._wait()
+        hears = self._poses.arriving, now - self._weights_heard < SILENCE
+        status = waiting.NodeStatus(*hears, self._token, wait)
+        self._statuses.publish(fill(NodeStatus(), node_status_fields(status, self.ros_time())))
+        line = self._notice.update(wait, now)
+        if line and not self.count_publishers(self.topic_named("tuner/status")):  # Else it says so.
+            self.get_logger().warning(line)
+
+    def _wait(self) -> Wait | None:
+        settings = self.settings
+        if settings.use_sim_time and not self.now():
+            cure = "Start the simulator, or set use_sim_time to false."
+            return Wait("/clock", "no time has arrived", cure)
+        if self.now() - self._sensor_heard > SILENCE:
+            return silent_topic(self, self.topic_named(settings.sensor_topic), "sensor_topic")
+        return self._poses.wait or self._lookout.wait(time.monotonic())
 
     def _report(self, laps: list[Lap]) -> None:
         for departure in self._order.timer.departures.take():

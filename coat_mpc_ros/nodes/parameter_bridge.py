@@ -1,63 +1,88 @@
 """The parameter bridge: sets the tuner's values in other nodes, and reports what they hold."""
 
+import math
 import time
+import uuid
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
+
+from std_msgs.msg import String
 
 from coat_mpc_ros.car.state import CarState
 from coat_mpc_ros.errors import REFUSED, InputError
 from coat_mpc_ros.foreign import undo
+from coat_mpc_ros.foreign.access import RefusedError
+from coat_mpc_ros.foreign.keeper import Keeper
 from coat_mpc_ros.foreign.watch import Watch
+from coat_mpc_ros.laps import waiting
 from coat_mpc_ros.laps.records import Halt, InForce, Lap, Outcome, Request
-from coat_mpc_ros.messages import in_force_fields, lap_fields, read_request
-from coat_mpc_ros.msg import LapSample, TunerStatus, Weights
-from coat_mpc_ros.nodes.base import SettingsNode, best_effort, fill, latched
-from coat_mpc_ros.nodes.poses import listen_to_poses
-from coat_mpc_ros.nodes.remote import NoReplyError, RefusedError, Remote
+from coat_mpc_ros.laps.waiting import SILENCE, Wait
+from coat_mpc_ros.messages import in_force_fields, lap_fields, node_status_fields, read_request
+from coat_mpc_ros.msg import LapSample, NodeStatus, TunerStatus, Weights
+from coat_mpc_ros.nodes.base import STATUS_PERIOD, SettingsNode, best_effort, fill, latched
+from coat_mpc_ros.nodes.poses import Poses
+from coat_mpc_ros.nodes.remote import Remote
 from coat_mpc_ros.settings.tuned import Address
 from coat_mpc_ros.track.loading import load_track
 
-_TICK, _READ_BACK = 0.05, 0.25  # s
+_TICK, _READ_BACK = 0.025, 0.25  # s
+_LAST_TRIES = 8.0  # s for which a node that is busy is offered the safe values at the end.
 
 
 class ParameterBridgeNode(SettingsNode):
-    """It publishes no drive command, and cannot stop the car."""
+    """It publishes no drive command, and cannot stop the car.
+
+    A node may take seconds to answer, so the keeper works in a thread, on one job at a time.
+    """
 
     def __init__(self) -> None:
         super().__init__("parameter_bridge")
         self._watch = Watch(load_track(self.settings))
         self._remote = Remote(self)
-        self._written: dict[str, float] = {}
-        self._held: dict[str, float] = {}  # What the nodes made of that.
-        self._read_at = 0.0
-        self._reported: tuple[Request, Halt | None] | None = None
+        self._keeper = Keeper(self._remote)
+        self._thread = ThreadPoolExecutor(1)
+        self._job: Future[Wait | None] | None = None
+        self._asked, self._asked_at = Request({}), -math.inf  # Of the last job.
+        self._wait: Wait | None = None
+        self._changed = self._change_token = self._resumed = ""
+        self._ending = False
+        self._in_force: InForce | None = None
         self._active_weights = self.create_publisher(Weights, "active_weights", latched(10))
         self._laps = self.create_publisher(LapSample, "lap_sample", latched())
-        listen_to_poses(self, self._on_state, backlog=100)
+        self._statuses = self.create_publisher(NodeStatus, "~/status", latched())
+        self._poses = Poses(self, self._on_state, backlog=100)
         self.listen(Weights, "weights", self._on_weights, latched())
+        self.listen(String, "tuner/resumed", self._on_resumed, latched())
         self.create_subscription(
             TunerStatus, "tuner/status", self._on_heartbeat, best_effort(), raw=True
         )
         self.create_timer(_TICK, self._update, clock=self.steady_clock)
+        self.create_timer(STATUS_PERIOD, self._beat, clock=self.steady_clock)
 
     def wind_down(self) -> None:
+        self._ending = True
         choice = self._watch.choice
         choice.take(Request(choice.fallback.weights))
         self._update()
 
     def close(self) -> None:
-        safe = self._watch.choice.fallback.weights
-        values = ", ".join(f"{name}={value:g}" for name, value in safe.items())
+        keeper, safe = self._keeper, self._watch.choice.fallback.weights
+        self._thread.shutdown()
+        deadline = time.monotonic() + _LAST_TRIES
         try:
-            self._remote.write(safe, patient=True)
-            undo.forget(safe)
-            if safe:
-                self.get_logger().info(f"These values stay set: {values}")
-        except InputError as error:
-            raise InputError(
-                f"{str(error).rstrip('.')}. Set the safe values by hand: {values}"
-            ) from None
+            while (wait := keeper.keep(safe, safe)) and time.monotonic() < deadline:
+                time.sleep(_READ_BACK)
+            trouble = wait and wait.seen
+        except RefusedError as refusal:
+            trouble = str(refusal)
         finally:
             self._remote.close()
+        if trouble:
+            ours = {name: value for name, value in safe.items() if name not in keeper.changed}
+            raise InputError(f"The safe values are not set: {trouble}. Set by hand: {_text(ours)}")
+        undo.forget(safe)
+        if safe:
+            self.get_logger().info(f"These values stay set: {_text(keeper.held)}")
 
     def _on_state(self, state: CarState) -> None:
         self._watch.on_state(state, time.monotonic())
@@ -69,54 +94,59 @@ class ParameterBridgeNode(SettingsNode):
         request = read_request(message)
         for name in request.weights:
             Address.parse(name)
-        self._watch.request(request, time.monotonic())
+        if not self._ending:
+            self._watch.request(request, time.monotonic())
+
+    def _on_resumed(self, message: String) -> None:
+        self._resumed = message.data
 
     def _update(self) -> None:
-        wanted, halt = self._watch.wanted(time.monotonic()), self._watch.halt
-        if not wanted.weights:
-            return
+        now = time.monotonic()
+        wanted = self._watch.wanted(now)
+        if self._job and self._job.done():
+            self._finish(self._job)
+        elif self._job and now - self._asked_at > SILENCE:
+            self._wait = Wait("the tuned nodes", "one is slow to answer", "Check its callbacks.")
+        due = wanted != self._asked or now - self._asked_at > _READ_BACK
+        if wanted.weights and due and not self._job:
+            if self._change_token and self._change_token == self._resumed:
+                self._keeper.take_over()
+                self._changed = self._change_token = ""
+            self._asked, self._asked_at = wanted, now
+            safe = self._watch.choice.fallback.weights
+            self._job = self._thread.submit(self._keeper.keep, wanted.weights, safe)
+        if self._in_force and self._watch.halt and not self._in_force.halt:
+            self._report(self._in_force.request, self._watch.halt)
+
+    def _finish(self, job: "Future[Wait | None]") -> None:
+        self._job, keeper = None, self._keeper
         try:
-            if wanted.weights != self._written:
-                self._write(wanted.weights)
-            elif time.monotonic() - self._read_at > _READ_BACK:
-                self._read_back()
+            wait = job.result()
         except RefusedError as refusal:
-            self._give_up(wanted, str(refusal))
-        except (NoReplyError, _ChangedError) as error:
-            self.get_logger().warning(str(error), throttle_duration_sec=5.0)
-            self._written = {}
+            self._give_up(self._asked, str(refusal))
+            return
+        if wait and wait != self._wait:
+            self.get_logger().warning(str(wait), throttle_duration_sec=5.0)
+        self._wait = wait
+        if keeper.changed and (changed := _change_text(keeper.changed)) != self._changed:
+            self._changed, self._change_token = changed, uuid.uuid4().hex
+            self.get_logger().warning(f"{changed} It is left as it is.")
+            self._beat()
+        if wait or keeper.changed:
             self._report(self._watch.choice.fallback, Halt.DISABLED)
         else:
-            self._report(replace(wanted, weights=self._held), halt)
-
-    def _write(self, values: dict[str, float]) -> None:
-        safe = self._watch.choice.fallback.weights
-        if values != safe:
-            undo.remember(safe, self._held, values)
-        self._written = {}
-        self._remote.write(values)
-        self._held, self._read_at = self._remote.read(list(values)), time.monotonic()
-        self._written = values
-        if values == safe:
-            undo.forget(safe)
-        elif self._held != values:
-            undo.remember(safe, self._held)
-
-    def _read_back(self) -> None:
-        held, self._read_at = self._remote.read(list(self._held)), time.monotonic()
-        for name in held:
-            if held[name] != self._held[name]:
-                raise _ChangedError(f"{name} is back at {held[name]:g}. Has its node restarted?")
+            held = {name: keeper.held[name] for name in self._asked.weights}
+            self._report(replace(self._asked, weights=held), self._watch.halt)
 
     def _give_up(self, request: Request, reason: str) -> None:
         choice = self._watch.choice
-        if request.weights == choice.fallback.weights:
+        if request.weights == choice.fallback.weights or self._keeper.changed:
             self.get_logger().error(f"{reason}, though they were safe. Narrow the ranges.")
             self.exit_code = REFUSED
-            return
-        lap = Lap(request, Outcome.UNFINISHED, self._stamp, reason=reason)
-        self._laps.publish(fill(LapSample(), lap_fields(lap)))
-        choice.take(choice.fallback)
+        elif request == choice.requested:
+            lap = Lap(request, Outcome.UNFINISHED, self._stamp, reason=reason)
+            self._laps.publish(fill(LapSample(), lap_fields(lap)))
+            choice.take(choice.fallback)
 
     @property
     def _stamp(self) -> float:
@@ -124,14 +154,36 @@ class ParameterBridgeNode(SettingsNode):
         return max(self._watch.progress.time, 0.0)
 
     def _report(self, request: Request, halt: Halt | None) -> None:
-        if (request, halt) != self._reported:
-            self._reported = request, halt
-            fields = in_force_fields(InForce(request, self._stamp, halt=halt))
-            self._active_weights.publish(fill(Weights(), fields))
+        if not self._in_force or (request, halt) != (self._in_force.request, self._in_force.halt):
+            self._in_force = InForce(request, self._stamp, halt=halt)
+            self._publish_in_force()
+
+    def _publish_in_force(self) -> None:
+        if self._in_force:
+            self._active_weights.publish(fill(Weights(), in_force_fields(self._in_force)))
+
+    def _beat(self) -> None:
+        """The active weights are repeated, so that the lap timer can tell when it is deaf."""
+        self._publish_in_force()
+        choice = self._watch.choice
+        status = waiting.NodeStatus(
+            self._poses.arriving,
+            choice.tuner_is_alive(time.monotonic()),
+            choice.requested.token,
+            self._wait,
+            self._changed,
+            self._change_token,
+        )
+        self._statuses.publish(fill(NodeStatus(), node_status_fields(status, self.ros_time())))
 
 
-class _ChangedError(Exception):
-    """A node no longer holds what was set."""
+def _text(values: dict[str, float]) -> str:
+    return ", ".join(f"{name}={value:g}" for name, value in values.items())
+
+
+def _change_text(changed: dict[str, float]) -> str:
+    values = " and ".join(f"{name} to {value:g}" for name, value in changed.items())
+    return f"Somebody else, or a restart of its node, has set {values}."
 
 
 NODE = ParameterBridgeNode

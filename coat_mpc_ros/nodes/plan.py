@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.runs.folder import check_weight_space, choose_folder
+from coat_mpc_ros.runs.folder import check_weight_space, choose_folder, remove_if_unused
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.catalogue import InterfaceSettings
 from coat_mpc_ros.settings.parameter_file import format_parameter_file, simulated_car
@@ -75,9 +75,10 @@ def make_plan(
         nodes.append("tuner")
         check_weight_space(settings)
         # Chosen here, so that a tuner that is started again goes on in the same folder.
-        settings = settings.changed(
-            {"out": choose_folder(settings.out, "replay-" * settings.replay)}
-        )
+        folder = choose_folder(settings.out, "replay-" * settings.replay)
+        if not settings.out:
+            atexit.register(remove_if_unused, folder)
+        settings = settings.changed({"out": folder})
     handle, name = tempfile.mkstemp(prefix="coat_mpc_", suffix=".yaml")
     atexit.register(Path(name).unlink, missing_ok=True)
     with os.fdopen(handle, "w", encoding="utf-8") as file:

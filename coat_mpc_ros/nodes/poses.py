@@ -1,51 +1,66 @@
 """Listen to the car's pose, in any of the types that estimators publish."""
 
+import math
+import time
 from collections.abc import Callable
 from typing import Any
 
 from coat_mpc_ros.car.state import CarState
 from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.laps.waiting import SILENCE, Wait
 from coat_mpc_ros.messages import StateReader
 from coat_mpc_ros.nodes.base import SettingsNode, best_effort
 from coat_mpc_ros.nodes.interfaces import car_interface
-from coat_mpc_ros.nodes.sensor import when_published
-
-_PATIENCE = 10.0  # s
+from coat_mpc_ros.nodes.sensor import silent_topic, when_published
 
 
-def listen_to_poses(
-    node: SettingsNode, handle: Callable[[CarState], None], backlog: int, warn: bool = False
-) -> None:
-    """With `warn`, it says so when none arrives, or they are in another frame than the track's."""
-    settings, car = node.settings, car_interface(node.settings)
-    topic = node.topic_named(car.state_topic, "odom_topic")
+class Poses:
+    """`frame` is that of the last one. With `warn`, it says so if that is not the track's."""
 
-    def complain() -> None:
-        if warn and settings.tuned_parameters:  # Otherwise the controller does.
-            node.get_logger().warning(f"No pose is arriving on {topic}. Check odom_topic.")
+    def __init__(
+        self,
+        node: SettingsNode,
+        handle: Callable[[CarState], None],
+        backlog: int,
+        warn: bool = False,
+    ) -> None:
+        self._node, self._handle, self._backlog, self._warn = node, handle, backlog, warn
+        car = car_interface(node.settings)
+        self._topic = node.topic_named(car.state_topic, "odom_topic")
+        self._heard = -math.inf
+        self.frame = ""
+        if node.settings.tuned_parameters:
+            when_published(node, self._topic, self._subscribe)
+        else:
+            self._subscribe(car.state_type)
 
-    def subscribe(kind: Any) -> None:
+    @property
+    def arriving(self) -> bool:
+        return time.monotonic() - self._heard < SILENCE
+
+    @property
+    def wait(self) -> Wait | None:
+        if self.arriving:
+            return None
+        return silent_topic(self._node, self._topic, "odom_topic", StateReader.reads)
+
+    def _subscribe(self, kind: Any) -> None:
+        node = self._node
         if not StateReader.reads(kind.__name__):
             raise InputError(
-                f"{topic} is of type {kind.__name__}. Give an odom_topic with Odometry, "
+                f"{self._topic} is of type {kind.__name__}. Give an odom_topic with Odometry, "
                 "PoseStamped or PoseWithCovarianceStamped."
             )
-        reader = StateReader(kind.__name__, world_twist=settings.twist_frame == "world")
+        reader = StateReader(kind.__name__, world_twist=node.settings.twist_frame == "world")
 
         def read(message: Any) -> None:
-            if not silence.is_canceled():
-                silence.cancel()
-                if warn:
-                    _check_frame(node, message.header.frame_id)
-            handle(reader.read(message, node.ros_time()))
+            self._heard, self.frame = time.monotonic(), message.header.frame_id
+            if self._warn:
+                self._warn = False
+                _check_frame(node, self.frame)
+            self._handle(reader.read(message, node.ros_time()))
 
-        node.listen(kind, topic, read, best_effort(backlog))
-
-    silence = node.create_timer(_PATIENCE, complain, clock=node.steady_clock)
-    if settings.tuned_parameters:
-        when_published(node, topic, subscribe)
-    else:
-        subscribe(car.state_type)
+        node.listen(kind, self._topic, read, best_effort(self._backlog))
 
 
 def _check_frame(node: SettingsNode, frame: str) -> None:

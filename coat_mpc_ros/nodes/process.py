@@ -10,21 +10,31 @@ import time
 from typing import NoReturn
 
 from coat_mpc_ros.errors import REFUSED, InputError
+from coat_mpc_ros.files.shipped import shipped
 from coat_mpc_ros.scheduling import use_one_thread
 
 # Set by the launchers. If one is killed, the controller must not drive on unattended.
 END_WITH_PARENT = "COAT_MPC_END_WITH_PARENT"
+RESTART_PIPE = "COAT_MPC_RESTART_PIPE"  # Set by `supervise`: where to name a node that is deaf.
 LONGEST_STOP = 20.0  # s that a node outlives its signal, while the car rolls out.
 _NEWS_TRAVELS = 0.3  # s for the other nodes to hear that it does.
 GRACE = LONGEST_STOP + 20  # s that a launcher waits. The tuner also lets the report finish.
+_DDS_SETTINGS = (
+    "FASTRTPS_DEFAULT_PROFILES_FILE",
+    "FASTDDS_DEFAULT_PROFILES_FILE",
+    "FASTDDS_BUILTIN_TRANSPORTS",
+)
 _PR_SET_PDEATHSIG = 1
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _POLL = 0.05  # s. Python sees a signal only between two waits.
 
+stop_signals: list[int] = []  # For a node that has to wait before it can spin.
+
 
 def catch_stop_signals() -> list[int]:
     """From now on, a signal to stop only adds its number to the list that is returned."""
-    signals: list[int] = []
+    signals = stop_signals
+    signals.clear()
     for number in _STOP_SIGNALS:
         signal.signal(number, lambda received, _: signals.append(received))
     return signals
@@ -41,6 +51,7 @@ def main(name: str) -> NoReturn:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGTERM))
     use_one_thread()
     try:
+        _receive_over_udp()
         code = _run(name, signals)
     except (InputError, OSError) as error:
         print(f"{name}: {error}", file=sys.stderr)
@@ -48,6 +59,13 @@ def main(name: str) -> NoReturn:
     for number in _STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
     sys.exit(code)
+
+
+def _receive_over_udp() -> None:
+    """So that a node is not deaf after kill -9. The user's own Fast DDS settings come first."""
+    own = any(map(os.environ.get, _DDS_SETTINGS)) or os.path.exists("DEFAULT_FASTRTPS_PROFILES.xml")
+    if not own:
+        os.environ[_DDS_SETTINGS[0]] = str(shipped("config") / "fastdds.xml")
 
 
 def _run(name: str, signals: list[int]) -> int:

@@ -2,11 +2,12 @@
 
 import math
 import time
-from collections.abc import Mapping
-from difflib import get_close_matches
+from collections import deque
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
-from rcl_interfaces.msg import ParameterType
+from rcl_interfaces.msg import ParameterEvent, ParameterType
 from rcl_interfaces.srv import (
     DescribeParameters,
     GetParameters,
@@ -16,9 +17,12 @@ from rcl_interfaces.srv import (
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter, parameter_value_to_python
+from rclpy.qos import qos_profile_parameter_events
 
-from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.errors import InputError, nearest
+from coat_mpc_ros.foreign.access import NoReplyError, RefusedError, by_node
 from coat_mpc_ros.foreign.values import Descriptor, number_at, with_number
+from coat_mpc_ros.laps.waiting import Wait
 from coat_mpc_ros.settings.tuned import Address
 
 _SERVICES = {
@@ -27,17 +31,13 @@ _SERVICES = {
     ListParameters: "list_parameters",
     SetParametersAtomically: "set_parameters_atomically",
 }
-_REPLY_TIME = 0.5  # s. A reply is lost if the server has not yet discovered the client.
+_RETRY = 0.5  # s
+# s after which a request counts as lost, as it is when its node dies. Until then no other is sent.
+_READ_TIME, _SET_TIME = 2.0, 20.0
 _LAST_TRIES = 3.0  # s
 _SEARCH_TIME = 10.0  # s for a node that starts together with the tuner.
-
-
-class NoReplyError(InputError):
-    """The node is gone, or busy."""
-
-
-class RefusedError(InputError):
-    """The node did not take a value."""
+_DECLARING = 3  # Search times for which a node may go on declaring parameters.
+_IN_THE_POST = 0.02  # s for an announcement that was sent just before a reply.
 
 
 class Remote:
@@ -53,7 +53,12 @@ class Remote:
         )
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self._node)
-        self._clients: dict[str, Any] = {}
+        self._clients: dict[str, dict[Any, Any]] = {}
+        self._events: deque[ParameterEvent] = deque()
+        self._announced: dict[str, list[float]] = {}
+        self._node.create_subscription(
+            ParameterEvent, "/parameter_events", self._on_event, qos_profile_parameter_events
+        )
 
     def close(self) -> None:
         self._executor.shutdown()
@@ -64,89 +69,116 @@ class Remote:
         node = address.node if address.node.startswith("/") else inside
         return Address(node, address.name, address.index, address.span)
 
-    def look_up(self, address: Address) -> tuple[Any, Descriptor]:
-        """A parameter's whole value and its descriptor. It waits for the node to appear."""
-        node, name = address.node, address.name
-        try:
-            names = self._call(node, ListParameters, _SEARCH_TIME).result.names
-        except NoReplyError:
-            found = self._node.get_node_names_and_namespaces()
-            nodes = {f"{space.rstrip('/')}/{short}" for short, space in found if short[0] != "_"}
-            if node in nodes:
-                raise InputError(f"{node} does not answer. Check that it is spinning.") from None
-            cure = "Start it first, in this ROS_DOMAIN_ID."
-            raise InputError(f"There is no node {node}. {cure}{_nearest(node, nodes)}") from None
-        if name not in names:
-            raise InputError(f"{node} has no parameter {name}.{_nearest(name, names)}")
-        (said,) = self._call(node, DescribeParameters, _SEARCH_TIME, names=[name]).descriptors
-        spans = [*said.floating_point_range, *said.integer_range][:1]
-        bounds = [(s.from_value, s.to_value, abs(s.step)) for s in spans]
-        low, high, step = bounds[0] if bounds else (-math.inf, math.inf, 0)
-        held = self._held(node, [name], _SEARCH_TIME)[name]
-        return held, Descriptor(said.read_only, low, high, float(step))
+    def look_up(
+        self, address: Address, waiting: Callable[[Wait], None] = lambda _: None
+    ) -> tuple[Any, Descriptor]:
+        """A parameter's whole value and its descriptor. It waits for the node to declare it."""
+        node, name, began = address.node, address.name, time.monotonic()
+        while True:
+            try:
+                names = self._call(node, ListParameters).result.names
+                if name in names:
+                    (said,) = self._call(node, DescribeParameters, names=[name]).descriptors
+                    return self._held(node, [name])[name], _descriptor(said)
+                seen = f"{node} has no parameter {name}"
+                cure = f"{nearest(name, names)} Nav2 declares a plugin's once it is configured."
+            except NoReplyError as error:
+                seen, cure = str(error).rstrip("."), "Check that it is spinning."
+            waited, nodes = time.monotonic() - began, self._nodes()
+            if node not in nodes:
+                seen = f"There is no node {node}"
+                cure = f"Start it first, in this ROS_DOMAIN_ID. {nearest(node, nodes)}"
+            longest = _SEARCH_TIME * (_DECLARING if node in nodes else 1)
+            if waited > longest and not self._is_managed(node):
+                raise InputError(f"{seen}. {cure.strip()}")
+            waiting(Wait(str(address), seen, cure.strip()))
+            time.sleep(_RETRY)
 
     def read(self, names: list[str]) -> dict[str, float]:
         found: dict[str, float] = {}
-        for node, addresses in _by_node(names).items():
+        for node, own in by_node(names).items():
+            addresses = [Address.parse(name) for name in own]
             held = self._held(node, [address.name for address in addresses])
             found |= {str(a): float(number_at(a, held[a.name])) for a in addresses}
         return {name: found[name] for name in names}
 
     def write(self, values: Mapping[str, float], patient: bool = False) -> None:
-        """Every node gets its values, even if another one fails."""
-        errors = []
-        for node, addresses in _by_node(list(values)).items():
-            try:
-                self._write_to(node, addresses, values, _LAST_TRIES * patient)
-            except InputError as error:
-                errors.append(error)
-        if errors:
-            raise errors[0]
+        """With `patient`, it waits a little for a node that has not been discovered yet."""
+        for node, own in by_node(values).items():
+            self._client(node, GetParameters).wait_for_service(_LAST_TRIES * patient)
+            addresses = [Address.parse(name) for name in own]
+            held = self._held(node, [address.name for address in addresses])
+            for address in addresses:
+                held[address.name] = with_number(address, held[address.name], values[str(address)])
+            parameters = [Parameter(name, value=v).to_parameter_msg() for name, v in held.items()]
+            result = self._call(node, SetParametersAtomically, parameters=parameters).result
+            if not result.successful:
+                raise RefusedError(node, result.reason)
 
-    def _write_to(
-        self, node: str, addresses: list[Address], values: Mapping[str, float], patience: float
-    ) -> None:
-        held = self._held(node, [address.name for address in addresses], patience)
-        for address in addresses:
-            held[address.name] = with_number(address, held[address.name], values[str(address)])
-        parameters = [Parameter(name, value=v).to_parameter_msg() for name, v in held.items()]
-        result = self._call(node, SetParametersAtomically, patience, parameters=parameters).result
-        if not result.successful:
-            raise RefusedError(f"{node} refused the values ({' '.join(result.reason.split())})")
+    def announced(self, names: list[str]) -> dict[str, list[float]]:
+        for name in names:
+            self._announced.setdefault(name, [])
+        deadline = time.monotonic() + _IN_THE_POST
+        while (left := deadline - time.monotonic()) > 0:
+            self._executor.spin_once(left)
+        addresses = [Address.parse(name) for name in self._announced]
+        while self._events:
+            event = self._events.popleft()
+            values = {p.name: p.value for p in event.changed_parameters}
+            for address in addresses:
+                if address.node == event.node and address.name in values:
+                    with suppress(InputError):  # The next read says that it is no number.
+                        number = number_at(address, _plain(values[address.name]))
+                        self._announced[str(address)].append(float(number))
+        found = {name: self._announced[name] for name in names}
+        self._announced |= {name: [] for name in names}
+        return found
 
-    def _held(self, node: str, names: list[str], patience: float = 0.0) -> dict[str, Any]:
-        values = self._call(node, GetParameters, patience, names=names).values
+    def _on_event(self, event: ParameterEvent) -> None:
+        self._events.append(event)
+
+    def _nodes(self) -> set[str]:
+        found = self._node.get_node_names_and_namespaces()
+        return {f"{space.rstrip('/')}/{short}" for short, space in found if short[0] != "_"}
+
+    def _is_managed(self, node: str) -> bool:
+        """A lifecycle node declares its parameters when it is told to, which may take any time."""
+        return f"{node}/change_state" in dict(self._node.get_service_names_and_types())
+
+    def _held(self, node: str, names: list[str]) -> dict[str, Any]:
+        values = self._call(node, GetParameters, names=names).values
         unset = any(value.type == ParameterType.PARAMETER_NOT_SET for value in values)
-        if len(values) < len(names) or (unset and not patience):
-            raise NoReplyError(f"{node} has not declared its parameters yet.")
-        held = map(parameter_value_to_python, values)
-        return {
-            n: v.tolist() if hasattr(v, "tolist") else v for n, v in zip(names, held, strict=True)
-        }
+        if len(values) < len(names) or unset:
+            raise NoReplyError(f"{node} has no value for {' or '.join(names)} at present.")
+        return dict(zip(names, map(_plain, values), strict=True))
 
-    def _call(self, node: str, kind: Any, patience: float = 0.0, **fields: Any) -> Any:
-        service = f"{node}/{_SERVICES[kind]}"
-        if service not in self._clients:
-            self._clients[service] = self._node.create_client(kind, service)
-        client, deadline = self._clients[service], time.monotonic() + patience
-        while True:
-            if client.wait_for_service(_REPLY_TIME):
-                reply = client.call_async(kind.Request(**fields))
-                self._executor.spin_until_future_complete(reply, _REPLY_TIME)
-                if reply.done():
-                    return reply.result()
-                client.remove_pending_request(reply)
-            if time.monotonic() > deadline:
-                raise NoReplyError(f"{node} does not answer.")
+    def _client(self, node: str, kind: Any) -> Any:
+        """All are made at once, because a reply is lost until the node has found the client."""
+        if node not in self._clients:
+            self._clients[node] = {
+                each: self._node.create_client(each, f"{node}/{name}")
+                for each, name in _SERVICES.items()
+            }
+        return self._clients[node][kind]
 
-
-def _by_node(names: list[str]) -> dict[str, list[Address]]:
-    nodes: dict[str, list[Address]] = {}
-    for address in map(Address.parse, names):
-        nodes.setdefault(address.node, []).append(address)
-    return nodes
+    def _call(self, node: str, kind: Any, **fields: Any) -> Any:
+        client = self._client(node, kind)
+        if client.wait_for_service(_RETRY):
+            reply = client.call_async(kind.Request(**fields))
+            seconds = _SET_TIME if kind is SetParametersAtomically else _READ_TIME
+            self._executor.spin_until_future_complete(reply, seconds)
+            if reply.done():
+                return reply.result()
+            client.remove_pending_request(reply)
+        raise NoReplyError(f"{node} does not answer.")
 
 
-def _nearest(word: str, known: Any) -> str:
-    near = get_close_matches(word, list(known), n=3, cutoff=0)
-    return f" The nearest names are {', '.join(near)}." if near else ""
+def _plain(value: Any) -> Any:
+    held = parameter_value_to_python(value)
+    return held.tolist() if hasattr(held, "tolist") else held
+
+
+def _descriptor(said: Any) -> Descriptor:
+    spans = [*said.floating_point_range, *said.integer_range][:1]
+    bounds = [(s.from_value, s.to_value, abs(s.step)) for s in spans]
+    return Descriptor(said.read_only, *(bounds[0] if bounds else (-math.inf, math.inf, 0)))

@@ -1,9 +1,11 @@
-"""Listen to a topic whose type is known only once it has a publisher."""
+"""Listen to a topic whose type is known only once it has a publisher, or say why it is silent."""
 
 import importlib
 from collections.abc import Callable
 from typing import Any
 
+from coat_mpc_ros.errors import nearest
+from coat_mpc_ros.laps.waiting import Wait
 from coat_mpc_ros.nodes.base import SettingsNode, best_effort
 
 _SEARCH_PERIOD = 0.2  # s
@@ -39,3 +41,18 @@ def watch_sensor(node: SettingsNode, heard: Callable[[], None]) -> None:
         node.create_subscription(kind, topic, lambda _: heard(), best_effort(), raw=True)
 
     when_published(node, topic, subscribe)
+
+
+def silent_topic(
+    node: SettingsNode, topic: str, setting: str, suits: Callable[[str], bool] = lambda _: True
+) -> Wait:
+    """`suits` tells from a type's name whether a topic could be the one that was meant."""
+    awaited = f"{setting} {topic}"
+    if publishers := node.get_publishers_info_by_topic(topic):
+        first = publishers[0]
+        seen = f"{first.node_name} offers it as {first.topic_type}, and nothing arrives"
+        return Wait(awaited, seen, "Check that type, the sensor or estimator, and the network.")
+    topics = node.get_topic_names_and_types()
+    others = [name for name, kinds in topics if suits(kinds[0]) and node.count_publishers(name)]
+    cure = f"Start its publisher, or mend {setting}. {nearest(topic, others)}"
+    return Wait(awaited, "nobody publishes it", cure.strip())

@@ -2,6 +2,7 @@
 
 import json
 import os
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -14,11 +15,13 @@ from std_srvs.srv import SetBool, Trigger
 
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.records import Purpose, Request
+from coat_mpc_ros.laps.waiting import PATIENCE, Notice, Wait
 from coat_mpc_ros.messages import (
     model_fields,
     read_departure,
     read_drive_log,
     read_lap,
+    read_node_status,
     request_fields,
     stamp_fields,
 )
@@ -28,12 +31,13 @@ from coat_mpc_ros.msg import (
     Departure,
     DriveLog,
     LapSample,
+    NodeStatus,
     TunerStatus,
     Weights,
 )
 from coat_mpc_ros.nodes.base import LOG_BACKLOG, SettingsNode, best_effort, fill, latched
 from coat_mpc_ros.nodes.lap_timer import LAP_HISTORY
-from coat_mpc_ros.nodes.process import END_WITH_PARENT
+from coat_mpc_ros.nodes.process import END_WITH_PARENT, RESTART_PIPE, stop_signals
 from coat_mpc_ros.nodes.roll_out import RollOut
 from coat_mpc_ros.nodes.seeds import with_seeds
 from coat_mpc_ros.report.background import BackgroundReport
@@ -41,8 +45,10 @@ from coat_mpc_ros.runs import wording
 from coat_mpc_ros.runs.session import Session
 from coat_mpc_ros.runs.status import status_fields
 from coat_mpc_ros.runs.twin import TwinProcess
+from coat_mpc_ros.runs.waits import BRIDGE, LAP_TIMER, Waits
 from coat_mpc_ros.settings import TuningSettings
 from coat_mpc_ros.track.loading import load_track
+from coat_mpc_ros.tuning import Status
 
 _HEARTBEAT, _POLL = 0.2, 0.05  # s
 _NICENESS = 5  # On a busy machine, a command matters more than a decision.
@@ -54,11 +60,14 @@ class TunerNode(SettingsNode):
         super().__init__("tuner", live=lambda name: name in _LIVE)
         if not self.settings.use_sim_time:
             os.nice(_NICENESS)
-        if self.settings.tuned_parameters and not self.settings.replay:
-            self.settings = with_seeds(self.settings, self)
-        settings = self.settings
-        self._status = TunerStatus()
+        self._status, self._reason = TunerStatus(state=str(Status.RUNNING)), ""
         self._statuses = self.create_publisher(TunerStatus, "~/status", latched())
+        self._notice = Notice()
+        if self.settings.tuned_parameters and not self.settings.replay:
+            self.settings = with_seeds(self.settings, self, self._wait_for_node)
+            self._notice = Notice()
+        settings = self.settings
+        self._resumed = self.create_publisher(String, "~/resumed", latched())
         self._weights = (
             None if settings.replay else self.create_publisher(Weights, "weights", latched())
         )
@@ -76,6 +85,7 @@ class TunerNode(SettingsNode):
             twin=self._twin.lap,
         )
         session.on_saved = self._on_saved
+        self._waits = Waits(session, END_WITH_PARENT in os.environ, RESTART_PIPE in os.environ)
         self._report = BackgroundReport(session.folder, settings.report)
         # A resumed run keeps the values that were set while it ran.
         self.settings = settings.changed(
@@ -100,6 +110,8 @@ class TunerNode(SettingsNode):
         # For a lap timer of the user's own, whose publisher need not be transient-local.
         self.listen(LapSample, "lap_sample", self._on_lap, QoSProfile(depth=LAP_HISTORY))
         self.listen(ControllerStatus, "controller/status", self._on_controller, best_effort())
+        for node in (LAP_TIMER, BRIDGE):
+            self.listen(NodeStatus, f"{node}/status", partial(self._on_node, node), best_effort())
         actions = {
             "pause": session.pause,
             "resume": session.resume,
@@ -108,7 +120,8 @@ class TunerNode(SettingsNode):
         }
         for name, action in actions.items():
             self.create_service(Trigger, f"~/{name}", partial(_serve, action))
-        self.create_timer(_HEARTBEAT, self._beat, clock=self.steady_clock)
+        self.create_timer(_HEARTBEAT, self._look_round, clock=self.steady_clock)
+        self._deaf_since = time.monotonic()
         self.accept_changes()
 
     def apply(self, values: dict[str, Any]) -> None:
@@ -145,12 +158,20 @@ class TunerNode(SettingsNode):
             self._weights.publish(fill(Weights(), request_fields(request, self.ros_time())))
 
     def _on_saved(self) -> None:
-        fill(self._status, status_fields(self._session))
+        self._reason = fill(self._status, status_fields(self._session)).reason
+        self._resumed.publish(String(data=self._session.state.resumed_from))
         self._beat()
         self._report.refresh()
 
     def _on_lap(self, message: LapSample) -> None:
+        self._waits.has_laps = True
         self._session.on_lap(read_lap(message))
+
+    def _on_node(self, node: str, message: NodeStatus) -> None:
+        status = read_node_status(message)
+        self._waits.hear(node, status, time.monotonic())
+        if status.change_token:
+            self._session.give_way(status.changed, status.change_token)
 
     def _on_departure(self, message: Departure) -> None:
         self._session.on_departure(read_departure(message))
@@ -166,13 +187,37 @@ class TunerNode(SettingsNode):
         self._session.meet_controller(values)
 
     def _on_controller(self, message: ControllerStatus) -> None:
+        self._waits.hear_controller(message.halt, message.message, time.monotonic())
         if message.step_median_ms:
             self._session.step_ms = {"median": message.step_median_ms, "p99": message.step_p99_ms}
 
+    def _wait_for_node(self, wait: Wait) -> None:
+        if stop_signals:
+            raise InputError(f"Ended while waiting for {wait.awaited}.")
+        self._note(wait)
+        self._publish_status()
+
+    def _note(self, wait: Wait | None) -> None:
+        if line := self._notice.update(wait, time.monotonic()):
+            self.get_logger().warning(line)
+
+    def _look_round(self) -> None:
+        now = time.monotonic()
+        self._note(self._waits.current(now))
+        if not self._waits.lap_timer_is_deaf(now):
+            self._deaf_since = now
+        elif now - self._deaf_since > PATIENCE + _HEARTBEAT and RESTART_PIPE in os.environ:
+            self._deaf_since = now
+            os.write(int(os.environ[RESTART_PIPE]), f"{LAP_TIMER}\n".encode())
+        self._beat()
+
+    def _publish_status(self) -> None:
+        header = {"stamp": stamp_fields(self.ros_time())}
+        reason = self._notice.line or self._reason
+        self._statuses.publish(fill(self._status, {"header": header, "reason": reason}))
+
     def _beat(self) -> None:
-        self._statuses.publish(
-            fill(self._status, {"header": {"stamp": stamp_fields(self.ros_time())}})
-        )
+        self._publish_status()
         if self.settings.exit_when_done and not self.settings.replay and self._session.done:
             self.exit_code = int(self._session.request.purpose is Purpose.STOP)
 

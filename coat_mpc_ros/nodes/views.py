@@ -11,10 +11,9 @@ from coat_mpc_ros.control.controller import Controller
 from coat_mpc_ros.laps.records import Halt
 from coat_mpc_ros.messages import Fields, pose_fields, stamp_fields
 from coat_mpc_ros.msg import ControllerStatus
-from coat_mpc_ros.nodes.base import SettingsNode, best_effort, fill, latched
+from coat_mpc_ros.nodes.base import STATUS_PERIOD, SettingsNode, best_effort, fill, latched
 from coat_mpc_ros.track.geometry import Track
 
-_STATUS_PERIOD = 0.5  # s
 _PATH_PERIOD = 0.1  # s
 _MARKER_POINTS = 1000
 
@@ -35,7 +34,7 @@ class Views:
         node, controller = self._node, self._controller
         self._say_if_changed()
         if time.monotonic() >= self._status_due:
-            self._status_due = time.monotonic() + _STATUS_PERIOD
+            self._status_due = time.monotonic() + STATUS_PERIOD
             self._publish_status()
         if (
             not controller.guard.halt

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -38,6 +39,13 @@ def choose_folder(out: str, label: str = "") -> Path:
                     f"Cannot create {folder}: {error.strerror}. Choose a folder with --out."
                 ) from None
     return folder
+
+
+def remove_if_unused(folder: Path) -> None:
+    """Take back a folder that was chosen for a run that never began, and an empty runs/."""
+    with suppress(OSError):
+        folder.rmdir()
+        folder.parent.rmdir()
 
 
 def check_weight_space(settings: Settings) -> None:

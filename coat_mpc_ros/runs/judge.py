@@ -7,14 +7,14 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.foreign.undo import FLOAT32
 from coat_mpc_ros.laps.records import Departure, Lap, Outcome, Purpose, Request
 from coat_mpc_ros.runs import drift, trust, wording
 from coat_mpc_ros.runs.books import Books
-from coat_mpc_ros.runs.state import Record, RunState
+from coat_mpc_ros.runs.state import FOR_TWIN, Record, RunState
 from coat_mpc_ros.settings.tuned import tuned
 
 MOST_INTERRUPTIONS = 5  # In a row.
-_FLOAT32 = 1e-6
 
 
 class Judge:
@@ -26,6 +26,21 @@ class Judge:
         self.step_ms: dict[str, float] = {}
         self._judged: set[tuple[str, int]] = set()
         self._recent: deque[Lap] = deque(maxlen=4)
+        self._requested: set[str] = set()  # Tokens. Laps from before a restart are in the books.
+        self._unbooked = {"laps_driven": 0.0, "seconds_driven": 0.0}
+
+    def note_request(self, request: Request) -> dict[str, float]:
+        """Returns the driving that no event holds yet, for the request's own."""
+        self._requested.add(request.token)
+        return self._take_unbooked() if any(self._unbooked.values()) else {}
+
+    def _take_unbooked(self) -> dict[str, float]:
+        unbooked, self._unbooked = self._unbooked, dict.fromkeys(self._unbooked, 0.0)
+        return unbooked
+
+    def _add_unbooked(self, lap: Lap) -> None:
+        self._unbooked["laps_driven"] += lap.laps_driven
+        self._unbooked["seconds_driven"] += lap.seconds_driven
 
     def take_departure(self, departure: Departure) -> bool:
         """Returns whether it is new, and of this run."""
@@ -56,6 +71,9 @@ class Judge:
             self._say(f"The car did not recover from trial {state.trials[-1].trial}: {lap.reason}.")
             return True
         if asked is None:
+            ours = self._listening or request.token in self._requested
+            if ours and request.token.endswith(FOR_TWIN):
+                self._add_unbooked(lap)
             return False
         if lap.outcome is Outcome.INTERRUPTED:
             return self._add_interruption(asked, lap)
@@ -154,7 +172,8 @@ class Judge:
             )
 
     def _costs(self, lap: Lap) -> dict[str, Any]:
-        costs = {"laps_driven": lap.laps_driven, "seconds_driven": lap.seconds_driven}
+        self._add_unbooked(lap)
+        costs: dict[str, Any] = self._take_unbooked()
         return costs | ({"step_ms": self.step_ms} if self.step_ms else {})
 
 
@@ -163,4 +182,4 @@ def _was_changed(asked: dict[str, float], driven: dict[str, float], state: RunSt
     if state.seed == asked or driven.keys() != asked.keys():
         return False
     inside = all(t.low <= driven[t.name] <= t.high for t in tuned(state.settings))
-    return inside and not all(math.isclose(driven[n], asked[n], rel_tol=_FLOAT32) for n in asked)
+    return inside and not all(math.isclose(driven[n], asked[n], rel_tol=FLOAT32) for n in asked)

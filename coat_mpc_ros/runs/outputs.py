@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from coat_mpc_ros.files.atomic import write_whole
-from coat_mpc_ros.foreign.values import parameter_file
+from coat_mpc_ros.foreign.access import by_node
+from coat_mpc_ros.foreign.values import node_files
 from coat_mpc_ros.runs.state import RunState
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.catalogue import HOW_TO_START, NODE_GROUPS, WeightSettings, model_in
@@ -14,6 +15,11 @@ from coat_mpc_ros.settings.parameter_file import format_parameter_file
 from coat_mpc_ros.settings.tuned import tuned
 
 Trace = list[tuple[float, float, float]]
+
+_SEVERAL_NODES = (
+    "# For --params-file. ros2 param load mixes up the sections of a file, so give that the\n"
+    "# node's own best-*.yaml from this folder.\n"
+)
 
 
 def summarise(state: RunState) -> dict[str, Any]:
@@ -47,11 +53,24 @@ def summarise(state: RunState) -> dict[str, Any]:
 def write_outputs(folder: Path, state: RunState) -> None:
     write_whole(folder / "summary.json", json.dumps(summarise(state), indent=2) + "\n")
     if state.best is None:  # Weights from before a drift or a discard must not stay on offer.
-        (folder / "best.yaml").unlink(missing_ok=True)
+        for name in {"best.yaml", *files_to_load(state).values()}:
+            (folder / name).unlink(missing_ok=True)
     elif state.settings.tuned_parameters:
-        write_whole(folder / "best.yaml", parameter_file(tuned(state.settings), state.best))
+        texts, names = node_files(tuned(state.settings), state.best), files_to_load(state)
+        for node, name in names.items():
+            write_whole(folder / name, texts[node])
+        if len(names) > 1:
+            write_whole(folder / "best.yaml", _SEVERAL_NODES + "".join(texts.values()))
     else:
         write_whole(folder / "best.yaml", _best_parameters(state.driven_on.changed(state.best)))
+
+
+def files_to_load(state: RunState) -> dict[str, str]:
+    """For each node that `tune` tunes, the file that `ros2 param load` should get."""
+    nodes = by_node(state.seed) if state.settings.tuned_parameters else {}
+    if len(nodes) == 1:
+        return dict.fromkeys(nodes, "best.yaml")
+    return {node: f"best{node.replace('/', '-')}.yaml" for node in nodes}
 
 
 def _best_parameters(settings: Settings) -> str:

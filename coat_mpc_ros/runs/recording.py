@@ -9,6 +9,8 @@ from coat_mpc_ros.laps.records import InForce, Lap
 from coat_mpc_ros.runs.session import Session
 from coat_mpc_ros.runs.status import status_fields
 
+_FLUSH_PERIOD = 1.0  # s of driving that a killed run may lose.
+
 
 class Recorder:
     """Writes to bag/ in the run folder, or to bag-2/ and so on if the run is resumed."""
@@ -19,7 +21,7 @@ class Recorder:
         self._session = session
         self._bag = BagWriter(self.path)
         self._request_token = ""
-        self._time = 0.0
+        self._time = self._flushed_at = 0.0
 
     def step(self, state: CarState, command: Command | None, in_force: InForce | None) -> None:
         self._time = state.time
@@ -31,10 +33,14 @@ class Recorder:
         if command and in_force:
             self._write("command", "CarCommand", {"torque": command.torque, "steer": command.steer})
             self._write("active_weights", "Weights", messages.in_force_fields(in_force))
+        if abs(self._time - self._flushed_at) > _FLUSH_PERIOD:
+            self._flushed_at = self._time
+            self._bag.flush()
 
     def lap(self, lap: Lap) -> None:
         self._write("lap_sample", "LapSample", messages.lap_fields(lap))
         self._note_request()
+        self._bag.flush()
 
     def close(self) -> None:
         self._bag.close()

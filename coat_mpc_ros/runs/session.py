@@ -7,6 +7,7 @@ from typing import Any
 
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.records import CarModel, Departure, DriveLog, Lap, Purpose, Request
+from coat_mpc_ros.laps.waiting import Wait
 from coat_mpc_ros.runs import wording
 from coat_mpc_ros.runs.books import Books
 from coat_mpc_ros.runs.folder import check_weight_space, choose_folder
@@ -96,6 +97,20 @@ class Session:
             return self.state.finished_by_user
         return self.request.purpose in (Purpose.HOLD, Purpose.STOP) and not self.state.paused
 
+    @property
+    def wait(self) -> Wait | None:
+        """What the session itself is waiting for, other than a lap."""
+        if self.state.paused:
+            seen = "the run is paused"
+            return Wait("tuner/resume", seen, self.state.pause_reason or "Call it to go on.")
+        if self.request.token.endswith(FOR_TWIN):
+            seen = f"it has driven {wording.count(len(self.state.tuner.twin_laps), 'lap')}"
+            cure = "The car laps on meanwhile. use_twin=false does without it."
+            return Wait("the twin", seen, cure)
+        if self._warm_up and self._warm_up.is_fitting:
+            return Wait("the fit of the car", "it is still running", "Free a core for the tuner.")
+        return None
+
     def on_drive_log(self, log: DriveLog) -> None:
         if self._warm_up and self._warm_up.add(log):
             self._advance()
@@ -133,6 +148,12 @@ class Session:
 
     def pause(self) -> str:
         return self._command("pause", "Paused. The car drives on the best weights so far.")
+
+    def give_way(self, changed: str, token: str) -> None:
+        """Pause, because somebody has set a tuned parameter. `token` is unique to that change."""
+        if token not in self.state.changes and not self.done:
+            reason = f"{changed} Call tuner/resume to let the tuner set it again."
+            self._command("pause", f"Paused. {reason}", reason=reason, token=token)
 
     def resume(self) -> str:
         if not (self.state.paused or self.state.finished_by_user or self.state.stopped):
@@ -188,6 +209,7 @@ class Session:
                 token = earlier.token
         self.request = request = replace(request, token=token)
         fields = {name: getattr(request, name) for name in ("trial", "purpose", "weights", "token")}
+        fields |= self._judge.note_request(request)
         self.record("request", **fields, threshold=threshold, final=token.endswith(FINAL))
         self._publish(request)
         self.save()

@@ -73,6 +73,9 @@ class RunState:
         self.suspect_check = False  # Whether the last check lap was odd.
         self.may_overrun = False  # The last trial was abandoned, and the car has not recovered yet.
         self.paused = self.finished_by_user = False
+        self.pause_reason = ""  # Of a pause that nobody asked for.
+        self.changes: list[str] = []  # The tokens of the changes that somebody else has made.
+        self.resumed_from = ""  # The last of them that a person has handed back.
         self.stopped = ""  # Why, if it is.
         self.learned = Learned()
         self.twin_laps = 0  # On every model of the car.
@@ -180,6 +183,8 @@ class RunState:
             return self.stopped
         if self.finished_by_user:
             return "Ended on request."
+        if self.paused and self.pause_reason:
+            return self.pause_reason
         if self._in_final_check:
             return "Driving the seed once more, to see whether the car has changed."
         if self._awaits_twin:
@@ -279,6 +284,7 @@ class RunState:
             case "pause" | "unpause":
                 self.paused, self.finished_by_user = event["event"] == "pause", False
                 self.stopped = self.stopped if self.paused else ""
+                self._note_change(event)
                 if not self.paused and self.modelled:  # Pauses are when batteries are swapped.
                     self.check_due = self.seed
             case "finish":
@@ -287,6 +293,13 @@ class RunState:
                 self.laps += event["laps"]
             case "note":
                 self.notes.append(event["text"])
+
+    def _note_change(self, event: Event) -> None:
+        if "token" in event:
+            self.changes.append(event["token"])
+            self.pause_reason = event["reason"]
+        elif not self.paused:
+            self.pause_reason, self.resumed_from = "", "".join(self.changes[-1:])
 
     def _forget_twin(self) -> None:
         self._rehearsed, self._rehearsal_ended, self._tuner = [], False, None

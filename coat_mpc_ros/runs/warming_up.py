@@ -57,6 +57,12 @@ class _Totals:
     distance: float = 0.0
     track_use: float = 0.0
     departures: int = 0
+    crashed: bool = False
+
+    @property
+    def worst(self) -> float:
+        """A spin or a stall counts as reaching the border."""
+        return max(self.track_use, float(self.crashed))
 
 
 class WarmingUp:
@@ -90,6 +96,10 @@ class WarmingUp:
         """Each stage is faster than any that its model has seen, so the grip is still watched."""
         return CarModel(dict(self._stage.model), self._stage.speed_limit, self._settings.learn_grip)
 
+    @property
+    def is_fitting(self) -> bool:
+        return bool(self._review and not self._review.done())
+
     def begun(self) -> Self:
         if not self._open:
             stage, self._open = self._stage, True
@@ -120,12 +130,13 @@ class WarmingUp:
                 }
                 self._stage = replace(self._stage, model=model)
             return True
-        crashed = bool(log.halt and log.halt.blames_weights)
+        totals = self._totals
+        totals.crashed |= bool(log.halt and log.halt.blames_weights)
         if self._review is None and len(self._steps) > self._first:
             driven = self._log(self._steps[self._first :])
-            if crashed or self._rules.is_enough(self._stage, driven, self._totals.distance):
-                use = max(self._totals.track_use, float(crashed))
-                job = partial(self._rules.review, self._stage, driven, self._log(self._steps), use)
+            if totals.crashed or self._rules.is_enough(self._stage, driven, totals.distance):
+                everything = self._log(self._steps)
+                job = partial(self._rules.review, self._stage, driven, everything, totals.worst)
                 wait = 0.0 if self._rules.matches(self._stage, driven) else _FIT_TIME
                 self._review, self._due = self._submit(job), self._totals.seconds + wait
         return self.poll()
@@ -137,10 +148,11 @@ class WarmingUp:
         if self._totals.seconds < self._due and not self._halt:
             return False
         review = self._review.result()
+        review = self._rules.strayed(self._stage, review, self._totals.worst) or review
         self._end_stage(review.error, review.setback)
         if review.done:
             self._record("model", car=dict(review.next.model), error=review.error)
-            self._say(wording.model_line(review.next.model, review.next.fitted))
+            self._say(wording.model_line(review.next.model, review.next.fitted, review.misses))
         elif review.next.setbacks >= MOST_SETBACKS:
             cause = f"The warm-up failed at {self._stage.speed_limit:.2f} m/s: {review.setback}."
             self._record("stopped", reason=f"{cause} {_CURE_SETBACKS}")

@@ -4,7 +4,9 @@ import shlex
 from collections.abc import Mapping
 from pathlib import Path
 
+from coat_mpc_ros.learning.warm_up import MATCHING_ERROR
 from coat_mpc_ros.runs.journal import Event
+from coat_mpc_ros.runs.outputs import files_to_load
 from coat_mpc_ros.runs.state import NO_WEIGHTS, STOPPED, Record, RunState
 from coat_mpc_ros.tuning import Status
 
@@ -43,9 +45,12 @@ def stage_line(stage: Event) -> str:
     return "  ".join(filter(None, parts))
 
 
-def model_line(model: Mapping[str, float], fitted: bool) -> str:
-    if not fitted:
+def model_line(model: Mapping[str, float], fitted: bool, misses: float) -> str:
+    """`misses` is the model's error after a second ÷ the distance driven in it."""
+    if not fitted and misses <= MATCHING_ERROR:
         return "The car matches its model."
+    if not fitted:
+        return f"Kept the model. It misses by {misses:.0%} of the distance, and so does a new fit."
     return (
         f"Learned the car: steering gain {model['car_steer_gain']:.2f}, "
         f"trim {model['car_steer_trim']:+.3f} rad, "
@@ -136,7 +141,11 @@ def advice(state: RunState, folder: Path) -> str:
         return "Find weights with which the car laps safely, and start a new run from them."
     best = shlex.quote(str(folder.absolute() / "best.yaml"))
     if settings.tuned_parameters:
-        return f"Start your nodes with --ros-args --params-file {best}, or use ros2 param load."
+        loads = " and ".join(
+            f"ros2 param load {node} {shlex.quote(str(folder.absolute() / name))}"
+            for node, name in files_to_load(state).items()
+        )
+        return f"Start your nodes with --ros-args --params-file {best}, or run {loads}."
     return (
         f"Drive on the best weights: add tune:=false config:={best} to your car.launch.py "
         f"command, or --no-tuner --config {best} to coat-mpc up."

@@ -8,7 +8,7 @@ from benchmarks.driving import drive_laps, rig_for
 from benchmarks.random_tracks import random_setup
 from coat_mpc_ros.car.state import Command
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.laps.records import Halt, Outcome, Purpose, Request
+from coat_mpc_ros.laps.records import CarModel, Halt, Outcome, Purpose, Request
 from support.data import DEMO, public_data
 
 
@@ -231,7 +231,7 @@ def test_a_car_that_left_the_track_waits_to_be_put_back_and_enabled(driving):
     driving.rig.car.configure(driving.rig.car._settings.changed({"sim_grip": 1}))
     assert not driving.drives() and driving.laps[0].outcome is Outcome.UNFINISHED
     driving.rig.car.place(7.0, turned_by=math.pi)
-    assert "faces the wrong way" in driving.run(0.2).guard.enable(driving.rig.now)
+    assert "Turn it round" in driving.run(0.2).guard.enable(driving.rig.now)
     driving.rig.car.place(7.0)
     assert driving.run(0.2).guard.enable(driving.rig.now) == "" and driving.drives()
 
@@ -309,3 +309,39 @@ def test_a_plan_that_overshoots_is_not_followed_off_the_track(q_contour, q_lag):
     """With full steps at this setup's 20 Hz, the end of the plan comes to swing by metres."""
     laps = drive_laps(random_setup(7010).rig(q_contour=q_contour, q_lag=q_lag), 3)
     assert all(lap.lap_time and lap.track_use < 0.8 for lap in laps)
+
+
+@pytest.mark.parametrize("autostart", [False, True])
+@pytest.mark.parametrize("height, speed", [(0.3, 0.0), (0.0, 0.4)], ids=["lifted", "carried"])
+def test_a_car_in_a_hand_gets_no_torque_when_its_model_arrives(autostart, height, speed):
+    watch = Watch(autostart=autostart, await_model=True).run(0.1)
+    assert watch.guard.enable(watch.rig.now) == ""
+    began = watch.run(0.5).rig.now
+
+    def in_hand(state):
+        seconds = state.time - began
+        return replace(state, x=state.x + speed * seconds, vx=speed, z=min(0.3 * seconds, height))
+
+    watch.rig.sense = in_hand
+    watch.run(1).rig.controller.set_model(CarModel({}))
+    assert {torque for _, torque in watch.run(1.5).commands} == {0}
+    assert watch.guard.halt is Halt.MOVED
+
+
+def test_only_a_car_that_has_never_driven_is_told_of_reverse_track(driving):
+    new = Watch(autostart=False)
+    for watch in (new, driving):
+        watch.rig.car.place(7.0, turned_by=math.pi)
+    assert "reverse_track" in new.run(0.3).guard.enable(new.rig.now)
+    refusal = driving.run(0.3).guard.enable(driving.rig.now)
+    assert "has spun" in refusal and "reverse_track" not in refusal
+
+
+def test_a_lower_speed_limit_is_met_by_coasting_and_not_by_swerving():
+    """Told at once to be slow, the plan scrubs speed off with the steering."""
+    watch, uses = Watch(track="oval").run(3.6), []
+    assert watch.guard.progress.speed > 1.8
+    watch.rig.controller.set_model(CarModel({}, speed_limit=0.8))
+    for _ in range(120):
+        uses.append(watch.run(1 / 30).guard.progress.track_use)
+    assert max(uses) < 0.35 and 0.6 < watch.guard.progress.speed < 0.9

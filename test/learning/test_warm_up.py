@@ -1,19 +1,21 @@
 import cmath
 import shutil
+from concurrent.futures import Future
 from contextlib import ExitStack, closing
 from functools import partial
 
 import pytest
 
-from benchmarks.driving import drive_laps
+from benchmarks.driving import drive_laps, track_named
 from benchmarks.random_cars import STOCK, Build, OwnCar
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.laps.records import Purpose
-from coat_mpc_ros.runs import simulate
+from coat_mpc_ros.laps.records import DriveLog, Halt, Purpose
+from coat_mpc_ros.runs import simulate, wording
 from coat_mpc_ros.runs.journal import read_events
 from coat_mpc_ros.runs.lockstep import Rig, Run
 from coat_mpc_ros.runs.own_car import Adapter
 from coat_mpc_ros.runs.session import Session
+from coat_mpc_ros.runs.warming_up import at_once
 from coat_mpc_ros.settings import Settings, load_settings
 from coat_mpc_ros.settings.catalogue import model_in
 from support.data import DEMO, ROOT, summary_of
@@ -215,3 +217,62 @@ def test_a_controller_that_was_started_by_hand_brings_its_own_settings(tmp_path)
         assert session.model.figures["car_steer_gain"] == 0.5
         session.meet_controller({"learn_car": False})
         assert session.request.purpose is Purpose.TRIAL and session.model.speed_limit == 0
+
+
+def test_a_departure_during_a_fit_lowers_the_limit(tmp_path):
+    fits = []
+
+    def later(job):
+        fits.append((Future(), job))
+        return fits[-1][0]
+
+    settings = Settings(out=str(tmp_path), autostart=True, use_twin=False, sim_car="chronos")
+    with closing(Session(settings, DEMO, "sim", submit=later)) as session:
+        run = Run(Rig(settings, DEMO), session)
+        for number in range(3):
+            until(run, lambda _, number=number: len(fits) > number)
+            limit = session.model.speed_limit
+            if number == 2:
+                session.on_drive_log(DriveLog([], Halt.OFF_TRACK))
+            fits[number][0].set_result(fits[number][1]())
+            until(run, lambda state, number=number: len(state.learned.stages) > number)
+        assert session.model.speed_limit < limit and session.state.learned.stages[-1]["setback"]
+
+
+def test_only_a_model_that_predicts_well_is_said_to_match():
+    assert "matches" in wording.model_line(STOCK.figures, False, 0.03)
+    assert "misses by 14%" in wording.model_line(STOCK.figures, False, 0.14)
+
+
+def test_the_laps_that_wait_for_the_twin_are_in_the_books(tmp_path):
+    held = []
+
+    def submit(job):
+        if job.func.__name__ == "review" or (len(held) == 1 and held[0].done()):
+            return at_once(job)
+        held.append(Future())
+        return held[0]
+
+    values = {"max_speed": 1.5, "tuned_weights": ("q_contour",), "max_trials": 3}
+    settings = Settings(out=str(tmp_path), autostart=True, **values)
+    twin = lambda *_: (None, None)  # noqa: E731
+    with closing(Session(settings, DEMO, "sim", submit=submit, twin=twin)) as session:
+        run = until(Run(Rig(settings, DEMO), session), lambda state: len(state.trials) == 2)
+        waited_from = run.rig.now
+        until(run, lambda _: run.rig.now > waited_from + 25)
+        held[0].set_result((None, None))
+        session.poll()
+        state = until(run, lambda state: len(state.trials) == 3).session.state
+    assert state.seconds_driven == pytest.approx(run.rig.now - 1, abs=2)
+    assert state.laps_driven == pytest.approx(run.rig.laps.timer.progress.s / DEMO.length, abs=0.3)
+
+
+def test_six_weights_gain_on_two(tune, tmp_path):
+    six = load_settings(["six_weights"]).tuned_weights
+    tune = partial(tune, use_twin=True, track="oval", max_trials=12)
+    oval = track_named("oval")
+    two, more = (
+        tune(OwnCar(STOCK, oval), out=tmp_path / str(len(names)), tuned_weights=names)
+        for names in (("q_contour", "q_lag"), six)
+    )
+    assert more["best_lap_time"] < 0.99 * two["best_lap_time"] and not more["departures"]

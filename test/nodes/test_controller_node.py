@@ -96,7 +96,7 @@ def test_the_guard(car, controller):
     assert enable(car, False).success and first_stop(car, car.now())
     wait_for(lambda: car.state.speed < 0.05)
     car.car.place(5.0, turned_by=math.pi)
-    wait_for(lambda: "faces the wrong way" in enable(car).message)
+    wait_for(lambda: "Turn it round" in enable(car).message)
 
 
 @pytest.mark.parametrize(
@@ -244,7 +244,7 @@ def test_the_crs_interface_at_250_hz(stack, up, namespace, tmp_path, monkeypatch
         for _, c in car.commands
     )
     assert len(car.commands) < 32 * (car.commands[-1][0] - car.commands[0][0])
-    assert car.dropped < len(car.commands) / 2
+    assert car.dropped < 0.02 * len(car.commands)
     car.blind = True
     assert first_stop(car, car.now()) and rests_on_the_track(car)
     assert "Nothing is arriving on sensor_topic" in process.output

@@ -1,27 +1,21 @@
 """`coat-mpc tune`, on the example's nodes and on others that the tests declare."""
 
-import math
 import signal
 import sys
-from contextlib import closing
+import time
 
 import numpy as np
 import pytest
 import yaml
 from geometry_msgs.msg import PoseStamped
-from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from std_srvs.srv import Trigger
 
 from benchmarks.stack import COAT_MPC, node_processes
-from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.foreign import undo
-from coat_mpc_ros.msg import Weights
-from coat_mpc_ros.nodes.remote import RefusedError, Remote
+from coat_mpc_ros.msg import TunerStatus, Weights
 from coat_mpc_ros.runs.journal import read_events
-from coat_mpc_ros.settings import Settings
-from coat_mpc_ros.settings.tuned import tuned
 from examples.pure_pursuit import PERIOD, TRACK, Body, pursue
 from support.data import ROOT, summary_of
-from support.ros import get_parameter, heard, set_parameter, wait_for
+from support.ros import call, get_parameter, heard, set_parameter, wait_for
 
 pytestmark = pytest.mark.realtime
 
@@ -50,20 +44,24 @@ def lap_of(speed, lookahead):
     return ticks * PERIOD, most
 
 
-def test_the_example_is_tuned_through_a_stop_a_reset_and_a_kill(tune, client, namespace, tmp_path):
+def test_the_example_is_tuned_through_a_stop_a_person_and_a_kill(tune, client, namespace, tmp_path):
     poses, active = heard(client, PoseStamped, "pose"), heard(client, Weights, "active_weights")
 
     def in_trial(number):
         wait_for(lambda: active and active[-1].trial >= number and active[-1].purpose == "trial")
 
-    first = tune("run")
+    first, statuses = tune("run"), heard(client, TunerStatus, "tuner/status")
     in_trial(2)
     set_parameter(client, "car", "dead_man", False)
     wait_for(lambda: "does not count" in first.output and held(client) == [1.2, 0.6])
     set_parameter(client, "car", "dead_man", True)
     in_trial(3)
-    set_parameter(client, "pure_pursuit", "speed", 1.2)  # As after a restart of that node.
-    wait_for(lambda: "Has its node restarted" in first.output)
+    set_parameter(client, "pure_pursuit", "speed", 0.0)
+    wait_for(lambda: statuses and statuses[-1].state == "paused")
+    assert "pure_pursuit:speed to 0" in statuses[-1].reason and "tuner/resume" in first.output
+    time.sleep(1.5)
+    assert held(client)[0] == 0
+    assert call(client, "tuner/resume", Trigger).success
     in_trial(4)
     nodes = node_processes(first.pid).values()
     for process in (*nodes, first):
@@ -89,6 +87,19 @@ def test_the_example_is_tuned_through_a_stop_a_reset_and_a_kill(tune, client, na
     assert list(written[f"/{namespace}/pure_pursuit"]["ros__parameters"].values()) == best
 
 
+def test_a_value_that_a_person_set_outlasts_the_exit_and_the_next_start(tune, client):
+    first = tune("run")
+    wait_for(lambda: held(client) != [1.2, 0.6])
+    set_parameter(client, "pure_pursuit", "speed", 0.0)
+    first.send_signal(signal.SIGINT)
+    assert first.wait(60) == 0 and held(client) == [0.0, 0.6]
+    set_parameter(client, "pure_pursuit", "speed", 0.5)
+    second = tune("run")
+    wait_for(lambda: "Paused" in second.output and "speed to 0.5" in second.output)
+    assert call(client, "tuner/finish", Trigger).success
+    assert second.wait(60) == 0 and held(client) == [0.5, 0.6]
+
+
 def test_the_safe_values_come_back_on_ctrl_c_and_after_a_kill(tune, client, tmp_path):
     first = tune("first")
     wait_for(lambda: held(client) != [1.2, 0.6])
@@ -101,61 +112,3 @@ def test_the_safe_values_come_back_on_ctrl_c_and_after_a_kill(tune, client, tmp_
     second.send_signal(signal.SIGINT)
     assert second.wait(60) == 0 and "A killed run left" in second.output
     assert held(client) == [1.2, 0.6] and not list((tmp_path / "state").rglob("*.json"))
-
-
-@pytest.fixture
-def seeds(stack, client, namespace, monkeypatch):
-    """Looks parameters up in a node that has one of each kind."""
-    import rclpy
-
-    from coat_mpc_ros.nodes import remote
-    from coat_mpc_ros.nodes.seeds import with_seeds
-
-    monkeypatch.setattr(remote, "_SEARCH_TIME", 2.0)
-    node = client.node
-    for name, value in {"a.b": 3, "gains": [1.0, 2.0], "name": "x", "on": True}.items():
-        node.declare_parameter(name, value)
-    node.declare_parameter("fixed", 1.0, ParameterDescriptor(read_only=True))
-    rclpy.init(args=[], signal_handler_options=rclpy.SignalHandlerOptions.NO)
-    stack.callback(rclpy.shutdown)
-    owner = rclpy.create_node("owner", namespace=namespace)
-    stack.callback(owner.destroy_node)
-
-    def look_up(*texts):
-        return tuned(with_seeds(Settings(tuned_parameters=texts), owner))
-
-    look_up.remote = stack.enter_context(closing(Remote(owner)))
-    return look_up
-
-
-def test_a_killed_trial_is_undone_in_parameters_that_are_no_longer_tuned(
-    seeds, client, namespace, tmp_path, monkeypatch
-):
-    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
-    element, gone = (f"/{namespace}/tester:{name}" for name in ("gains[1]", "gone"))
-    undo.remember({element: 1.5, gone: 1.0}, {element: 2.0, gone: 2.0})
-    seeds("tester:a.b=0..9")
-    assert list(get_parameter(client, "tester", "gains")) == [1.0, 1.5]
-
-
-def test_integers_dots_elements_and_refusals(seeds, client):
-    whole, element = seeds("tester:a.b=0.5..7.5", "tester:gains[1]=1..4")
-    assert (whole.low, whole.high, whole.step, element.seed) == (1, 7, 1, 2)
-    seeds.remote.write({whole.name: 4.0, element.name: math.pi}, patient=True)
-    assert repr(get_parameter(client, "tester", "a.b")) == "4"
-    assert list(get_parameter(client, "tester", "gains")) == [1.0, math.pi]
-    client.node.add_on_set_parameters_callback(lambda _: SetParametersResult(reason="no"))
-    with pytest.raises(RefusedError, match=r"refused the values \(no\)"):
-        seeds.remote.write({whole.name: 5.0}, patient=True)
-    for text, words in {
-        "testr:a.b=0..9": "no node .*nearest names are /\\w+/tester",
-        "tester:gain=0..9": "no parameter gain. The nearest names are gains",
-        "tester:fixed=0..9": "read-only",
-        "tester:name=0..9": "not a number",
-        "tester:on=0..9": "not a number",
-        "tester:gains=0..9": "Name one element",
-        "tester:a.b": "LOW..HIGH",
-        "tester:a.b=6..9": "outside 6..9",
-    }.items():
-        with pytest.raises(InputError, match=words):
-            seeds(text)

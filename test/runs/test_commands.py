@@ -5,6 +5,7 @@ import sys
 import pytest
 
 from benchmarks.stack import COAT_MPC
+from coat_mpc_ros.bags.reader import Bag
 from support.data import ROOT, public_data, summary_of
 
 QUIET = ("--set", "report=false")
@@ -106,3 +107,12 @@ def test_the_example_for_another_controller():
     )
     times = [float(line.split()[0]) for line in done.stdout.splitlines()[:-1]]
     assert "converged" in done.stdout and min(times) < 0.9 * times[0]
+
+
+def test_a_killed_recording_keeps_what_was_driven(tmp_path):
+    command = [COAT_MPC, "sim", "--record", "--out", tmp_path, "--set", "report=false"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        next(line for line in process.stdout if line.startswith("warm-up 1"))
+        process.kill()
+    with Bag(tmp_path / "bag") as bag:
+        assert len(list(bag.messages(["/odom"]))) > 60
