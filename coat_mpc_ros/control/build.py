@@ -14,12 +14,14 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 from pathlib import Path
 
 from coat_mpc_ros.car import dynamics
 from coat_mpc_ros.control import acados_versions, problem
 from coat_mpc_ros.control.acados_versions import Acados, generate_code
 from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.laps.waiting import PATIENCE, Wait
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.catalogue import DriveSettings
 
@@ -40,7 +42,9 @@ def solver_library(settings: DriveSettings) -> Path:
             f"The solver needs a C compiler, and {_compiler()[0]} was not found. "
             "Install one (sudo apt install build-essential), or name it in CC."
         )
-    print(f"Compiling the solver into {cache}. That takes some seconds, once.", file=sys.stderr)
+    wait = Wait("the solver", f"it is being compiled into {cache}", "That is needed only once.")
+    notice = threading.Timer(PATIENCE, print, [wait], {"file": sys.stderr})
+    notice.start()
     try:
         cache.mkdir(parents=True, exist_ok=True)
         with library.with_suffix(".lock").open("w") as lock:
@@ -52,6 +56,8 @@ def solver_library(settings: DriveSettings) -> Path:
             f"Cannot write the solver to {cache}: {error.strerror}. "
             "Set XDG_CACHE_HOME to a writable folder."
         ) from None
+    finally:
+        notice.cancel()
     return library
 
 

@@ -22,9 +22,10 @@ def test_two_processes_build_one_solver_quietly_and_leave_the_working_directory_
         "stderr": subprocess.STDOUT,
     }
     processes = [subprocess.Popen([sys.executable, "-c", BUILD], **options) for _ in range(2)]
-    assert [(process.communicate()[0], process.returncode) for process in processes] == [
-        (b"", 0)
-    ] * 2
+    for process in processes:  # A build of over 10 s says so, and nothing else.
+        lines = process.communicate()[0].decode().splitlines()
+        assert process.returncode == 0 and len(lines) <= 1
+        assert all(line.startswith("Waiting for the solver: it is being") for line in lines)
     assert len(list(tmp_path.glob("coat_mpc_ros/*.so"))) == 1 and not list(work.iterdir())
 
 
