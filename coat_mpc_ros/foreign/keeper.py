@@ -46,7 +46,8 @@ class Keeper:
         for name in wanted.keys() - self._ours.keys():
             tried = undo.tried(name)
             self._ours[name] = [wanted[name], safe[name]] if tried is None else tried
-            self._sent[name] = deque(maxlen=_LATE_ANNOUNCEMENTS)
+            # The undo of a killed run may have set one of these a moment ago.
+            self._sent[name] = deque(self._ours[name], maxlen=_LATE_ANNOUNCEMENTS)
         nodes = by_node(wanted)
         waits = {node: self._look(node, names) for node, names in nodes.items()}
         refusal = None
