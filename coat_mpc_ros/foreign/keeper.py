@@ -32,6 +32,7 @@ class Keeper:
         self._ours: dict[str, list[float]] = {}  # What each may hold through our own doing.
         self._sent: dict[str, deque[float]] = {}
         self._taken: dict[str, float] = {}  # What was sent, of which `held` is the node's version.
+        self._owed: dict[str, tuple[float, float]] = {}  # Our value, and the one it overwrote.
         self._safe: dict[str, float] = {}
         self._noted: dict[str, tuple[float, list[float]]] = {}
         self._refusals: Counter[str] = Counter()
@@ -52,10 +53,13 @@ class Keeper:
         waits = {node: self._look(node, names) for node, names in nodes.items()}
         refusal = None
         for node, names in nodes.items():
+            if len(nodes) > 1 and not waits[node]:  # Another node may have taken seconds.
+                waits[node] = self._look(node, names)
             if not waits[node]:
                 values = safe if self.changed or refusal or any(waits.values()) else wanted
                 try:
-                    waits[node] = self._set(node, {name: values[name] for name in names})
+                    wait = self._set(node, {name: values[name] for name in names})
+                    waits[node] = self._put_back(node, names) or wait
                 except RefusedError as error:
                     refusal = error
         self._note()
@@ -66,7 +70,7 @@ class Keeper:
     def take_over(self) -> None:
         """The person has handed the changed parameters back."""
         self._ours |= {name: [value] for name, value in self.changed.items()}
-        self.changed = {}
+        self.changed, self._owed = {}, {}
 
     def _look(self, node: str, names: list[str]) -> Wait | None:
         try:
@@ -75,6 +79,9 @@ class Keeper:
             return _no_answer(node, error)
         announced = self._nodes.announced(names)
         for name, value in held.items():
+            if name in self._owed and value == self._owed[name][0]:
+                continue
+            self._owed.pop(name, None)
             known = [*self._ours[name], *self._sent[name]]
             meddled = not all(_among(other, known) for other in announced[name])
             if name in self.changed or meddled or not _among(value, self._ours[name]):
@@ -140,7 +147,6 @@ class Keeper:
             self._ours |= before
             raise
         held, announced = self._nodes.read(list(values)), self._nodes.announced(list(values))
-        overwritten = {}
         for name, value in values.items():
             others = [v for v in announced[name] if not _among(v, self._ours[name])]
             # One announcement is that of our own request, even if the node rounded or clamped it.
@@ -149,13 +155,22 @@ class Keeper:
                 self._ours[name] = [held[name]]
                 self._sent[name].append(held[name])
             elif _among(held[name], [value]):
-                overwritten[name] = others[-1]
+                self._owed[name] = held[name], others[-1]
+                self._yield(name, others[-1])
             else:
                 self._yield(name, held[name])
-        for name, value in overwritten.items():
-            self._yield(name, value)
-        if overwritten:  # A node has no way to set a value only if it is still the one last read.
-            self._nodes.write(overwritten)
+
+    def _put_back(self, node: str, names: list[str]) -> Wait | None:
+        """A node has no way to set a value only if it is still the one last read."""
+        if theirs := {name: self._owed[name][1] for name in names if name in self._owed}:
+            try:
+                self._nodes.write(theirs)
+            except InputError as error:
+                awaited = f"{node} to take back what somebody set just before a trial's values"
+                return Wait(awaited, str(error).rstrip("."), "It is offered again and again.")
+            for name in theirs:
+                del self._owed[name]
+        return None
 
     def _note(self) -> None:
         for name, safe in self._safe.items():

@@ -107,4 +107,15 @@ def node_files(tuned: Iterable[Tuned], values: Mapping[str, float]) -> dict[str,
         section = nodes.setdefault(address.node, {})
         held = section.get(address.name, item.held)
         section[address.name] = with_number(address, held, values[item.name])
-    return {node: format_parameter_file(section, node) for node, section in nodes.items()}
+    return {
+        node: format_parameter_file({k: _loadable(v) for k, v in section.items()}, node)
+        for node, section in nodes.items()
+    }
+
+
+def _loadable(value: Any) -> Any:
+    """`ros2 param load` takes a float that prints as 1e-05, with no point, for text."""
+    if isinstance(value, list):
+        return [*map(_loadable, value)]
+    pointless = isinstance(value, float) and "." not in repr(value)
+    return math.nextafter(value, math.inf) if pointless else value

@@ -78,7 +78,8 @@ class ParameterBridgeNode(SettingsNode):
         finally:
             self._remote.close()
         if trouble:
-            ours = {name: value for name, value in safe.items() if name not in keeper.changed}
+            ours = {n: v for n, v in safe.items() if keeper.held.get(n) != v} or safe
+            ours = {name: keeper.changed.get(name, value) for name, value in ours.items()}
             raise InputError(f"The safe values are not set: {trouble}. Set by hand: {_text(ours)}")
         undo.forget(safe)
         if safe:

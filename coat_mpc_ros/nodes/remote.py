@@ -107,20 +107,44 @@ class Remote:
         for node, own in by_node(values).items():
             self._client(node, GetParameters).wait_for_service(_LAST_TRIES * patient)
             addresses = [Address.parse(name) for name in own]
-            held = self._held(node, [address.name for address in addresses])
-            for address in addresses:
-                held[address.name] = with_number(address, held[address.name], values[str(address)])
-            parameters = [Parameter(name, value=v).to_parameter_msg() for name, v in held.items()]
-            result = self._call(node, SetParametersAtomically, parameters=parameters).result
-            if not result.successful:
-                raise RefusedError(node, result.reason)
+            sent = self._send(node, self._held(node, [a.name for a in addresses]), values)
+            if lists := self._lists_changed_meanwhile(node, sent, values):
+                self._send(node, lists, values)
+
+    def _send(self, node: str, held: dict[str, Any], values: Mapping[str, float]) -> dict[str, Any]:
+        sent = _with_values(node, held, values)
+        parameters = [Parameter(name, value=v).to_parameter_msg() for name, v in sent.items()]
+        result = self._call(node, SetParametersAtomically, parameters=parameters).result
+        if not result.successful:
+            raise RefusedError(node, result.reason)
+        return sent
+
+    def _lists_changed_meanwhile(
+        self, node: str, sent: dict[str, Any], values: Mapping[str, float]
+    ) -> dict[str, Any]:
+        """A list is set whole, which undoes what somebody has just done to its other elements."""
+        if not (lists := {name for name, value in sent.items() if isinstance(value, list)}):
+            return {}
+        self._collect_events()
+        latest = {
+            parameter.name: value
+            for event in self._events
+            for parameter in event.changed_parameters
+            if event.node == node and parameter.name in lists
+            if (value := _plain(parameter.value)) != sent[parameter.name]
+        }
+        merged = _with_values(node, latest, values)
+        return {name: value for name, value in merged.items() if value != sent[name]}
+
+    def _collect_events(self) -> None:
+        deadline = time.monotonic() + _IN_THE_POST
+        while (left := deadline - time.monotonic()) > 0:
+            self._executor.spin_once(left)
 
     def announced(self, names: list[str]) -> dict[str, list[float]]:
         for name in names:
             self._announced.setdefault(name, [])
-        deadline = time.monotonic() + _IN_THE_POST
-        while (left := deadline - time.monotonic()) > 0:
-            self._executor.spin_once(left)
+        self._collect_events()
         addresses = [Address.parse(name) for name in self._announced]
         while self._events:
             event = self._events.popleft()
@@ -171,6 +195,16 @@ class Remote:
                 return reply.result()
             client.remove_pending_request(reply)
         raise NoReplyError(f"{node} does not answer.")
+
+
+def _with_values(node: str, held: dict[str, Any], values: Mapping[str, float]) -> dict[str, Any]:
+    """`held`, with those of the `values` that belong to it."""
+    changed = dict(held)
+    for text, value in values.items():
+        address = Address.parse(text)
+        if address.node == node and address.name in held:
+            changed[address.name] = with_number(address, changed[address.name], value)
+    return changed
 
 
 def _plain(value: Any) -> Any:

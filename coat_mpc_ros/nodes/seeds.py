@@ -12,9 +12,11 @@ from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.foreign import undo
 from coat_mpc_ros.foreign.keeper import Keeper
 from coat_mpc_ros.foreign.values import number_at, plan_tuning
+from coat_mpc_ros.laps.records import Purpose
 from coat_mpc_ros.laps.waiting import Wait
 from coat_mpc_ros.nodes.remote import Remote
 from coat_mpc_ros.runs.journal import FILE_NAME, Event, read_events
+from coat_mpc_ros.runs.state import RunState
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.tuned import Address, Tuned, tuned, with_details
 
@@ -28,10 +30,10 @@ def with_seeds(
 
     It leaves a note for the bridge on each parameter: whether its present value may be replaced.
     """
-    runs = [events for folder in (settings.prior, settings.out) if (events := _events_in(folder))]
+    prior, resumed = _events_in(settings.prior), _events_in(settings.out)
     earlier = {
         item.name: item.seed
-        for events in runs
+        for events in filter(None, (prior, resumed))
         for item in tuned(Settings().changed(events[0]["settings"]))
     }
     details: dict[str, Tuned] = {}
@@ -40,37 +42,42 @@ def with_seeds(
         addresses = [remote.absolute(Address.parse(text)) for text in settings.tuned_parameters]
         for address in addresses:
             remote.look_up(address, waiting)
-        for node in dict.fromkeys(address.node for address in addresses):
-            for left in undo.noted(node):  # Also those that are no longer tuned.
-                _undo(left, remote, owner, waiting)
+        nodes = dict.fromkeys(address.node for address in addresses)
+        noted = [name for node in nodes for name in undo.noted(node)]  # Also if no longer tuned.
+        undone = {name for name in noted if _undo(name, remote, owner, waiting)}
         for address in addresses:
             if (name := str(address)) in details:
                 raise InputError(f"{name} is listed twice. Keep one.")
             held, descriptor = remote.look_up(address, waiting)
             present = number_at(address, held)
             details[name] = plan_tuning(address, held, descriptor, earlier.get(name, present))
-            known = [details[name].seed, *(v for run in runs for v in _left_by(run, name))]
-            ours = any(math.isclose(present, value, rel_tol=undo.FLOAT32) for value in known)
+            known = _left_by(resumed, name) or [details[name].seed, *_left_by(prior, name)]
+            ours = name in undone or any(
+                math.isclose(present, value, rel_tol=undo.FLOAT32) for value in known
+            )
             notes[name] = [{name: present}] * ours
     for name, held_now in notes.items():
         undo.remember(held_now[0] if held_now else {name: details[name].seed}, *held_now)
     return with_details(settings, details.values())
 
 
-def _undo(name: str, remote: Remote, owner: Node, waiting: Callable[[Wait], None]) -> None:
+def _undo(name: str, remote: Remote, owner: Node, waiting: Callable[[Wait], None]) -> bool:
+    """Returns whether the value is one that a killed run had set."""
     try:
         present = remote.read([name])[name]
     except InputError:  # The node no longer has it.
-        return
+        return False
+    ours = any(math.isclose(present, v, rel_tol=undo.FLOAT32) for v in undo.tried(name) or ())
     if (safe := undo.safe_value(name, present)) != present:
         keeper = Keeper(remote)
         while wait := keeper.keep({name: safe}, {name: safe}):
             waiting(wait)
             time.sleep(_RETRY)
-        if not keeper.changed:
+        if ours := not keeper.changed:
             line = f"A killed run left {name} at {present:g}. It is {safe:g} again."
             owner.get_logger().info(line)
     undo.forget({name: safe})
+    return ours
 
 
 def _events_in(folder: str) -> list[Event]:
@@ -79,6 +86,10 @@ def _events_in(folder: str) -> list[Event]:
 
 
 def _left_by(events: list[Event], name: str) -> list[float]:
-    """The values that a run may have left set. Only a lap that it drove is ever among the best."""
-    driven = (event["weights"] for event in events if event["event"] == "trial")
-    return [weights[name] for weights in driven if name in weights]
+    """What a run leaves set as it ends: its best value, or that of the check lap under way."""
+    if not events:
+        return []
+    state = RunState.of(events)
+    last = [event for event in events if event["event"] == "request"][-1:]
+    checked = [event["weights"] for event in last if event["purpose"] == Purpose.CHECK]
+    return [weights[name] for weights in (state.best or state.seed, *checked) if name in weights]

@@ -227,7 +227,9 @@ def test_a_car_that_left_the_track_waits_to_be_put_back_and_enabled(driving):
     driving.rig.car.configure(driving.rig.car._settings.changed({"sim_grip": 0.3}))
     while driving.guard.progress.track_use <= 1:
         driving.run(0.001)
-    assert driving.commands[-1][1] == 0 and "left the track" in driving.guard.enable(driving.rig.now)
+    assert driving.commands[-1][1] == 0 and "left the track" in driving.guard.enable(
+        driving.rig.now
+    )
     driving.rig.car.configure(driving.rig.car._settings.changed({"sim_grip": 1}))
     assert not driving.drives() and driving.laps[0].outcome is Outcome.UNFINISHED
     driving.rig.car.place(7.0, turned_by=math.pi)

@@ -5,6 +5,7 @@ import sys
 import threading
 import time
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 from rcl_interfaces.msg import (
@@ -49,8 +50,8 @@ def seeds(stack, client, namespace, monkeypatch, tmp_path):
     owner = rclpy.create_node("owner", namespace=namespace)
     stack.callback(owner.destroy_node)
 
-    def look_up(*texts):
-        return tuned(with_seeds(Settings(tuned_parameters=texts), owner))
+    def look_up(*texts, out=""):
+        return tuned(with_seeds(Settings(tuned_parameters=texts, out=out), owner))
 
     look_up.remote = stack.enter_context(closing(Remote(owner)))
     return look_up
@@ -186,6 +187,34 @@ def test_a_value_that_is_set_in_the_same_instant_as_a_trials_stays(tuning, seeds
     assert tuning.value == 0 and tuning.keeper.changed
 
 
+def test_a_value_that_a_trial_overwrote_is_put_back_once_the_node_takes_it(tuning, seeds):
+    write = seeds.remote.write
+
+    def collide(values):
+        seeds.remote.write = write
+        tuning.set_by_hand(0.0)
+        write(values)
+        tuning.on_set = lambda _: "busy"
+
+    seeds.remote.write = collide
+    assert tuning.keep(1.5) and tuning.keep(1.5) and tuning.value == 1.5
+    tuning.on_set = lambda _: None
+    assert not tuning.keep(1.5) and tuning.value == 0 and tuning.keeper.changed == {tuning.name: 0}
+
+
+def test_another_element_of_a_list_that_is_set_in_the_same_instant_stays(tuning, seeds, client):
+    name, send = seeds("tester:gains[0]=0..3")[0].name, seeds.remote._send
+
+    def collide(*request):
+        seeds.remote._send = send
+        client.node.set_parameters([Parameter("gains", value=[1.0, 0.0])])
+        return send(*request)
+
+    seeds.remote._send = collide
+    seeds.remote.write({name: 1.5})
+    assert list(get_parameter(client, "tester", "gains")) == [1.5, 0.0]
+
+
 def test_a_node_that_clamps_a_value_is_not_taken_for_a_person(tuning):
     def clamp(parameters):
         return [Parameter(p.name, value=min(p.value, 1.4)) for p in parameters]
@@ -219,14 +248,33 @@ def test_a_busy_node_is_waited_for_and_only_a_bad_value_is_blamed(tuning, reason
 
 def test_each_node_has_a_file_that_ros2_param_load_reads_rightly(tmp_path):
     """The tool hands the file to this function of rclpy, without the node's name."""
-    details = [Tuned("/a:v", 1, 4, 2, held=2.0), Tuned("/ns/b:v", 1, 4, 3, held=3.0)]
+    details = [Tuned("/a:v", 1, 4, 2, held=2.0), Tuned("/ns/b:v", 0, 1, 1e-5, held=1e-5)]
     settings = Settings(out=str(tmp_path), tuned_parameters=[d.name for d in details])
     with closing(Session(with_details(settings, details), DEMO, "car")) as session:
         session.start()
         session.on_lap(Lap(session.request, Outcome.COMPLETED, 0, 5.0, 0.4))
         session.finish()
     advice = wording.advice(session.state, tmp_path)
-    for node, name, value in (("/a", "best-a.yaml", 2.0), ("/ns/b", "best-ns-b.yaml", 3.0)):
+    for node, name, value in (("/a", "best-a.yaml", 2.0), ("/ns/b", "best-ns-b.yaml", 1e-5)):
         loaded = parameter_dict_from_yaml_file(str(tmp_path / name), True)
-        assert {k: parameter_value_to_python(p.value) for k, p in loaded.items()} == {"v": value}
+        values = {k: parameter_value_to_python(p.value) for k, p in loaded.items()}
+        assert values == {"v": pytest.approx(value, rel=1e-15, abs=0)}
         assert f"ros2 param load {node} {tmp_path / name}" in advice
+
+
+@pytest.mark.parametrize("left, is_ours", [(1.5, True), (1.0, False)], ids=["best", "seed"])
+def test_a_resumed_run_takes_only_its_best_value_for_its_own(
+    tuning, seeds, tmp_path, left, is_ours
+):
+    settings = Settings(out=str(tmp_path / "run"), tuned_parameters=[f"{tuning.name}=0..3"])
+    with closing(Session(with_details(settings, seeds("tester:v=0..3")), DEMO, "car")) as session:
+        session.start()
+        for value, lap_time in ((1.0, 5.0), (1.0, 5.0), (1.5, 4.5)):
+            request = replace(session.request, weights={tuning.name: value})
+            session.on_lap(Lap(request, Outcome.COMPLETED, 0, lap_time, 0.4))
+    undo.forget({tuning.name: 0})
+    tuning.set_by_hand(left)
+    seeds("tester:v=0..3", out=settings.out)
+    keeper = Keeper(seeds.remote)
+    keeper.keep({tuning.name: 1.7}, {tuning.name: 1.5})
+    assert tuning.value == (1.7 if is_ours else left)
