@@ -4,10 +4,10 @@ INSTALLED := .venv/.installed
 # A sourced ROS distribution would mix its packages into the environment.
 unexport PYTHONPATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH LD_LIBRARY_PATH
 
-.PHONY: demo demo-tune test install lint browser acceptance bench docs
+.PHONY: demo demo-tune test install lint browser ipopt acceptance bench docs
 
 demo: install
-	@$(BIN)/coat-mpc up --sim --set sim_car=chronos
+	@$(BIN)/coat-mpc up --sim --config car --config race --set sim_car=chronos
 
 demo-tune: install
 	@$(BIN)/python examples/pure_pursuit_demo.py
@@ -43,7 +43,12 @@ browser:
 bench: install
 	$(BIN)/python -m benchmarks.speed
 
-acceptance: install
+# The casadi that comes with acados has no IPOPT, and PyPI's cannot be installed beside it.
+ipopt:
+	@$(PYTHON) -m venv .venv-ipopt
+	@.venv-ipopt/bin/pip install --quiet casadi numpy
+
+acceptance: install ipopt
 	$(BIN)/python -m benchmarks.acceptance
 
 docs: install

@@ -3,15 +3,16 @@
 import sys
 import time
 
-from benchmarks import endurance, generalisation, learning_quality, stops, sturdiness
+from benchmarks import endurance, generalisation, learning_quality, racing, stops, sturdiness
 
 CHECKS = {
-    "unknown_cars": learning_quality.unknown_cars,
+    "unknown_cars": racing.unknown_cars,
     "real_logs": learning_quality.real_logs,
     "stops": stops.stops,
     "problems": generalisation.problems,
 }
 STUDIES = {  # Too long to run by default.
+    "other_tracks": racing.other_tracks,
     "twins": learning_quality.twins,
     "glitches": stops.glitches,
     "ablations": generalisation.ablations,

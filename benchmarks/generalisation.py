@@ -18,7 +18,6 @@ _ABLATIONS: dict[str, dict[str, object]] = {
     "Averaging (the medians alone)": {"constants.SPREAD": 1e-6},
     "The track-use GP": {},
     "The short first step": {"reach.FIRST_STEP": 1},
-    "Keeping 0.4 of a weight": {"reach.KEPT": 0},
 }
 
 
@@ -54,7 +53,7 @@ def problems(numbers: range = _FRESH) -> None:
 
 
 def ablations() -> None:
-    """On the three kinds with two weights, together."""
+    """On the four kinds with two weights, together."""
     print("| Removed", _HEAD)
     cases = [(kind, number) for kind in KINDS if kind != "sparse" for number in _FRESH[:20]]
     for term in _ABLATIONS:

@@ -1,4 +1,4 @@
-"""Random tuning problems of four kinds, with the weights in a random order."""
+"""Random tuning problems of five kinds, with the weights in a random order."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -88,11 +88,25 @@ def border(random: np.random.Generator) -> Problem:
     return Problem(weights, lambda w: lap(**w), times[uses <= _MOST_USE].min())
 
 
+def top(random: np.random.Generator) -> Problem:
+    """As with grip_use: the lap gains, and the line widens ever faster, towards a range's top."""
+    gain, wider = random.uniform(0.04, 0.08), random.uniform(0.3, 0.45)
+    use = random.uniform(0.5, 0.62)
+
+    def lap(w0: Any, w1: Any) -> tuple[Any, Any]:
+        z = np.log((1020 - w0) / 520)
+        return 5 * (1 + gain * z), use * np.exp(-wider * z)
+
+    times, uses = lap(np.linspace(0, 1000, 2000), 0)
+    return Problem(_named(2, [500, 500]), lambda w: lap(**w), times[uses <= _MOST_USE].min())
+
+
 KINDS: dict[str, Callable[[np.random.Generator], Problem]] = {
     "measured": measured,
     "bowl": bowl,
     "border": border,
     "sparse": sparse,
+    "top": top,
 }
 
 

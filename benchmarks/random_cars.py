@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -16,15 +16,30 @@ from coat_mpc_ros.track.geometry import Track
 
 _STEP = 0.002  # s
 _NOISE = np.array([0.001, 0.001, 0.005, 0.01, 0.01, 0.05])
+# The stock figures, and two fits to the laps of a real Chronos from CRS that predict equally well.
+_FITTED = "inertia df bf dr br cm1 cd0 cd2 steer_gain"
+_REAL_CARS = (
+    (0.000505, 0.65, 5.2, 1.0, 8.5, 0.98, 0.085, 0.0275, 1),
+    (0.0013, 1.09, 1.78, 0.52, 18.9, 1.09, 0.248, 0.058, 1),
+    (0.0013, 0.58, 14.6, 0.98, 4.06, 1.24, 0.258, 0.085, 0.56),
+)
+_BY_WEIGHT = "car_mass car_inertia car_df car_dr car_cm1 car_cm2 car_cd0 car_cd1 car_cd2"
 _FACTORS = {
-    ("car_df", "car_dr"): (0.6, 1.15),
-    ("car_bf",): (0.7, 1.5),
-    ("car_br",): (0.7, 1.5),
-    ("car_inertia",): (1, 3),
-    ("car_cm1", "car_cm2"): (0.85, 1.3),
-    ("car_cd0", "car_cd1", "car_cd2"): (0.6, 3),
-    ("car_steer_gain",): (0.65, 1.15),
+    _BY_WEIGHT: (0.8, 1.3),
+    "car_lf": (0.85, 1.15),
+    "car_lr": (0.85, 1.15),
+    "car_df": (0.75, 1.3),
+    "car_dr": (0.75, 1.3),
+    "car_bf": (0.8, 1.25),
+    "car_br": (0.8, 1.25),
+    "car_cf": (0.85, 1.15),
+    "car_cr": (0.85, 1.15),
+    "car_inertia": (0.8, 1.8),
+    "car_cm1 car_cm2": (0.9, 1.2),
+    "car_cd0 car_cd1 car_cd2": (0.6, 1.2),
+    "car_steer_gain": (0.9, 1.15),
 }
+_MEASURED, _MEASURING_ERROR = ("car_mass", "car_lf", "car_lr"), 0.05
 _VALUES = {
     "car_steer_trim": (-0.03, 0.03),
     "delay": (0.02, 0.06),
@@ -36,25 +51,31 @@ _VALUES = {
 @dataclass(frozen=True)
 class Build:
     """`play` is the steering's backlash in rad. At full power the rear loses `power_slide` of its
-    side force."""
+    side force. `measured` is what its user tells the product."""
 
     figures: dict[str, float]
     noise: float = 1.0
     play: float = 0.0
     power_slide: float = 0.0
+    measured: dict[str, float] = field(default_factory=dict)
 
 
 STOCK = Build(model_in(Settings()))
 
 
 def random_build(number: int) -> Build:
-    random = np.random.default_rng([14, number])
-    figures = dict(STOCK.figures)
+    """A blend of the real cars, with each figure moved by chance."""
+    random = np.random.default_rng([23, number])
+    blend = np.exp(random.dirichlet([0.7] * len(_REAL_CARS)) @ np.log(_REAL_CARS)).tolist()
+    figures = STOCK.figures | {f"car_{n}": v for n, v in zip(_FITTED.split(), blend, strict=True)}
     for names, span in _FACTORS.items():
         factor = random.uniform(*span)
-        figures |= {name: figures[name] * factor for name in names}
+        figures |= {name: figures[name] * factor for name in names.split()}
     figures |= {name: random.uniform(*span) for name, span in _VALUES.items()}
-    return Build(figures, random.uniform(1, 2.5), random.uniform(0, 0.02), random.uniform(0, 0.3))
+    errors = {name: random.uniform(-_MEASURING_ERROR, _MEASURING_ERROR) for name in _MEASURED}
+    measured = {name: figures[name] * (1 + error) for name, error in errors.items()}
+    flaws = random.uniform(1, 2.5), random.uniform(0, 0.02), random.uniform(0, 0.3)
+    return Build(figures, *flaws, measured)
 
 
 class OwnCar:

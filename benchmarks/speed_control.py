@@ -1,4 +1,4 @@
-"""The control step, and the time from odometry to command over DDS."""
+"""The control step, the race line, and the time from odometry to command over DDS."""
 
 import gc
 import os
@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks.driving import rig_for, track_named
+from benchmarks.driving import DATA, rig_for, track_named
 from benchmarks.plain_mpcc import PlainMpcc
 from benchmarks.stack import COAT_MPC, isolated_environment
 from coat_mpc_ros.car.simulator import SimulatedCar
@@ -21,6 +21,8 @@ from coat_mpc_ros.messages import seconds
 from coat_mpc_ros.runs.journal import read_events
 from coat_mpc_ros.scheduling import run_first
 from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.settings.parameter_file import read_parameter_files
+from coat_mpc_ros.track.race_line import race_line
 
 _DRIVE = 60  # s
 _LATENCY_RUN = 300  # s
@@ -29,9 +31,11 @@ _LATENCY_RUN = 300  # s
 def step() -> None:
     """Both controllers drive a car of their own, taking turns every second of driving."""
     track = track_named("demo")
-    for q_contour in (500, 30):
+    racing = read_parameter_files(["car", "race"]) | {"grip_use": 1.0, "border_margin": 0.04}
+    for name, q_contour, more in (("", 500, {}), ("", 30, {}), (", racing", 200, racing)):
         settings = Settings(q_contour=q_contour, q_lag=300)
-        ours, plain = rig_for(q_contour=q_contour, q_lag=300).controller, PlainMpcc(settings, track)
+        ours = rig_for(**more | {"q_contour": q_contour, "q_lag": 300}).controller
+        plain = PlainMpcc(settings, track)
         drivers = [lambda state, _, c=ours: c.on_state(state, state.time), plain.step]
         cars, timers = (
             [kind() for _ in drivers]
@@ -52,11 +56,19 @@ def step() -> None:
                 inside.append(1e3 * ours.mpcc.solver.solve_seconds)
         mine, theirs = np.median(times, axis=1)
         print(
-            f"Control step at q_contour {q_contour}: {mine:.2f} ms against {theirs:.2f} ms = "
+            f"Control step at q_contour {q_contour}{name}: {mine:.2f} ms against {theirs:.2f} ms = "
             f"{mine / theirs:.2f} × "
             f"with {1 - np.median(inside) / mine:.0%} outside acados. "
             f"Lap {np.median(laps[0]):.3f} s against {np.median(laps[1]):.3f} s."
         )
+
+
+def race_lines() -> None:
+    for name in ("demo", str(DATA / "tracks/Oschersleben_centerline.csv")):
+        if name == "demo" or Path(name).exists():
+            track, began = track_named(name), time.perf_counter()
+            race_line(track, Settings().car_width, Settings().border_margin)
+            print(f"The race line of {Path(name).stem}: {time.perf_counter() - began:.1f} s.")
 
 
 def latency() -> None:

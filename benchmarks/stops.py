@@ -12,6 +12,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from benchmarks.driving import track_named
+from benchmarks.racing import RACE
 from benchmarks.random_cars import Build, OwnCar, random_build
 from coat_mpc_ros.car.state import CarState
 from coat_mpc_ros.runs import simulate
@@ -94,10 +95,12 @@ def stop_once(build: Build, settings: Settings, cause: str, after: float, seed: 
 
 
 def tuned(number: int) -> Settings | None:
-    """The best.yaml of a random car: its learned model, and its fastest safe weights."""
+    """The best.yaml of a random car: its learned model, and its fastest safe way to race."""
     with TemporaryDirectory() as out:
         car = OwnCar(random_build(number), track_named("demo"), number)
-        summary = simulate(car, out=out, report=False, random_seed=number, use_twin=False)
+        summary = simulate(
+            car, RACE, out=out, report=False, random_seed=number, **car.build.measured
+        )
         return load_settings([f"{out}/best.yaml"]) if summary["best"] else None
 
 
@@ -152,7 +155,9 @@ def _best_lap(number: int, kind: type[OwnCar], zeros: bool) -> tuple[float | Non
     car = kind(random_build(number), track_named("demo"), number)
     car.zeros = zeros
     with TemporaryDirectory() as out:
-        summary = simulate(car, "car", out=out, report=False, random_seed=number, use_twin=False)
+        summary = simulate(
+            car, RACE, out=out, report=False, random_seed=number, **car.build.measured
+        )
     return summary["best_lap_time"], summary["departures"] == car.departures
 
 

@@ -187,17 +187,21 @@ def read_in_force(message: Any) -> InForce:
 
 
 def model_fields(model: CarModel, time: float) -> Fields:
+    cap = {"max_acceleration": model.max_acceleration} if model.max_acceleration else {}
+    named = model.figures | cap
     return {
         "header": _header(time),
-        "names": list(model.figures),
-        "values": list(model.figures.values()),
+        "names": list(named),
+        "values": list(named.values()),
         "speed_limit": model.speed_limit,
         "learn_grip": model.learn_grip,
     }
 
 
 def read_model(message: Any) -> CarModel:
-    return CarModel(_named(message.names, message.values), message.speed_limit, message.learn_grip)
+    figures = _named(message.names, message.values)
+    cap = figures.pop("max_acceleration", 0.0)
+    return CarModel(figures, message.speed_limit, message.learn_grip, cap)
 
 
 def drive_log_fields(log: DriveLog, time: float) -> Fields:

@@ -85,6 +85,10 @@ def drag(car: CarSettings, speed: Expression) -> Expression:
     return car.car_cd0 + car.car_cd1 * speed + car.car_cd2 * speed**2
 
 
+def motor_force(car: CarSettings, speed: Expression, torque: Expression) -> Expression:
+    return (car.car_cm1 - car.car_cm2 * speed) * torque
+
+
 def slip_angles(
     car: CarSettings, state: Expression, steer: Expression, step: float
 ) -> tuple[Expression, Expression]:
@@ -127,9 +131,7 @@ def derivative(
     _, _, yaw, vx, vy, yaw_rate = ca.vertsplit(state)
     front, rear = tyre_forces(car, state, steer, step)
     front, rear = grip.front * front, grip.rear * rear
-    drive = (car.car_cm1 - car.car_cm2 * vx) * torque - drag(car, vx) * ca.tanh(
-        vx / _FRICTION_ONSET
-    )
+    drive = motor_force(car, vx, torque) - drag(car, vx) * ca.tanh(vx / _FRICTION_ONSET)
     return ca.vertcat(
         vx * ca.cos(yaw) - vy * ca.sin(yaw),
         vx * ca.sin(yaw) + vy * ca.cos(yaw),

@@ -1,13 +1,22 @@
-"""Check a track, describe it, and draw it."""
+"""Check a track, describe it, draw it, and export its race line."""
 
 import argparse
 import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from coat_mpc_ros.cli import options
 from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.files.atomic import write_whole
+from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.loading import how_read, load_track
+
+if TYPE_CHECKING:
+    from coat_mpc_ros.track.lines import Line
 
 _DIRECTIONS = {"ccw": "anticlockwise", "cw": "clockwise", "crossing": "crosses itself"}
 
@@ -18,6 +27,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--draw", type=Path, metavar="FILE", help="draw it to a .png, .svg or .pdf file"
     )
+    parser.add_argument(
+        "--race-line",
+        type=Path,
+        metavar="FILE",
+        help="write its race line as CSV, with speeds for the car of --config",
+    )
     options.add_settings(parser)
 
 
@@ -25,6 +40,8 @@ def run(arguments: argparse.Namespace) -> None:
     settings = options.settings_from(arguments)
     if arguments.draw and arguments.draw.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"Cannot draw to {arguments.draw}. End its name in .png, .svg or .pdf.")
+    if arguments.race_line and arguments.race_line.resolve() == Path(settings.track).resolve():
+        raise InputError(f"{arguments.race_line} is the track itself. Name another file.")
     track = load_track(settings)
 
     from coat_mpc_ros.track.description import describe
@@ -43,12 +60,38 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"Tightest turn  {found.min_radius:.2f} m radius")
         print(f"Direction      {_DIRECTIONS[found.direction]}")
     options.warn([*how_read(track), *found.warnings])
+    line = None
+    if arguments.race_line or (arguments.draw and settings.race_line):
+        from coat_mpc_ros.track.race_line import race_line
+
+        line = race_line(track, settings.car_width, settings.border_margin)
+    if line and arguments.race_line:
+        _export(line, settings, arguments.race_line)
     if arguments.draw:
         from coat_mpc_ros.report.track_map import draw_track
 
-        try:
-            draw_track(track).savefig(arguments.draw)
-        except OSError as error:
-            raise InputError(
-                f"Cannot write {arguments.draw}: {error.strerror}. Check the path."
-            ) from None
+        with _writing(arguments.draw):
+            draw_track(track, line).savefig(arguments.draw)
+
+
+def _export(line: "Line", settings: Settings, path: Path) -> None:
+    from coat_mpc_ros.control.speeds import acceleration_limit, speed_profile
+    from coat_mpc_ros.track.export import race_line_csv
+
+    speeds = speed_profile(line, settings)
+    with _writing(path):
+        write_whole(path, race_line_csv(line, speeds))
+    print(
+        f"Wrote {path}: {line.length:.2f} m at {speeds.min():.2f} to {speeds.max():.2f} m/s, for a "
+        f"{settings.car_width:g} m wide car that does not brake and turns at up to "
+        f"{acceleration_limit(settings):.1f} m/s². Give your own car with --config.",
+        file=sys.stderr,
+    )
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Check the path.") from None

@@ -18,7 +18,7 @@ import threading
 from pathlib import Path
 
 from coat_mpc_ros.car import dynamics
-from coat_mpc_ros.control import acados_versions, problem
+from coat_mpc_ros.control import acados_versions, problem, speeds
 from coat_mpc_ros.control.acados_versions import Acados, generate_code
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.waiting import PATIENCE, Wait
@@ -26,8 +26,11 @@ from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.catalogue import DriveSettings
 
 _GLUE = Path(__file__).with_name("horizon.c")
-_SOURCES = (_GLUE, __file__, problem.__file__, dynamics.__file__, acados_versions.__file__)
-_COMPILED_IN = ("rate", "horizon", "max_speed", "max_yaw_rate", "max_torque", "max_steer")
+_SOURCES = (_GLUE, __file__, *(m.__file__ for m in (problem, speeds, dynamics, acados_versions)))
+_COMPILED_IN = (
+    *("rate", "horizon", "max_speed", "max_yaw_rate"),
+    *("max_torque", "max_steer", "max_torque_rate", "max_steer_rate"),
+)
 
 
 def solver_library(settings: DriveSettings) -> Path:
@@ -69,7 +72,7 @@ def _key(values: dict[str, float]) -> str:
     acados = Acados.find().library
     digest = hashlib.sha256(json.dumps([values, platform.machine(), str(acados)]).encode())
     for file in (*_SOURCES, acados):
-        digest.update(Path(file).read_bytes())
+        digest.update(Path(str(file)).read_bytes())
     return digest.hexdigest()[:20]
 
 

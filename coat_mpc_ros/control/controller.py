@@ -14,7 +14,7 @@ from coat_mpc_ros.control.move_off import MoveOffCheck
 from coat_mpc_ros.control.mpcc import Mpcc
 from coat_mpc_ros.control.prediction import DeadReckoning
 from coat_mpc_ros.control.step_times import StepTimes
-from coat_mpc_ros.control.stopping import ControlledStop
+from coat_mpc_ros.control.stopping import ControlledStop, stop_line
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.choice import TUNER_TIMEOUT as TUNER_TIMEOUT
 from coat_mpc_ros.laps.choice import Choice
@@ -28,8 +28,8 @@ from coat_mpc_ros.laps.records import (
     Request,
     Step,
 )
-from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
-from coat_mpc_ros.settings.catalogue import MODEL_NAMES, WeightSettings
+from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.settings.catalogue import MODEL_NAMES, TUNABLE_NAMES, TunableSettings
 from coat_mpc_ros.track.geometry import Track
 from coat_mpc_ros.track.progress import LONGEST_GAP
 
@@ -47,8 +47,9 @@ class Controller:
         self.twist_check = self.guard.twist_check
         self.answered = 0.0  # The stamp that the last command is for, by the model if need be.
         self._track = track
+        self._stop_line = stop_line(track, settings)
         self._period = 1 / settings.rate
-        self._own_weights: dict[str, float] = WeightSettings.values_in(settings)
+        self._own_weights: dict[str, float] = TunableSettings.values_in(settings)
         self._choice = Choice(Request(self._own_weights))
         self._held_back_until = self._due = self._sent_at = -math.inf
         self._since = self._steer = self._progress = 0.0
@@ -78,11 +79,10 @@ class Controller:
     def request(self, request: Request, now: float) -> None:
         """Take weights from a tuner. Bad ones raise InputError, and nothing changes."""
         for weights in (request.weights, request.fallback):
-            if unknown := set(weights) - set(WEIGHT_NAMES):
-                raise InputError(
-                    f"The controller has no weight {min(unknown)!r}. Use {', '.join(WEIGHT_NAMES)}."
-                )
-            WeightSettings().changed(weights)
+            if unknown := set(weights) - set(TUNABLE_NAMES):
+                known = ", ".join(TUNABLE_NAMES)
+                raise InputError(f"The controller has no weight {min(unknown)!r}. Use {known}.")
+            TunableSettings().changed(weights)
         self.hear_tuner(now)
         if request.purpose is Purpose.STOP:
             self.guard.disable()
@@ -96,8 +96,11 @@ class Controller:
         if not model.speed_limit >= 0:
             raise InputError(f"Ignored a speed limit of {model.speed_limit}. Send m/s, or 0.")
         own = self.settings
+        cap = own.changed({"max_acceleration": model.max_acceleration}).max_acceleration
         self.mpcc.set_model(own.changed({**model.figures, "learn_grip": model.learn_grip}))
         self.mpcc.speed_limit = min(model.speed_limit or math.inf, own.max_speed)
+        caps = filter(None, (cap, own.max_acceleration))
+        self.mpcc.set_limits({"max_acceleration": min(caps, default=0.0)})
         self._log = (self._log or []) if model.speed_limit else None
         self.guard.awaits_model = False
 
@@ -191,7 +194,9 @@ class Controller:
         if not self.stopping:
             return self.stop_command
         state = self._reckoning.estimate(now)
-        stop = self._stop or ControlledStop(self.mpcc.predictor, self._track, state, self._progress)
+        stop = self._stop or ControlledStop(
+            self.mpcc.predictor, self._track, state, self._progress, self._stop_line
+        )
         self._move_off, self._stop, self.answered = None, stop, state.time
         if self._distrusts_odometry or self.guard.halt is Halt.MOVED:  # It may be in a hand.
             stop.release_brake()

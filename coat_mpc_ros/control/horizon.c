@@ -22,7 +22,7 @@ static const double TRUSTED_MOVE = 0.1;
 typedef struct {
     double start[NX];
     double upper_bounds[MPCC_NBX]; /* The first is that of the speed. */
-    double weights_grip_and_car[NP - TRACK_COLUMNS - 1];
+    double settings[NP - TRACK_COLUMNS - 1]; /* Weights, grip, its limit, and the car. */
     double states[N + 1][NX];
     double inputs[N][NU];
     double solve_seconds;
@@ -109,7 +109,7 @@ int horizon_step(Solver *solver, Shared *shared, double shift) {
 
     /* The solver counts progress from the car, so hour two is conditioned like the first lap. */
     double origin = shared->start[PROGRESS], foot = origin;
-    memcpy(p + TRACK_COLUMNS + 1, shared->weights_grip_and_car, sizeof shared->weights_grip_and_car);
+    memcpy(p + TRACK_COLUMNS + 1, shared->settings, sizeof shared->settings);
     for (int k = 0; k <= N; k++) {
         double *x = states[k];
         if (k == 0) memcpy(x, shared->start, sizeof shared->start);
@@ -155,10 +155,9 @@ int horizon_step(Solver *solver, Shared *shared, double shift) {
         return status;
     }
 
-    /* A first guess has no shift, and is not worth staying near. */
     double trusted = TRUSTED_MOVE * MAX_SPEED * HORIZON_SECONDS * fmax(shift, 1);
     double moved = farthest(new_states, states);
-    if (shift > 0 && moved > trusted) {
+    if (moved > trusted) {
         shorten(*new_states, *states, (N + 1) * NX, trusted / moved);
         shorten(*new_inputs, *inputs, N * NU, trusted / moved);
     }

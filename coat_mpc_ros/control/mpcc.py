@@ -7,7 +7,9 @@ import numpy as np
 
 from coat_mpc_ros.car.dynamics import FULL_GRIP, Grip, drag, wheel_angle
 from coat_mpc_ros.car.state import CarState, Command
+from coat_mpc_ros.control import fade
 from coat_mpc_ros.control.grip import GripEstimate
+from coat_mpc_ros.control.lane import lane_table
 from coat_mpc_ros.control.prediction import Predictor
 from coat_mpc_ros.control.problem import (
     BODY,
@@ -22,8 +24,14 @@ from coat_mpc_ros.control.problem import (
     Y,
 )
 from coat_mpc_ros.control.solver import Solver
+from coat_mpc_ros.control.speeds import full_grip
 from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
-from coat_mpc_ros.settings.catalogue import WeightSettings
+from coat_mpc_ros.settings.catalogue import (
+    CarSettings,
+    DriveSettings,
+    MarginSettings,
+    TunableSettings,
+)
 from coat_mpc_ros.track.geometry import Array, Track
 
 _START_SPEED = 0.5  # m/s. The first guess rolls, because a standing car's steering has no effect.
@@ -45,11 +53,24 @@ class Mpcc:
         self._grip_estimate = GripEstimate(settings)
         self._previous: CarState | None = None
         self._planned_at: float | None = None
-        self.set_weights(WeightSettings.values_in(settings))
+        self.limits = DriveSettings(**DriveSettings.values_in(settings))  # With the tuned margins.
+        self._grip_limits = np.zeros(2)  # 1 ÷ what grip_use allows, and 1 ÷ max_acceleration.
+        steps = round(fade.SECONDS * settings.rate)
+        self._fades = fade.Fade(self.solver.table, steps), fade.Fade(self._grip_limits, steps)
+        self._aim()
+        self.set_weights(TunableSettings.values_in(settings))
         self.reset()
 
     def set_weights(self, weights: Mapping[str, float]) -> None:
+        """`weights` has all six. It may have `grip_use` and `border_margin`, which fade in."""
         self.solver.weights[:] = [weights[name] for name in WEIGHT_NAMES]
+        self.set_limits({k: v for k, v in weights.items() if k in MarginSettings.declarations()})
+
+    def set_limits(self, values: Mapping[str, float]) -> None:
+        """Change settings on which the lane and the limit of acceleration depend."""
+        if any(getattr(self.limits, name) != value for name, value in values.items()):
+            self.limits = self.limits.changed(values)
+            self._aim()
 
     def set_model(self, settings: Settings) -> None:
         """Go on with the `car_*` figures, `delay` and `learn_grip` of `settings`."""
@@ -57,6 +78,7 @@ class Mpcc:
             self._settings = settings
             self.predictor.set_model(settings)
             self.solver.set_car(settings)
+            self.set_limits(CarSettings.values_in(settings))
             self._grip_estimate.start_over(settings)
             self._previous = None
             self._use_grip()
@@ -86,6 +108,7 @@ class Mpcc:
             self._learn_grip(self.predictor.at_centre_of_mass(state))
         state = self.predictor.carry(state, state.time + lateness)
         self._approach_speed_limit(state.vx)
+        self._approach_limits()
         body = self.predictor.after_delay(state)
         progress, _ = self._track.project(body[X], body[Y], progress)
         stage = 1
@@ -139,6 +162,18 @@ class Mpcc:
         settings, solver = self._settings, self.solver
         slowing = _SLOWING * drag(settings, speed) / settings.car_mass / settings.rate
         solver.speed_limit = max(self.speed_limit, min(solver.speed_limit, speed) - slowing)
+
+    def _aim(self) -> None:
+        limits, (table, grip) = self.limits, self._fades
+        table.towards(lane_table(self._track, limits))
+        allowed = limits.grip_use * full_grip(limits), limits.max_acceleration
+        grip.towards(np.array([1 / limit if limit else 0.0 for limit in allowed]))
+
+    def _approach_limits(self) -> None:
+        for each in self._fades:
+            each.finish() if self._planned_at is None else each.step()
+        by_use, by_cap = self._grip_limits.tolist()
+        self.solver.per_acceleration[0] = max(by_use / min(self.grip), by_cap)
 
     def _learn_grip(self, state: CarState) -> None:
         if previous := self._previous:

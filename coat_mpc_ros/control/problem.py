@@ -2,8 +2,8 @@
 
 State      x, y, yaw, vx, vy, yaw rate, torque, steer, progress s, the servo's angle still to go
 Input      the rates of torque, of the angle that the wheels are sent to, and of progress
-Parameter  per stage: the track table's row and s nearest the previous plan, weights, grip, and
-           the car's figures
+Parameter  per stage: the track table's row and s nearest the previous plan, weights, grip,
+           1 ÷ the limit of acceleration, and the car's figures
 
 The car holds each command for a whole period, and the discrete dynamics do the same.
 """
@@ -17,11 +17,14 @@ import numpy as np
 from coat_mpc_ros.car.dynamics import (
     FULL_GRIP,
     Grip,
+    drag,
     integrate,
+    motor_force,
     slip_angles,
     symbolic_car,
     wheel_angle,
 )
+from coat_mpc_ros.control.speeds import COMBINED
 from coat_mpc_ros.settings import WEIGHT_NAMES
 from coat_mpc_ros.settings.catalogue import CAR_NAMES, DriveSettings
 
@@ -31,21 +34,20 @@ X, Y, YAW, VX, VY, YAW_RATE, TORQUE, STEER, PROGRESS, SERVO = range(STATES)
 TORQUE_RATE, WHEEL_RATE, PROGRESS_RATE = range(INPUTS)
 POSE, BODY = slice(X, VX), slice(X, TORQUE)
 BOUNDED = (VX, YAW_RATE, TORQUE, STEER)
-# x, y, cos and sin of the heading, curvature, the lane's middle and half-width, the margin
-# between lane and border, speed limit
-TRACK_COLUMNS = 9
-PARAMETERS = TRACK_COLUMNS + 1 + len(WEIGHT_NAMES) + len(FULL_GRIP) + len(CAR_NAMES)
+# Of the centre line: x, y, cos and sin of the heading, curvature. Of the lane: middle, half-width,
+# margin to the border. Of the line to follow: offset, cos and sin of the heading, and how far to
+# its left a plan should end. Last, the speed limit at a plan's end.
+TRACK_COLUMNS = 13
+PARAMETERS = TRACK_COLUMNS + 1 + len(WEIGHT_NAMES) + len(FULL_GRIP) + 1 + len(CAR_NAMES)
 
-_MAX_TORQUE_RATE = 0.5  # 1/s. Faster inputs let the plan lean on details the model does not have.
-_MAX_WHEEL_RATE = 2.0  # rad/s
 _PROGRESS_SPEED_MARGIN = 1.8  # Cutting a corner makes progress faster than the car moves.
 # Shares of the slip angle at which a tyre's force peaks. Near the peak the linearised force has
 # no slope, the iterations diverge, and the car spins. The rear must hold on longer than the front.
 _FRONT_SLIP, _REAR_SLIP = 0.82, 0.7
 _LARGEST_PEAK_SLIP = 0.5  # rad, for tyre curves without a peak.
-# A plan must end pointing along the track, and is drawn to the middle of the lane there. A free end
-# runs straight on at the next turn. The plan then bends too late, or the wrong way, and stays so.
-_END_HEADING = 0.35  # Sine of the angle to the centre line.
+# A plan must end pointing along its line, and is drawn to the race line or the lane's middle there.
+# A free end runs straight on at the next turn. The plan then bends too late, or the wrong way.
+_END_HEADING = 0.35  # Sine of the angle to the line.
 _END_CENTRING = 30.0  # Cost of ending at the lane's edge.
 _LONGEST_STEP = 0.017  # s per RK4 step.
 # Costs of exceeding a soft limit, as (linear, quadratic).
@@ -53,6 +55,7 @@ _STATE_PENALTY = (100.0, 100.0)
 _LANE_PENALTY = (13.0, 13.0)  # Per margin, so that wide and narrow tracks are guarded alike.
 _FAR = 25.0  # Margins. Each edge of the lane is one-sided, and acados wants a second bound.
 _SLIP_PENALTY = (20.0, 20.0)
+_ACCELERATION_PENALTY = (10.0, 20.0)
 _HEADING_PENALTY = (50.0, 7.0)
 
 
@@ -62,9 +65,10 @@ def formulate(ocp: Any, settings: DriveSettings) -> None:
     x, u = ca.SX.sym("x", STATES), ca.SX.sym("u", INPUTS)
     p = ca.SX.sym("p", PARAMETERS)
     car, given = symbolic_car(p[-len(CAR_NAMES) :]), ca.vertsplit(p[: -len(CAR_NAMES)])
-    ref_x, ref_y, cos, sin, _, middle, half, margin, speed_limit, ref_s, *rest = given
-    q_contour, q_lag, r_torque, r_steer, r_progress, q_progress = rest[:-2]
-    grip = Grip(*rest[-2:])
+    ref_x, ref_y, cos, sin, _, middle, half, margin, *rest = given
+    line, line_cos, line_sin, end, speed_limit, ref_s, *rest = rest
+    q_contour, q_lag, r_torque, r_steer, r_progress, q_progress, *rest = rest
+    grip, per_acceleration = Grip(*rest[:-1]), rest[-1]
 
     model = ocp.model
     model.name, model.x, model.u, model.p = NAME, x, u, p
@@ -80,7 +84,7 @@ def formulate(ocp: Any, settings: DriveSettings) -> None:
     servo = wheel_angle(car, steer) - wheels
     model.disc_dyn_expr = ca.cse(ca.vertcat(body, torque, steer, progress, servo))
 
-    contour = cos * (x[Y] - ref_y) - sin * (x[X] - ref_x)
+    contour = line_cos * (x[Y] - ref_y - line * cos) - line_sin * (x[X] - ref_x + line * sin)
     lag = cos * (x[X] - ref_x) + sin * (x[Y] - ref_y) - (x[PROGRESS] - ref_s)
     tracking = q_contour * contour**2 + q_lag * lag**2 - q_progress * x[PROGRESS]
     # Progress is charged at the car's own speed. A charge on the rate of s would tax cut corners,
@@ -88,17 +92,18 @@ def formulate(ocp: Any, settings: DriveSettings) -> None:
     effort = r_torque * u[TORQUE_RATE] ** 2 + r_steer * u[WHEEL_RATE] ** 2 + r_progress * x[VX] ** 2
     ocp.cost.cost_type = ocp.cost.cost_type_e = "EXTERNAL"
     model.cost_expr_ext_cost = tracking + effort
-    offset = contour - middle
-    model.cost_expr_ext_cost_e = period * (tracking + _END_CENTRING * (offset / half) ** 2)
+    model.cost_expr_ext_cost_e = period * (tracking + _END_CENTRING * ((contour - end) / half) ** 2)
 
     front, rear = slip_angles(car, x, wheels_now, step)
+    offset = cos * (x[Y] - ref_y) - sin * (x[X] - ref_x) - middle
     lane = (ca.vertcat(offset, -offset) - half) / margin
     model.con_h_expr = ca.vertcat(
         lane,
         front / (_FRONT_SLIP * _peak_slip(car.car_bf, car.car_cf)),
         rear / (_REAR_SLIP * _peak_slip(car.car_br, car.car_cr)),
+        per_acceleration * _accelerations(car, x),
     )
-    across = ca.sin(x[YAW]) * cos - ca.cos(x[YAW]) * sin
+    across = ca.sin(x[YAW]) * line_cos - ca.cos(x[YAW]) * line_sin
     speed_limit *= ca.sqrt(ca.fmin(*grip))
     model.con_h_expr_e = ca.vertcat(lane, x[VX] / speed_limit, across / _END_HEADING)
     ocp.parameter_values = np.ones(PARAMETERS)
@@ -111,6 +116,13 @@ def upper_bounds(settings: DriveSettings) -> list[float]:
     return [settings.max_speed, settings.max_yaw_rate, settings.max_torque, settings.max_steer]
 
 
+def _accelerations(car: Any, x: Any) -> Any:
+    """The three that are limited: sideways, and that combined with speeding up or slowing down."""
+    sideways = x[VX] * x[YAW_RATE]
+    forward = (motor_force(car, x[VX], x[TORQUE]) - drag(car, x[VX])) / car.car_mass
+    return ca.vertcat(sideways, (forward + sideways) / COMBINED, (forward - sideways) / COMBINED)
+
+
 def _peak_slip(stiffness: Any, shape: Any) -> Any:
     peak = ca.tan(math.pi / 2 / ca.fmax(shape, 1)) / stiffness
     return ca.fmin(peak, _LARGEST_PEAK_SLIP)
@@ -121,21 +133,21 @@ def _set_limits(ocp: Any, settings: DriveSettings) -> None:
     limits, cost = ocp.constraints, ocp.cost
     limits.x0 = np.zeros(STATES)
     limits.idxbu = np.arange(INPUTS)
-    limits.lbu = np.array([-_MAX_TORQUE_RATE, -_MAX_WHEEL_RATE, 0.0])
-    limits.ubu = np.array(
-        [_MAX_TORQUE_RATE, _MAX_WHEEL_RATE, _PROGRESS_SPEED_MARGIN * settings.max_speed]
-    )
+    rates = np.array([settings.max_torque_rate, settings.max_steer_rate])
+    limits.lbu = np.append(-rates, 0.0)
+    limits.ubu = np.append(rates, _PROGRESS_SPEED_MARGIN * settings.max_speed)
 
     limits.idxbx, limits.idxsbx = np.array(BOUNDED), np.arange(2)
     limits.lbx = np.array([0.0, -settings.max_yaw_rate, 0.0, -settings.max_steer])
     limits.ubx = np.array(upper_bounds(settings))
-    lower, upper = np.array([-_FAR, -_FAR, -1, -1]), np.array([0.0, 0, 1, 1])
-    limits.lh, limits.uh, limits.idxsh = lower, upper, np.arange(4)
-    penalties = np.repeat([_STATE_PENALTY, _LANE_PENALTY, _SLIP_PENALTY], 2, axis=0)
+    lower, upper = np.repeat([[-_FAR, -1], [0, 1]], [2, 5], axis=1)
+    limits.lh, limits.uh, limits.idxsh = lower, upper, np.arange(len(lower))
+    kinds = [_STATE_PENALTY, _LANE_PENALTY, _SLIP_PENALTY, _ACCELERATION_PENALTY]
+    penalties = np.repeat(kinds, [2, 2, 2, 3], axis=0)
     cost.zl, cost.Zl = cost.zu, cost.Zu = penalties.T
 
     limits.idxbx_e, limits.lbx_e, limits.ubx_e = limits.idxbx[2:], limits.lbx[2:], limits.ubx[2:]
-    limits.lh_e, limits.uh_e, limits.idxsh_e = lower, upper, np.arange(4)
+    limits.lh_e, limits.uh_e, limits.idxsh_e = lower[:4], upper[:4], np.arange(4)
     # acados multiplies stage costs by the period, and leaves the terminal cost alone.
     penalties = np.array([*[_LANE_PENALTY] * 2, _STATE_PENALTY, _HEADING_PENALTY]) / settings.rate
     cost.zl_e, cost.Zl_e = cost.zu_e, cost.Zu_e = penalties.T

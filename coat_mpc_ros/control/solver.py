@@ -15,7 +15,11 @@ from coat_mpc_ros.track.geometry import Track
 
 
 class Solver:
-    """Write `start`, `weights` and `grip`, and call `step`. The plan is `states` and `inputs`."""
+    """Write `start`, `weights` and `grip`, and call `step`. The plan is `states` and `inputs`.
+
+    `table` is the `lane_table`, and `per_acceleration` is 1 ÷ the limit of acceleration. They may
+    be written in place.
+    """
 
     def __init__(self, settings: DriveSettings, track: Track) -> None:
         library = ctypes.CDLL(str(solver_library(settings)))
@@ -26,18 +30,16 @@ class Solver:
         library.horizon_close.argtypes = [pointer]
 
         stages = settings.horizon
-        sizes = [STATES, len(BOUNDED), len(WEIGHT_NAMES), len(FULL_GRIP), len(CAR_NAMES)]
+        sizes = [STATES, len(BOUNDED), len(WEIGHT_NAMES), len(FULL_GRIP), 1, len(CAR_NAMES)]
         sizes += [(stages + 1) * STATES, stages * INPUTS, 1]
         shared = np.zeros(sum(sizes))  # Laid out as Shared in horizon.c.
         *given, states, inputs, self._seconds = np.split(shared, np.cumsum(sizes[:-1]))
-        self.start, self._upper, self.weights, self.grip, self._car = given
+        self.start, self._upper, self.weights, self.grip, self.per_acceleration, self._car = given
         self._upper[:], self.grip[:] = upper_bounds(settings), FULL_GRIP
         self._car[:] = figures(settings)
         self.states, self.inputs = states.reshape(-1, STATES), inputs.reshape(-1, INPUTS)
-        self._track, self._table = track, lane_table(track, settings)
-        self._handle = library.horizon_open(
-            self._table.ctypes.data, len(self._table), track.spacing
-        )
+        self.table = lane_table(track, settings)
+        self._handle = library.horizon_open(self.table.ctypes.data, len(self.table), track.spacing)
         if not self._handle:
             raise RuntimeError("acados could not create the solver")
         weakref.finalize(self, library.horizon_close, self._handle)
@@ -46,7 +48,6 @@ class Solver:
     def set_car(self, settings: DriveSettings) -> None:
         """Plan with the `car_*` figures of `settings` from now on."""
         self._car[:] = figures(settings)
-        self._table[:] = lane_table(self._track, settings)
 
     @property
     def speed_limit(self) -> float:

@@ -111,11 +111,15 @@ class Departure:
 
 @dataclass(frozen=True)
 class CarModel:
-    """What the controller should plan with. A `speed_limit` above 0 also asks for its log."""
+    """What the controller should plan with. A `speed_limit` above 0 also asks for its log.
+
+    A `max_acceleration` above 0 holds where it is below the controller's own.
+    """
 
     figures: dict[str, float]
     speed_limit: float = 0.0
     learn_grip: bool = False
+    max_acceleration: float = 0.0
 
 
 class Step(NamedTuple):

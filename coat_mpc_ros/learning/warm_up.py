@@ -1,11 +1,16 @@
-"""The warm-up's rules: drive a stage under a speed limit, fit the model, and raise the limit."""
+"""The warm-up's rules: drive a stage within limits, fit the model, and raise the limits.
+
+A fit cannot know a peak of grip that the car has not reached. So the limit of sideways acceleration
+rises in small steps, and only while the car uses it.
+"""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coat_mpc_ros.learning.fit import WINDOWS, fit
+from coat_mpc_ros.learning.fit import WINDOWS, fit, grip_used
 from coat_mpc_ros.learning.log import SLOWEST, WINDOW_SPACING, Log
 from coat_mpc_ros.learning.prediction import GOOD_ERROR, Model, prediction_error, relative_error
 from coat_mpc_ros.learning.prior import to_scale
@@ -14,6 +19,8 @@ from coat_mpc_ros.track.geometry import Track
 _FIRST_ACCELERATION = 3.0  # m/s² in the tightest turn. Any tyre on any floor holds that.
 _START_SPEEDS = (0.8, 2.0)  # m/s: the least, and the most.
 _SPEED_STEP, _MATCHING_STEP = 1.3, 2.0  # The second is for a model that has needed no fit.
+_ACCELERATION_STEP = 1.2
+_BEYOND_SHOWN = 1.35  # One step, and what a turn's peak has over the mean that `grip_used` gives.
 MATCHING_ERROR = 0.05  # Of the distance driven in a second. Noise alone gives 0.01 to 0.04.
 _STAGE_SECONDS, _MATCHING_SECONDS = 3.0, 2.5  # The least that a stage drives.
 _STAGE_TURNING = 2.0  # The least that it turns by, in rad.
@@ -25,13 +32,17 @@ MOST_SETBACKS = 3
 
 @dataclass(frozen=True)
 class Stage:
-    """`fitted` is false while the model is still the one that the warm-up began with."""
+    """`fitted` is false while the model is still the one that the warm-up began with.
+
+    `acceleration` is the most that the plan may use sideways, in m/s².
+    """
 
     number: int
     speed_limit: float
     model: Model
     fitted: bool = False
     setbacks: int = 0
+    acceleration: float = _FIRST_ACCELERATION
 
 
 @dataclass(frozen=True)
@@ -49,9 +60,19 @@ class Review:
 
 
 class WarmUp:
-    def __init__(self, given: Model, track: Track, max_speed: float, most_use: float) -> None:
-        """`most_use` is the track use up to which the car counts as keeping its line."""
-        self._given, self._track = to_scale(given), track
+    def __init__(
+        self,
+        given: Model,
+        track: Track,
+        max_speed: float,
+        most_use: float,
+        needed: Callable[[Model], float] = lambda _: math.inf,
+    ) -> None:
+        """`most_use` is the track use up to which the car counts as keeping its line.
+
+        `needed` gives the acceleration that trials may plan with on a model.
+        """
+        self._given, self._track, self._needed = to_scale(given), track, needed
         self._max_speed, self._most_use = max_speed, most_use
         turn_speed = math.sqrt(_FIRST_ACCELERATION / np.abs(track.curvature).max())
         self._first_limit = min(float(np.clip(turn_speed, *_START_SPEEDS)), max_speed)
@@ -71,14 +92,14 @@ class WarmUp:
         seconds = WINDOWS[-1] + WINDOW_SPACING * len(starts)
         turned = WINDOW_SPACING * np.abs(driven.states[starts, 5]).sum()
         laps = distance / self._track.length
-        if stage.fitted and stage.speed_limit >= self._max_speed and laps < _LAST_STAGE:
+        if stage.fitted and self._may_be_last(stage) and laps < _LAST_STAGE:
             return False
         least = _STAGE_SECONDS if stage.fitted or stage.number == 1 else _MATCHING_SECONDS
         return (seconds >= least and turned >= _STAGE_TURNING) or laps > _LONGEST_STAGE
 
     def matches(self, stage: Stage, driven: Log) -> bool:
         """Whether the first model predicts so well that the next stage needs no fit."""
-        if stage.fitted or stage.speed_limit >= self._max_speed:
+        if stage.fitted or self._may_be_last(stage):
             return False
         return relative_error(stage.model, driven) <= MATCHING_ERROR
 
@@ -100,11 +121,17 @@ class WarmUp:
             setback = "no model predicts the car"
             setback += f" (the fit misses by {left:.0%} of the distance)" if left < math.inf else ""
             return self._set_back(stage, Review(following, error), setback)
+        step = _ACCELERATION_STEP * stage.acceleration
+        raised = min(step, max(_BEYOND_SHOWN * grip_used(driven), stage.acceleration))
+        following = replace(following, acceleration=raised)
+        unused = raised < math.sqrt(_ACCELERATION_STEP) * stage.acceleration
+        ready = unused or raised >= self._needed(following.model)
         if stage.speed_limit >= self._max_speed:  # A first fit has yet to be driven on.
-            return Review(following, error, done=following.fitted == stage.fitted, misses=left)
+            done = ready and following.fitted == stage.fitted
+            return Review(following, error, done=done, misses=left)
         limit = (_SPEED_STEP if following.fitted else _MATCHING_STEP) * stage.speed_limit
         if _SPEED_STEP**2 * driven.speed.max() < stage.speed_limit and stage.fitted:
-            limit = self._max_speed  # The track holds the car back, and no limit does.
+            limit = self._max_speed  # The turns hold the car back, and not this limit.
         return Review(replace(following, speed_limit=min(limit, self._max_speed)), error)
 
     def strayed(self, stage: Stage, review: Review, track_use: float) -> Review | None:
@@ -113,7 +140,16 @@ class WarmUp:
             return None
         return self._set_back(stage, review, f"the car strays to a track use of {track_use:.2f}")
 
+    def _may_be_last(self, stage: Stage) -> bool:
+        near = _ACCELERATION_STEP * stage.acceleration >= self._needed(stage.model)
+        return near and stage.speed_limit >= self._max_speed
+
     def _set_back(self, stage: Stage, review: Review, cause: str) -> Review:
         limit = max(stage.speed_limit / _SPEED_STEP, self._first_limit)
-        following = replace(review.next, speed_limit=limit, setbacks=stage.setbacks + 1)
+        following = replace(
+            review.next,
+            speed_limit=limit,
+            acceleration=max(stage.acceleration / _ACCELERATION_STEP, _FIRST_ACCELERATION),
+            setbacks=stage.setbacks + 1,
+        )
         return Review(following, review.error, cause)

@@ -29,7 +29,9 @@ from launch import LaunchDescription
 _SHOWN_SETTINGS = ("track", "out", "method", "tau_scale", "epsilon", "prior", "use_sim_time")
 _COMMON = {
     "namespace": Declaration("", "The car's namespace, such as car_1."),
-    "config": Declaration("", "A ROS parameter file. The other arguments win over it."),
+    "config": Declaration(
+        "", "ROS parameter files, as in car,race. Later ones, and arguments, win."
+    ),
 }
 _DRIVING = {
     "tune": Declaration(True, "false drives on the weights in config, such as a best.yaml."),
@@ -99,7 +101,7 @@ def _describe(
         pushed = (pair for pair in given.get("global_params", []) if isinstance(pair, tuple))
         inherited = defaults | {name: value for name, value in pushed if name in known}
         overrides = {name: value for name, value in given.items() if name in known}
-        files = [options["config"]] if options["config"] else []
+        files = _files(options["config"])
         # A launch file that includes this one brings arguments of its own, so these only warn.
         strangers = sorted(given.keys() - own.keys() - known.keys() - {*_OWNED_BY_LAUNCH})
         warnings = [
@@ -112,6 +114,13 @@ def _describe(
         for n, d in shown.items()
     ]
     return LaunchDescription([*arguments, OpaqueFunction(function=build)])
+
+
+def _files(config: str) -> list[str]:
+    """Commas part the files, unless they are in the name of one."""
+    if Path(config).expanduser().is_file():
+        return [config]
+    return [name.strip() for name in config.split(",") if name.strip()]
 
 
 def _nodes(plan: Plan, remappings: list[tuple[str, str]]) -> list[Any]:

@@ -12,10 +12,11 @@ from coat_mpc_ros.laps.records import Halt
 from coat_mpc_ros.messages import Fields, pose_fields, stamp_fields
 from coat_mpc_ros.msg import ControllerStatus
 from coat_mpc_ros.nodes.base import STATUS_PERIOD, SettingsNode, best_effort, fill, latched
-from coat_mpc_ros.track.geometry import Track
+from coat_mpc_ros.track.geometry import Array, Track
+from coat_mpc_ros.track.race_line import race_line
 
 _PATH_PERIOD = 0.1  # s
-_MARKER_POINTS = 1000
+_MARKER_POINTS, _RACE_LINE_POINTS = 1000, 300  # The race line is drawn anew in mid-drive.
 
 
 class Views:
@@ -25,7 +26,9 @@ class Views:
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._path = node.create_publisher(Path, "planned_path", best_effort())
         self._markers = node.create_publisher(MarkerArray, "track_markers", latched())
-        self._markers.publish(self._track_markers(track))
+        self._track = track
+        self._outline = self._outline_markers(track)
+        self._publish_markers()
         self._path_due = self._status_due = 0.0
         self._said = ""
 
@@ -36,6 +39,9 @@ class Views:
         if time.monotonic() >= self._status_due:
             self._status_due = time.monotonic() + STATUS_PERIOD
             self._publish_status()
+            moved = node.settings.race_line and controller.mpcc.limits.border_margin != self._margin
+            if moved and self._markers.get_subscription_count():
+                self._publish_markers()
         if (
             not controller.guard.halt
             and node.now() >= self._path_due
@@ -91,20 +97,25 @@ class Views:
         )
         self._diagnostics.publish(fill(DiagnosticArray(status=[entry]), self._header()))
 
-    def _track_markers(self, track: Track) -> MarkerArray:
-        stride = max(1, len(track.points) // _MARKER_POINTS)
-        left, right = track.borders
-        markers = []
-        for name, line, opacity in (
-            ("left", left, 1.0),
-            ("right", right, 1.0),
-            ("centre", track.points, 0.3),
-        ):
-            points = [Point(x=x, y=y) for x, y in line[::stride].tolist()]
-            marker = Marker(ns=name, type=Marker.LINE_STRIP, points=[*points, points[0]])
-            look = {
-                "scale": {"x": track.min_width / 40},
-                "color": dict.fromkeys("rgb", 1.0) | {"a": opacity},
-            }
-            markers.append(fill(marker, self._header() | look))
-        return MarkerArray(markers=markers)
+    def _publish_markers(self) -> None:
+        limits, markers = self._controller.mpcc.limits, list(self._outline)
+        self._margin = limits.border_margin
+        if limits.race_line:
+            points = race_line(self._track, limits.car_width, self._margin).points
+            green = {"g": 0.8, "b": 0.4, "a": 1.0}
+            markers.append(self._marker("race_line", points, _RACE_LINE_POINTS, green))
+        self._markers.publish(MarkerArray(markers=markers))
+
+    def _outline_markers(self, track: Track) -> list[Marker]:
+        (left, right), white = track.borders, dict.fromkeys("rgb", 1.0)
+        lines = ("left", left, 1.0), ("right", right, 1.0), ("centre", track.points, 0.3)
+        return [
+            self._marker(name, line, _MARKER_POINTS, white | {"a": opacity})
+            for name, line, opacity in lines
+        ]
+
+    def _marker(self, name: str, line: Array, count: int, colour: dict[str, float]) -> Marker:
+        points = [Point(x=x, y=y) for x, y in line[:: max(1, len(line) // count)].tolist()]
+        marker = Marker(ns=name, type=Marker.LINE_STRIP, points=[*points, points[0]])
+        look = {"scale": {"x": self._track.min_width / 40}, "color": colour}
+        return fill(marker, self._header() | look)

@@ -37,7 +37,7 @@ def draw_model(tuner: OpenTuner, failed: list[bool]) -> Figure | None:
     if count > 1:
         pairs = [(min(i, count - 2), min(i + 1, count - 1)) for i in range(0, count, 2)]
     best = tuner.space.point(tuner.best)
-    beliefs = [tuner.belief(_slice(best, pair)) for pair in pairs]
+    beliefs = [tuner.belief(_slice(best, pair, tuner.space.extent)) for pair in pairs]
     marked = _marked_points(tuner, failed)
 
     # A fixed layout: it is faster, and the picture stands still while the slider moves.
@@ -67,8 +67,8 @@ def draw_model(tuner: OpenTuner, failed: list[bool]) -> Figure | None:
     return figure
 
 
-def _slice(through: Array, pair: tuple[int, ...]) -> Array:
-    steps = np.meshgrid(*[np.linspace(0, 1, _RESOLUTION)] * len(pair))
+def _slice(through: Array, pair: tuple[int, ...], extent: Array) -> Array:
+    steps = np.meshgrid(*[np.linspace(0, extent[index], _RESOLUTION) for index in pair])
     points = np.tile(through, (steps[0].size, 1))
     points[:, pair] = np.column_stack([step.ravel() for step in steps])
     return points
@@ -85,7 +85,9 @@ def _marked_points(tuner: OpenTuner, failed: list[bool]) -> dict[str, Array]:
     }
     size = len(tuner.space.names)
     return {
-        name: np.array([tuner.space.point(w) for w in found if w]).reshape(-1, size)
+        name: np.array([tuner.space.point(w) / tuner.space.extent for w in found if w]).reshape(
+            -1, size
+        )
         for name, found in weights.items()
     }
 
@@ -163,7 +165,9 @@ def _label(axes: Axes, tuner: OpenTuner, pair: tuple[int, ...]) -> None:
     for axis, index in zip((axes.xaxis, axes.yaxis), pair, strict=False):
         for values, minor in zip(ticks(space, index), (False, True), strict=True):
             labels = None if minor else [f"{value:g}" for value in values]
-            axis.set_ticks(space.points(values[:, None])[:, index], labels, minor=minor)
+            axis.set_ticks(
+                (space.points(values[:, None]) / space.extent)[:, index], labels, minor=minor
+            )
         axis.set_label_text(space.weights[index].name)
 
 

@@ -1,12 +1,15 @@
 """report.html: one self-contained page for a run folder."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.figure import Figure
 
+from coat_mpc_ros.control.speeds import full_grip
 from coat_mpc_ros.files.atomic import write_whole
 from coat_mpc_ros.report.model_map import draw_model
+from coat_mpc_ros.report.pace import draw_pace
 from coat_mpc_ros.report.playback import playback
 from coat_mpc_ros.report.progress import draw_progress
 from coat_mpc_ros.report.style import data_url, template
@@ -16,8 +19,16 @@ from coat_mpc_ros.runs.journal import read_events
 from coat_mpc_ros.runs.outputs import Trace, read_trace
 from coat_mpc_ros.runs.state import Record, RunState
 from coat_mpc_ros.track.geometry import Track
+from coat_mpc_ros.track.race_line import race_line
 
 _MOST_FRAMES = 80  # Above this the page would take tens of megabytes.
+
+
+class _Shown(NamedTuple):
+    title: str
+    trace: Trace
+    lap_time: float
+    weights: dict[str, float]
 
 
 class Report:
@@ -26,6 +37,7 @@ class Report:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._state: RunState | None = None
+        self._track: Track | None = None
         self._applied = 1
         self._frames: dict[str, dict[str, str]] = {}
 
@@ -43,9 +55,11 @@ class Report:
         unit = "trial" if by_trial else "lap"
         forecasts = {r.trial: f for r in state.own if (f := state.tuner.forecast(r.weights))}
         progress = records and draw_progress(records, best_time, unit, _limits(state), forecasts)
-        track = _track(state.start["track"])
+        track = self._track = self._track or _track(state.start["track"])
         shown = self._laps_to_show(state, laps[0] if fastest else None, fastest)
-        differ = len(shown) > 1 and shown[-2][1] != shown[-1][1]
+        differ = len(shown) > 1 and shown[-2].trace != shown[-1].trace
+        grip = full_grip(state.driven_on)
+        pace = draw_pace(track, {lap.title: lap.trace for lap in shown[-2:]}, grip)
         page = template("page.html.jinja").render(
             live=live,
             state=state,
@@ -59,8 +73,9 @@ class Report:
             progress=data_url(progress) if progress else "",
             forecasts=forecasts,
             frames=list(self._frames.values()),
-            lines=data_url(draw_laps(track, {title: t for title, t, _ in shown})) if shown else "",
-            playback=playback(track, shown[-2:]) if differ else None,
+            lines=data_url(_draw_lines(track, shown, state)) if shown else "",
+            pace=data_url(pace) if pace and not state.settings.tuned_parameters else "",
+            playback=playback(track, [lap[:3] for lap in shown[-2:]]) if differ else None,
         )
         path = self._folder / "report.html"
         write_whole(path, page)
@@ -93,8 +108,8 @@ class Report:
 
     def _laps_to_show(
         self, state: RunState, first: Record | None, fastest: Record | None
-    ) -> list[tuple[str, Trace, float]]:
-        """Title, trace and time of the seed and the best lap, or a replay's first and fastest."""
+    ) -> list[_Shown]:
+        """The seed and the best lap, or a replay's first and fastest."""
         chosen = [("First", "lap", first), ("Fastest", "lap", fastest)]
         own = [record for record in state.own if record.lap_time]
         for word, weights in (("Seed", state.seed), ("Best", state.best)):
@@ -104,8 +119,15 @@ class Report:
             trace = read_trace(self._folder, f"{unit}-{record.trial}") if record else []
             if record and record.lap_time and len(set(trace)) > 1:
                 title = f"{word}: {unit} {record.trial}, {record.lap_time:.3f} s"
-                shown.append((title, trace, record.lap_time))
+                shown.append(_Shown(title, trace, record.lap_time, record.weights))
         return shown
+
+
+def _draw_lines(track: Track, laps: list[_Shown], state: RunState) -> Figure:
+    settings = state.settings
+    margins = [lap.weights.get("border_margin", settings.border_margin) for lap in laps]
+    lines = [race_line(track, settings.car_width, m) for m in margins if settings.race_line]
+    return draw_laps(track, {lap.title: lap.trace for lap in laps}, lines)
 
 
 def _limits(state: RunState) -> dict[str, float]:
@@ -115,6 +137,5 @@ def _limits(state: RunState) -> dict[str, float]:
 
 def _track(journalled: dict[str, Any]) -> Track:
     outline = np.array(journalled["outline"])
-    return Track(
-        journalled["name"], outline[:, :2], outline[:, 2], outline[:, 3], journalled["length"]
-    )
+    sizes = journalled["length"], journalled.get("inset", 0.0)
+    return Track(journalled["name"], outline[:, :2], outline[:, 2], outline[:, 3], *sizes)

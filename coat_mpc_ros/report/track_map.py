@@ -1,6 +1,7 @@
 """The track from above, and laps on it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,15 +9,20 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from coat_mpc_ros.report.style import GREY, styled
+from coat_mpc_ros.report.style import GREEN, GREY, styled
 from coat_mpc_ros.runs.outputs import Trace
 from coat_mpc_ros.track.geometry import Track
+from coat_mpc_ros.track.lines import Line
 
 
-def _draw_outline(axes: Axes, track: Track) -> None:
+def _draw_outline(axes: Axes, track: Track, race_line: Line | None) -> None:
     left, right = track.borders
     for line, width, dashes in ((left, 1.2, "-"), (right, 1.2, "-"), (track.points, 0.5, ":")):
         axes.plot(*np.vstack([line, line[:1]]).T, color=GREY, linewidth=width, linestyle=dashes)
+    if race_line:
+        closed = np.vstack([race_line.points, race_line.points[:1]])
+        axes.plot(*closed.T, color=GREEN, linewidth=1.2, label="race line", zorder=3)
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
     axes.plot(*np.array([left[0], right[0]]).T, color="black", linewidth=2)
     tip = track.points[0] + track.tangents[0] * 0.12 * np.ptp(track.points, axis=0).max()
     axes.annotate(
@@ -26,23 +32,23 @@ def _draw_outline(axes: Axes, track: Track) -> None:
 
 
 @styled
-def draw_track(track: Track) -> Figure:
+def draw_track(track: Track, race_line: Line | None = None) -> Figure:
     figure = Figure(figsize=(7, 6), layout="constrained")
     axes = figure.subplots()
-    _draw_outline(axes, track)
+    _draw_outline(axes, track, race_line)
     axes.set_title(f"{track.name.rsplit('/', 1)[-1]}: {track.length:.2f} m")
     return figure
 
 
 @styled
-def draw_laps(track: Track, laps: Mapping[str, Trace]) -> Figure:
-    """One panel for each titled lap, coloured by speed on one scale."""
+def draw_laps(track: Track, laps: Mapping[str, Trace], race_lines: Sequence[Line] = ()) -> Figure:
+    """One panel for each titled lap, coloured by speed on one scale, with its race line."""
     figure = Figure(figsize=(10, 4.4), layout="constrained")
     panels = figure.subplots(1, len(laps), squeeze=False)[0]
     speeds = [speed for trace in laps.values() for _, _, speed in trace]
     scale = Normalize(min(speeds), max(speeds))
-    for axes, (title, trace) in zip(panels, laps.items(), strict=True):
-        _draw_outline(axes, track)
+    for axes, (title, trace), race_line in zip_longest(panels, laps.items(), race_lines):
+        _draw_outline(axes, track, race_line)
         rows = np.array(trace)
         segments = list(np.stack([rows[:-1, :2], rows[1:, :2]], axis=1))
         line = LineCollection(

@@ -68,14 +68,14 @@ class Books:
             self._say(f"Going on with {self.folder}: {wording.cost_text(self.state)} so far.")
             self.change_settings("resume", version=VERSION, settings=values)
         else:
-            outline = track.outline(_OUTLINE_POINTS)
+            shape = {"outline": track.outline(_OUTLINE_POINTS), "inset": track.inset}
             start = {
                 "event": "start",
                 "version": VERSION,
                 "source": source,
                 "run": uuid.uuid4().hex[:8],
                 "settings": values,
-                "track": {"name": track.name, "length": track.length, "outline": outline},
+                "track": {"name": track.name, "length": track.length, **shape},
                 "at": time.time(),
             }
             self._journal.append(start)

@@ -6,7 +6,7 @@ import itertools
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.runs.journal import FILE_NAME, Event
@@ -69,13 +69,13 @@ def difference(
             f"it was driven on another track ({start['track']['name']}, "
             f"{start['track']['length']:.2f} m), or in the other direction"
         )
-    then: dict[str, Any] = start["settings"]
-    now, before = Settings.values_in(settings), Settings().changed(then)
+    before = Settings().changed(start["settings"])
+    then, now = Settings.values_in(before), Settings.values_in(settings)
     if settings.tuned_parameters or before.tuned_parameters:
         theirs, ours = (_tuned_text(each, ranges=bool(also)) for each in (before, settings))
         if theirs != ours:
             return f"it tunes {theirs}, not {ours}"
-    for name in ("tuned_weights", *WEIGHT_NAMES, *also):
+    for name in ("tuned_weights", *WEIGHT_NAMES, *settings.tuned_weights, *also):
         if then[name] != now[name]:
             return f"its {name} is {then[name]}, not {now[name]}"
     return ""

@@ -11,7 +11,7 @@ from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.runs.migration import migrated
 
 FILE_NAME = "journal.jsonl"
-VERSION = 2
+VERSION = 3
 _LOCK_WAIT = 1.0  # s. A process that was just killed may not have let go yet.
 _LAP = "trial weights lap_time track_use"
 # Each kind of event, and the fields without which it cannot be read. docs/journal.md has the rest.

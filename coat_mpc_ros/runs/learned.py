@@ -13,10 +13,12 @@ class Learned:
 
     `fixed` is whether trials have to be driven on it as it is. `stage` is the event of the
     warm-up's current stage, and `stages` are the events of those that have ended.
+    `acceleration` is the most that the warm-up has made safe to plan with, or 0 if it is unknown.
     """
 
     model: dict[str, float] | None = None
     error: dict[str, float] | None = None
+    acceleration: float = 0.0
     warmed_up: bool = False
     fixed: bool = False
     stage: Event | None = None
@@ -31,7 +33,12 @@ class Learned:
         """The settings that the controller drives on."""
         if not (self.model and (settings.learn_car or self.warmed_up)):
             return settings
-        return settings.changed(self.model | ({"learn_grip": False} if self.warmed_up else {}))
+        if not self.warmed_up:
+            return settings.changed(self.model)
+        # A tuner of grip_use goes on where the warm-up ended, in steps that are as small.
+        shown = 0.0 if "grip_use" in settings.tuned_weights else self.acceleration
+        cap = min(filter(None, (shown, settings.max_acceleration)), default=0.0)
+        return settings.changed(self.model | {"learn_grip": False, "max_acceleration": cap})
 
     def apply(self, event: Event, settings: Settings) -> None:
         match event["event"]:
@@ -43,6 +50,7 @@ class Learned:
                 self.stages.append(event)
             case "model":
                 self.model, self.error, self.stage = event["car"], event["error"], None
+                self.acceleration = event.get("acceleration", 0.0)
                 self.warmed_up = self.fixed = True
                 self._has_trials = False
             case "stopped":

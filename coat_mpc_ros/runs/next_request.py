@@ -7,7 +7,14 @@ from coat_mpc_ros.runs import drift, trust
 from coat_mpc_ros.runs.state import FOR_TWIN, RunState
 
 FINAL = "-final"  # The end of the token of the check lap that closes a run.
-_WARM_UP_CONTOUR = 500.0  # The least q_contour in a warm-up, which keeps to the centre line.
+_WARM_UP_CONTOUR = 500.0  # The least q_contour in a warm-up, which keeps to its line.
+
+
+def warm_up_weights(state: RunState) -> dict[str, float]:
+    """A warm-up has its own limit of acceleration, and must show the grip that trials may use."""
+    settings = state.settings
+    weights = state.seed | {"q_contour": max(settings.q_contour, _WARM_UP_CONTOUR)}
+    return weights | ({"grip_use": settings.grip_use_range[1]} if "grip_use" in weights else {})
 
 
 def next_request(state: RunState, needs_model: bool, may_try: bool, awaits_twin: bool) -> Request:
@@ -16,8 +23,7 @@ def next_request(state: RunState, needs_model: bool, may_try: bool, awaits_twin:
     if state.stopped:
         return Request({}, number, Purpose.STOP)
     if needs_model:
-        centred = {"q_contour": max(settings.q_contour, _WARM_UP_CONTOUR)}
-        return Request(state.seed | centred, number, Purpose.HOLD, WARM_UP)
+        return Request(warm_up_weights(state), number, Purpose.HOLD, WARM_UP)
     active = may_try and not (state.paused or state.finished_by_user)
     known = state.check_due
     # After a lap was given up, the way back to safe weights must not wait for the model.

@@ -16,8 +16,8 @@ from coat_mpc_ros.runs.journal import JournalWriteError
 from coat_mpc_ros.runs.judge import Judge
 from coat_mpc_ros.runs.recorded_laps import RecordedLaps, read_laps
 from coat_mpc_ros.runs.state import Record
-from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
-from coat_mpc_ros.settings.catalogue import TrackSettings
+from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.settings.catalogue import TUNABLE_NAMES, TrackSettings
 from coat_mpc_ros.settings.tuned import tuned, with_details
 from coat_mpc_ros.track.geometry import Track
 
@@ -48,7 +48,7 @@ def replay(
         raise InputError(f"{path} has no flying lap: {recorded.why_no_laps(track)}.")
     trials = _trials(recorded.laps, recorded.discarded, recorded.settings)
     first = next((lap.request.weights for lap in flying if not lap.request.is_warm_up), {})
-    untuned = {k: v for k, v in first.items() if k in WEIGHT_NAMES}
+    untuned = {k: v for k, v in first.items() if k in TUNABLE_NAMES}
     settings = _fitted(recorded.settings.changed(untuned), trials)
     check_weight_space(settings)
     folder = choose_folder(settings.out, "replay-")
@@ -139,7 +139,7 @@ def _fitted(settings: Settings, trials: list[Lap]) -> Settings:
     seed = trials[0].request.weights
     if settings.tuned_parameters and set(seed) == {item.name for item in tuned(settings)}:
         return with_details(settings, (replace(t, seed=seed[t.name]) for t in tuned(settings)))
-    if unknown := set(seed) - set(WEIGHT_NAMES):
+    if unknown := set(seed) - set(TUNABLE_NAMES):
         raise InputError(
             f"The bag's weight {min(unknown)!r} is not one of the MPCC's. Record tuner/status too, "
             "or feed its laps to Tuner in Python."

@@ -19,7 +19,7 @@ from coat_mpc_ros.runs.state import FOR_TWIN
 from coat_mpc_ros.runs.twin import Figures, twin_lap
 from coat_mpc_ros.runs.warming_up import Submit, WarmingUp, at_once
 from coat_mpc_ros.settings import Settings
-from coat_mpc_ros.settings.catalogue import HOW_TO_START, CarSettings, ControlSettings, model_in
+from coat_mpc_ros.settings.catalogue import HOW_TO_START, DriveSettings, model_in
 from coat_mpc_ros.track.geometry import Track
 
 
@@ -75,7 +75,7 @@ class Session:
     def meet_controller(self, values: Mapping[str, Any]) -> None:
         """The controller is this package's, and has these settings. Another gets no warm-up."""
         own = self.state.settings
-        names = {*ControlSettings.declarations(), *CarSettings.declarations()} - {*HOW_TO_START}
+        names = {*DriveSettings.declarations()} - {*HOW_TO_START, *own.tuned_weights}
         theirs = own.changed({k: v for k, v in values.items() if k in {*names, "learn_car"}})
         theirs = theirs.changed({"learn_car": own.learn_car and theirs.learn_car})
         news = {k: v for k, v in asdict(theirs).items() if v != getattr(own, k)}
@@ -248,5 +248,5 @@ class Session:
             self._warm_up = None if held_up else warm_up.begun()
             return warm_up.model
         driven_on = state.driven_on
-        model = CarModel(model_in(driven_on), learn_grip=driven_on.learn_grip)
+        model = CarModel(model_in(driven_on), 0.0, driven_on.learn_grip, driven_on.max_acceleration)
         return model if self._own_controller else None

@@ -4,15 +4,23 @@ from coat_mpc_ros.runs.state import Record, RunState
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.catalogue import MODEL_NAMES
 
-_LIMITS = ("rate", "horizon", "max_speed", "max_yaw_rate", "max_torque", "max_steer")
+_LIMITS = (
+    *("rate", "horizon", "max_speed", "max_yaw_rate", "max_torque", "max_steer"),
+    *("max_torque_rate", "max_steer_rate", "max_acceleration"),
+    *("race_line", "grip_use", "border_margin"),
+)
 
 
 def changed_settings(before: Settings, after: Settings, with_model: bool = True) -> str:
     """Names the first changed setting on which a lap depends. Empty if there is none."""
-    for name in (*_LIMITS, "border_margin", *(MODEL_NAMES if with_model else ())):
+    for name in (*_LIMITS, *(MODEL_NAMES if with_model else ())):
         if (then := getattr(before, name)) != (now := getattr(after, name)):
-            return f"{name} was {then:g}, and is {now:g}"
+            return f"{name} was {_shown(then)}, and is {_shown(now)}"
     return ""
+
+
+def _shown(value: float) -> str:
+    return str(value).lower() if isinstance(value, bool) else f"{value:g}"
 
 
 def to_repeat(state: RunState) -> dict[str, float] | None:

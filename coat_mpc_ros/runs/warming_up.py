@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 from typing_extensions import Self
 
+from coat_mpc_ros.control.speeds import acceleration_limit
 from coat_mpc_ros.laps.records import CarModel, DriveLog, Halt, Step
 from coat_mpc_ros.learning.log import LONGEST_GAP, Log
 from coat_mpc_ros.learning.mistakes import steering_is_reversed, twist_is_wrong
 from coat_mpc_ros.learning.poses import make_log
 from coat_mpc_ros.learning.warm_up import MOST_SETBACKS, Review, WarmUp
 from coat_mpc_ros.runs import wording
+from coat_mpc_ros.runs.next_request import warm_up_weights
 from coat_mpc_ros.runs.state import RunState
 from coat_mpc_ros.settings.catalogue import model_in
 from coat_mpc_ros.track.geometry import Array, Track
@@ -79,7 +81,14 @@ class WarmingUp:
         settings = self._settings = state.settings
         self._track, self._record, self._say, self._submit = track, record, say, submit
         self._touching = max(1 - settings.car_width / track.min_width, state.track_use_limit)
-        self._rules = WarmUp(model_in(settings), track, settings.max_speed, state.track_use_limit)
+        driven_with = settings.changed(warm_up_weights(state))
+        self._rules = WarmUp(
+            model_in(settings),
+            track,
+            settings.max_speed,
+            state.track_use_limit,
+            lambda model: acceleration_limit(driven_with.changed(model)),
+        )
         self._steps: list[Step] = []  # On a clock of their own, which never steps back.
         self._last: Step | None = None
         self._halt: Halt | None = None
@@ -94,7 +103,8 @@ class WarmingUp:
     @property
     def model(self) -> CarModel:
         """Each stage is faster than any that its model has seen, so the grip is still watched."""
-        return CarModel(dict(self._stage.model), self._stage.speed_limit, self._settings.learn_grip)
+        stage, learn_grip = self._stage, self._settings.learn_grip
+        return CarModel(dict(stage.model), stage.speed_limit, learn_grip, stage.acceleration)
 
     @property
     def is_fitting(self) -> bool:
@@ -103,9 +113,8 @@ class WarmingUp:
     def begun(self) -> Self:
         if not self._open:
             stage, self._open = self._stage, True
-            self._record(
-                "stage", number=stage.number, speed_limit=stage.speed_limit, car=dict(stage.model)
-            )
+            limits = {"speed_limit": stage.speed_limit, "acceleration": stage.acceleration}
+            self._record("stage", number=stage.number, **limits, car=dict(stage.model))
             if stage.number == 1:
                 self._say(f"Warming up to learn the car, from {stage.speed_limit:.2f} m/s.")
         return self
@@ -151,7 +160,8 @@ class WarmingUp:
         review = self._rules.strayed(self._stage, review, self._totals.worst) or review
         self._end_stage(review.error, review.setback)
         if review.done:
-            self._record("model", car=dict(review.next.model), error=review.error)
+            model, shown = dict(review.next.model), round(review.next.acceleration, 2)
+            self._record("model", car=model, error=review.error, acceleration=shown)
             self._say(wording.model_line(review.next.model, review.next.fitted, review.misses))
         elif review.next.setbacks >= MOST_SETBACKS:
             cause = f"The warm-up failed at {self._stage.speed_limit:.2f} m/s: {review.setback}."
@@ -166,6 +176,7 @@ class WarmingUp:
         event: dict[str, Any] = {
             "number": self._stage.number,
             "speed_limit": self._stage.speed_limit,
+            "acceleration": self._stage.acceleration,
             "error": error,
             "setback": setback,
             "track_use": totals.track_use,

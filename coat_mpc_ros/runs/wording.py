@@ -38,7 +38,7 @@ def stage_line(stage: Event) -> str:
     parts = [
         f"warm-up {stage['number']:<2}{stage['seconds_driven']:7.1f} s",
         f"track use {stage['track_use']:.2f}",
-        f"up to {stage['speed_limit']:.2f} m/s",
+        f"up to {stage['speed_limit']:.2f} m/s and {stage['acceleration']:.1f} m/s²",
         f"model error {stage['error']['1']:.2f} m after 1 s" if stage["error"] else "",
         stage["setback"],
     ]

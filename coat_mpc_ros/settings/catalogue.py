@@ -7,6 +7,7 @@ from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.settings.declaration import Group, setting
 
 WEIGHT_NAMES = ("q_contour", "q_lag", "r_torque", "r_steer", "r_progress", "q_progress")
+TUNABLE_NAMES = (*WEIGHT_NAMES, "grip_use", "border_margin")
 METHOD_NAMES = ("coat", "coat_paper", "safeopt", "gp_ucb", "eic", "crbo", "wml")
 HOW_TO_START = ("autostart", "await_model")  # The controller's settings that no lap depends on.
 TUNE_DEFAULTS = {"exit_when_done": True, "settle_seconds": 2.0, "behind_seconds": 3.0}
@@ -87,7 +88,7 @@ class WeightSettings(Group):
     """Weights. The tuner takes them as its seed. The controller drives on them without a tuner."""
 
     q_contour: float = _weight(
-        500.0, "Cost of the squared distance from the centre line (CRS: Q1)."
+        500.0, "Cost of the squared distance from the centre line, or the race line (CRS: Q1)."
     )
     q_lag: float = _weight(500.0, "Cost of the squared lag behind the planned progress (CRS: Q2).")
     r_torque: float = _weight(0.1, "Cost of the squared torque rate (CRS: R1).")
@@ -97,11 +98,33 @@ class WeightSettings(Group):
 
 
 @dataclass(frozen=True, kw_only=True)
+class MarginSettings(Group):
+    """Grip and room. They can be tuned and changed like the weights."""
+
+    grip_use: float = setting(
+        0.0,
+        "The share of the model's grip that the plan may use. 0: no such limit.",
+        0,
+        3,
+        live=True,
+        optional=True,
+    )
+    border_margin: float = setting(
+        0.04, "Planned room between the car's side and the border.", 0, 5, unit="m", live=True
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class TunableSettings(MarginSettings, WeightSettings):
+    """All that a tuner may request of the controller."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class SpaceSettings(Group):
     """What is tuned."""
 
     tuned_weights: tuple[str, ...] = setting(
-        ("q_contour", "q_lag"), "The weights to tune.", choices=WEIGHT_NAMES
+        ("q_contour", "q_lag"), "The weights to tune.", choices=TUNABLE_NAMES
     )
     tuned_parameters: tuple[str, ...] = setting(
         (), "Other nodes' parameters to tune instead, as NODE:NAME or NODE:NAME=LOW..HIGH."
@@ -113,6 +136,10 @@ class SpaceSettings(Group):
     r_steer_range: tuple[float, float] = _range(0.03, 3.0)
     r_progress_range: tuple[float, float] = _range(0.02, 1.0)
     q_progress_range: tuple[float, float] = _range(1.0, 10.0)
+    grip_use_range: tuple[float, float] = setting((0.4, 1.5), "The range to search.", 0.05, 3)
+    border_margin_range: tuple[float, float] = setting(
+        (0.01, 0.08), "The range to search.", 0, 5, unit="m"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -230,9 +257,17 @@ class ControlSettings(Group):
         0.0, "The most reverse torque that a stop may use. 0 for a car without a brake.", 0, 1
     )
     max_steer: float = setting(0.349, "Limit of the steering command.", 0.05, 1, unit="rad")
-    border_margin: float = setting(
-        0.04, "Planned room between the car's side and the border.", 0, 5, unit="m"
+    max_torque_rate: float = setting(0.5, "How fast the torque may change.", 0.1, 100, unit="/s")
+    max_steer_rate: float = setting(2.0, "How fast the wheels may turn.", 0.1, 100, unit="rad/s")
+    max_acceleration: float = setting(
+        0.0,
+        "The most sideways acceleration in the plan, whatever grip_use says. 0: no limit.",
+        0,
+        100,
+        unit="m/s²",
+        optional=True,
     )
+    race_line: bool = setting(False, "Follow a race line inside the lane, not the centre line.")
     odometry_timeout: float = setting(
         0.125, "The car is stopped when odometry is silent for this long.", 0.02, 1, unit="s"
     )
@@ -317,6 +352,7 @@ class SimulatorSettings(Group):
 GROUPS: tuple[type[Group], ...] = (
     TuningSettings,
     WeightSettings,
+    MarginSettings,
     SpaceSettings,
     RunSettings,
     TrackSettings,
@@ -326,9 +362,10 @@ GROUPS: tuple[type[Group], ...] = (
     CarSettings,
     SimulatorSettings,
 )
+_TUNABLE = WeightSettings, MarginSettings
 NODE_GROUPS: dict[str, tuple[type[Group], ...]] = {
-    "tuner": (TuningSettings, WeightSettings, SpaceSettings, RunSettings, TrackSettings),
-    "controller": (WeightSettings, TrackSettings, InterfaceSettings, ControlSettings, CarSettings),
+    "tuner": (TuningSettings, *_TUNABLE, SpaceSettings, RunSettings, TrackSettings),
+    "controller": (*_TUNABLE, TrackSettings, InterfaceSettings, ControlSettings, CarSettings),
     "lap_timer": (TrackSettings, InterfaceSettings, LapSettings),
     "parameter_bridge": (TrackSettings, InterfaceSettings),
     "simulator": (TrackSettings, CarSettings, SimulatorSettings),
@@ -336,7 +373,7 @@ NODE_GROUPS: dict[str, tuple[type[Group], ...]] = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class DriveSettings(CarSettings, ControlSettings):
+class DriveSettings(CarSettings, ControlSettings, MarginSettings):
     """The car, and the limits within which it is driven."""
 
 

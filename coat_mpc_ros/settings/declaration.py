@@ -16,7 +16,10 @@ _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "o
 
 @dataclass(frozen=True)
 class Declaration:
-    """A setting's type is that of its default. `live` ones can change while a node runs."""
+    """A setting's type is that of its default. `live` ones can change while a node runs.
+
+    An `optional` number is off at 0, which may be written as off or false.
+    """
 
     default: Any
     description: str
@@ -25,6 +28,7 @@ class Declaration:
     unit: str = ""
     choices: tuple[str, ...] = ()
     live: bool = False
+    optional: bool = False
 
     @property
     def allowed(self) -> str:
@@ -36,7 +40,7 @@ class Declaration:
             case int():
                 return f"a whole number from {self.low:.0f} to {self.high:.0f}"
             case float():
-                return f"a number {span}"
+                return f"a number {span}" + ", or off" * self.optional
             case str():
                 return f"one of {', '.join(self.choices)}" if self.choices else "text"
             case ():
@@ -67,6 +71,8 @@ class Declaration:
             return text
         if isinstance(like, tuple):
             return self._convert_list(like, value)
+        if self.optional and _TRUTH.get(str(value).strip().lower()) is False:
+            return 0.0
         if isinstance(value, bool) or not isinstance(value, str | Real):
             raise TypeError
         number = float(value)

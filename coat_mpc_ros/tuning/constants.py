@@ -1,6 +1,6 @@
 """Every constant of method `coat`. docs/algorithm.md has the method.
 
-Lengths are in `Space`, where each range measures 1. Lap time and track use are logarithms.
+Lengths are in `Space`, where a range measures 1 to 2. Lap time and track use are logarithms.
 """
 
 from typing import NamedTuple
@@ -30,8 +30,6 @@ DRAWS = 48  # Ten laps cannot pin down a lengthscale, so sets are averaged. More
 OFFSET = 0.02  # Of a range. Weights act by ratio, and below this one is as good as zero.
 STEP = 0.17  # It stands in for the Lipschitz constant, and halves a weight on a range from 0.
 FIRST_STEP = 0.07  # A weight's slope is unknown until it has moved.
-KEPT = 0.4  # Of a weight, in one step. Near zero it takes a term out of the controller's cost.
-SPARE = 2.0  # Safety margins: one for the noise of a lap, and one for what laps leave unknown.
 CAUTION = 8.0  # In epsilons: the cost of crashes that neither GP announces.
 STOP = 0.4  # In epsilons. Expected improvement looks one trial ahead, so it understates the gain.
 CANDIDATES = 300  # For each decision. They set its time.

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from coat_mpc_ros.settings import TuningSettings
 from coat_mpc_ros.tuning import constants
-from coat_mpc_ros.tuning.constants import DRAWS, LEAST_USE, SPARE, TWIN_ERROR, Prior
+from coat_mpc_ros.tuning.constants import DRAWS, LEAST_USE, TWIN_ERROR, Prior
 from coat_mpc_ros.tuning.gp import expected_improvement
 from coat_mpc_ros.tuning.history import History
 from coat_mpc_ros.tuning.learning import AveragedGp, Mixture
@@ -23,6 +23,7 @@ class Outlook:
     """The model's view of some points."""
 
     lap_time: Array  # Expected, in seconds.
+    loss: Array  # Expected, in seconds, against the best trial. Negative for a gain.
     improvement: Array  # Expected, in seconds, over the best trial.
     feasible: Array  # The chance that track use is within its limit.
     with_room: Array  # The same, with enough to spare that laps there would prove it.
@@ -118,12 +119,13 @@ class LapModel:
             use = self._use.predict(points)
             on_track = use.chance_of_lap_below(self._use.limit)
             feasible = use.chance_below(self._use.limit)
-            with_room = use.chance_below(self._use.limit - SPARE * ndtri(sure) * use.noise)
+            with_room = use.chance_below(self._use.limit - ndtri(sure) * use.scatter_after_a_lap)
             uncertain |= use.uncertain
         keeps = np.minimum(in_time, on_track) * ~history.near(~history.clean, points)
         reached = within_reach(self._space, history.points[history.clean], points)
         return Outlook(
             lap_time=seconds * np.exp(time.mean),
+            loss=seconds * time.weights @ (time.means - self._incumbent),
             improvement=seconds * improvement,
             feasible=feasible,
             with_room=with_room,

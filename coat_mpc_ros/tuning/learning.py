@@ -39,6 +39,11 @@ class Mixture:
         variance = self.weights @ (self.stds**2 + (self.means - self.mean) ** 2)
         return variance > self.weights @ self.noise**2
 
+    @property
+    def scatter_after_a_lap(self) -> Array:
+        """How far a second lap may lie from what is expected after a first one at each point."""
+        return np.sqrt(self.noise**2 + 1 / (self.stds**-2 + self.noise**-2))
+
     def chance_below(self, limit: float | Array) -> Array:
         """Of the noise-free function."""
         return self.weights @ ndtr((limit - self.means) / self.stds)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from coat_mpc_ros.tuning.constants import CANDIDATES, FIRST_STEP, KEPT, STEP
+from coat_mpc_ros.tuning.constants import CANDIDATES, FIRST_STEP, STEP
 from coat_mpc_ros.tuning.history import SAME_POINT
 from coat_mpc_ros.tuning.space import Array, Mask, Space
 
@@ -13,9 +13,9 @@ def within_reach(space: Space, clean: Array, points: Array) -> Mask:
 
     Where a weight's own grid is coarser than that, its next value counts as one step.
     """
-    lowest, highest = _limits(space, clean, clean)
-    gentle = (lowest - SAME_POINT <= points[:, None]) & (points[:, None] <= highest + SAME_POINT)
-    near = gentle.all(axis=2) & (cdist(points, clean) <= STEP + SAME_POINT)
+    lowest, highest = _limits(space, clean)
+    gentle = (lowest - SAME_POINT <= points) & (points <= highest + SAME_POINT)
+    near = gentle.all(axis=1)[:, None] & (cdist(points, clean) <= STEP + SAME_POINT)
     return np.asarray((near | space.adjacent(points, clean)).any(axis=1))
 
 
@@ -32,15 +32,14 @@ def around(space: Space, clean: Array, home: Array, random: np.random.Generator)
     )
     moves /= np.linalg.norm(moves, axis=1, keepdims=True)
     lengths = 2 * STEP * random.random((count, 1))
-    far = np.clip(origins + lengths * moves, 0, 1)
+    far = np.clip(origins + lengths * moves, 0, space.extent)
     near = origins + np.minimum(lengths, STEP) * moves
-    near = np.clip(near, *_limits(space, clean, origins))
+    near = np.clip(near, *_limits(space, clean))
     return np.unique(space.on_grid(np.vstack([near, far]), np.vstack([origins] * 2)), axis=0)
 
 
-def _limits(space: Space, clean: Array, origins: Array) -> tuple[Array, Array]:
-    """The least and the most of each weight, after a step from `origins`."""
+def _limits(space: Space, clean: Array) -> tuple[Array, Array]:
+    """The least and the most of each weight, after one more step."""
     room = FIRST_STEP + np.ptp(clean, axis=0)
-    signed = np.array([weight.low < 0 for weight in space.weights])
-    kept = np.where(signed, 0, space.points(KEPT * space.values(origins)))
-    return np.maximum(clean.min(axis=0) - room, kept), np.minimum(clean.max(axis=0) + room, 1)
+    lowest, highest = clean.min(axis=0) - room, clean.max(axis=0) + room
+    return np.maximum(lowest, 0), np.minimum(highest, space.extent)

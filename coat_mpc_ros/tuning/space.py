@@ -53,7 +53,13 @@ class Weight:
 
 
 class Space:
-    """Points run from 0 to 1. With `by_ratio`, equal steps multiply a weight alike."""
+    """Points run from 0 to `extent`, which is 1 on a linear scale.
+
+    With `by_ratio`, equal steps multiply a weight alike, and the whole range would measure 1. That
+    would squeeze its top into one step, and hide a border that lies there. So in the top part,
+    steps divide the distance to the top. That part is as wide as the seed is far from its nearer
+    end.
+    """
 
     def __init__(self, weights: Sequence[Weight], by_ratio: bool) -> None:
         self.weights = tuple(weights)
@@ -70,6 +76,10 @@ class Space:
         self._curved = (self._low >= 0) & by_ratio
         self._bend = self._span / (np.abs(self._low) + OFFSET * self._span)
         self.seed_weights = {weight.name: float(weight.seed) for weight in weights}
+        seeds = (np.array(list(self.seed_weights.values())) - self._low) / self._span
+        top_part = np.minimum(seeds, 1 - seeds)
+        self._turn = self._ratio(1 - top_part)
+        self.extent: Array = np.where(self._curved, self._turn + self._ratio(top_part), 1.0)
         self.seed = self.point(self.seed_weights)
 
     def accepted(self, weights: Mapping[str, float]) -> dict[str, float]:
@@ -94,11 +104,19 @@ class Space:
     def points(self, values: Array) -> Array:
         """The inverse of `values`. A value beyond its range counts as that end of it."""
         share = np.clip((values - self._low) / self._span, 0, 1)
-        return np.where(self._curved, np.log1p(share * self._bend) / np.log1p(self._bend), share)
+        from_bottom, from_top = self._ratio(share), self.extent - self._ratio(1 - share)
+        return np.where(self._curved & (from_bottom > self._turn), from_top, from_bottom)
 
     def values(self, points: Array) -> Array:
-        share = np.where(self._curved, np.expm1(points * np.log1p(self._bend)) / self._bend, points)
+        from_bottom, from_top = self._share(points), 1 - self._share(self.extent - points)
+        share = np.where(self._curved & (points > self._turn), from_top, from_bottom)
         return np.clip(self._low + self._span * share, self._low, self._high)
+
+    def _ratio(self, share: Array) -> Array:
+        return np.where(self._curved, np.log1p(share * self._bend) / np.log1p(self._bend), share)
+
+    def _share(self, ratio: Array) -> Array:
+        return np.where(self._curved, np.expm1(ratio * np.log1p(self._bend)) / self._bend, ratio)
 
     def on_grid(self, points: Array, origins: Array) -> Array:
         """Shorten each move from `origins` to whole steps, for the weights that have a step.

@@ -53,6 +53,8 @@ class Coat(Method):
         if worth.max() < STOP and history.same[0, self.model.best]:
             # A seed at the border leaves no room for any step. That is no convergence.
             worth = self._worth(history, points, outlook, outlook.feasible)
+        no_slower = outlook.loss <= STOP * self.epsilon(history)
+        worth = np.where(no_slower, worth, -np.inf)
         goal, safe = int(np.argmax(worth)), outlook.pessimistic
         decision = Decision(
             self.model.best,
@@ -70,9 +72,11 @@ class Coat(Method):
             return replace(decision, status=Status.CONVERGED, reason=reason)
         if safe[goal]:
             return replace(decision, point=points[goal])
-        if len(informative := points[safe & outlook.uncertain]):
-            nearest = np.argmin(np.linalg.norm(informative - points[goal], axis=1))
-            return replace(decision, point=informative[nearest])
+        informative = safe & outlook.uncertain
+        for way in (informative & no_slower, safe & (worth >= STOP), informative):
+            if way.any():
+                nearest = np.argmin(np.linalg.norm(points[way] - points[goal], axis=1))
+                return replace(decision, point=points[way][nearest])
         use, limit = history.track_uses[decision.best], self.settings.max_track_use
         by_border = (outlook.in_time & outlook.uncertain).any() and np.isfinite(use)
         cure = _BORDER_BLOCKS.format(use=use, limit=limit) if by_border else _THRESHOLD_BLOCKS

@@ -1,0 +1,58 @@
+"""How fast a car may go along a line."""
+
+import math
+
+import numpy as np
+
+from coat_mpc_ros.car.dynamics import cornering_force, drag, motor_force
+from coat_mpc_ros.settings.catalogue import DriveSettings
+from coat_mpc_ros.track.geometry import Array
+from coat_mpc_ros.track.lines import Line
+
+# Lengthwise and sideways acceleration may add up to this times the limit. It is a tyre's friction
+# circle, drawn with straight edges so that the solver's linear steps follow it.
+COMBINED = 1.3
+_SPEEDS = 1000
+_LEAST_SLOWING = 1e-3  # m/s². A car without drag would coast for ever.
+
+
+def full_grip(car: DriveSettings) -> float:
+    """The sideways acceleration that the model's weaker axle can hold, in m/s²."""
+    return float(cornering_force(car) / car.car_mass)
+
+
+def acceleration_limit(car: DriveSettings) -> float:
+    """The sideways acceleration that the model's grip, `grip_use` and `max_acceleration` allow."""
+    return min(min(car.grip_use or 1, 1) * full_grip(car), car.max_acceleration or math.inf)
+
+
+def coasting_limit(turns: Array, distances: Array, length: float, car: DriveSettings) -> Array:
+    """The speed from which the car, having no brake, can coast down in time for every turn.
+
+    `turns` are the speeds that the turns allow, at `distances` along a lap of `length`.
+    """
+    # Each speed is stood for by the distance that the car coasts from it. A point's limit is then
+    # the least, over the turns of the lap ahead, of the turn's own and the way there.
+    speeds = np.linspace(car.max_speed / _SPEEDS, car.max_speed, _SPEEDS)
+    slowing = np.maximum(drag(car, speeds) / car.car_mass, _LEAST_SLOWING)
+    coasts = np.cumsum(speeds / slowing) * speeds[0]
+    along = np.r_[distances, distances + length]
+    rests_at = np.tile(np.interp(turns, speeds, coasts), 2) + along
+    allowed = np.minimum.accumulate(rests_at[::-1])[::-1] - along
+    return np.interp(allowed[: len(turns)], coasts, speeds)
+
+
+def speed_profile(line: Line, car: DriveSettings) -> Array:
+    """The speed at each point of a flying lap, within the car's grip, its motor and its limits."""
+    grip = acceleration_limit(car)
+    bends = np.maximum(np.abs(line.curvature), 1e-6)
+    turns = np.minimum(np.sqrt(grip / bends), car.max_yaw_rate / bends)
+    speeds = coasting_limit(turns, line.distances, line.length, car).tolist()
+    steps, count = np.diff(line.distances, append=line.length), len(speeds)
+    for index in np.tile(np.arange(count), 2).tolist():  # The first lap is the run-up.
+        speed, following = speeds[index], (index + 1) % count
+        force = motor_force(car, speed, car.max_torque) - drag(car, speed)
+        gain = min(force / car.car_mass, COMBINED * grip - speed**2 * bends[index])
+        reached = math.sqrt(max(speed**2 + 2 * gain * steps[index], 0.0))
+        speeds[following] = min(speeds[following], reached)
+    return np.array(speeds)

@@ -1,0 +1,61 @@
+"""The lane inside a track's borders, and lines that a car may follow in it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from coat_mpc_ros.track.geometry import Array, Track
+
+NARROWEST = 0.1  # Of the track's half-width: the least that is left for half the lane.
+
+
+@dataclass(frozen=True)
+class Lane:
+    """Where the car's centre may go: up to `half` to each side of the offset `middle`, in m."""
+
+    middle: Array
+    half: Array
+
+    @classmethod
+    def of(cls, track: Track, clearance: float) -> "Lane":
+        """`clearance` is the least distance from the car's centre to a border."""
+        half_width = (track.left + track.right) / 2
+        half = np.maximum(half_width - (track.inset + clearance), NARROWEST * half_width)
+        return cls((track.left - track.right) / 2, half)
+
+
+class Line:
+    """A closed line, `offsets` metres to the left of each sample of the centre line."""
+
+    def __init__(self, track: Track, offsets: Array) -> None:
+        self.track, self.offsets = track, offsets
+        self.points: Array = track.points + track.normals * offsets[:, None]
+        steps = np.linalg.norm(np.roll(self.points, -1, axis=0) - self.points, axis=1)
+        self.length = float(steps.sum())
+        self.distances: Array = np.cumsum(steps) - steps  # Along the line, from the start.
+
+    @cached_property
+    def tangents(self) -> Array:
+        chords = np.roll(self.points, -1, axis=0) - np.roll(self.points, 1, axis=0)
+        return np.asarray(chords / np.linalg.norm(chords, axis=1, keepdims=True))
+
+    @cached_property
+    def curvature(self) -> Array:
+        """In 1/m, positive to the left. Averaged over half a track width, as a car meets it."""
+        reach = self.track.min_width / 4
+        behind, ahead = (self.at(self.distances + way, self.tangents) for way in (-reach, reach))
+        turn = np.angle((ahead @ [1, 1j]) / (behind @ [1, 1j]))
+        return np.asarray(turn / (2 * reach))
+
+    def at(self, distances: Array, columns: Array) -> Array:
+        """`columns` has a row for each point. These are its rows at `distances` along the line."""
+        return np.column_stack(
+            [np.interp(distances, self.distances, c, period=self.length) for c in columns.T]
+        )
+
+    def ahead(self, progress: float, distance: float) -> tuple[float, float]:
+        """The point that lies `distance` along the line from the one beside `progress`."""
+        here = self.distances[round(progress / self.track.spacing) % len(self.points)]
+        x, y = self.points[np.searchsorted(self.distances, (here + distance) % self.length) - 1]
+        return float(x), float(y)

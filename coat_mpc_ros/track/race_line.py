@@ -1,0 +1,96 @@
+"""The race line: the line inside the lane that turns least sharply."""
+
+from functools import lru_cache
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import CubicSpline
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
+from scipy.optimize import Bounds, minimize
+
+from coat_mpc_ros.track.geometry import Array, Track
+from coat_mpc_ros.track.lines import Lane, Line
+
+_SPACING = 0.2  # Track widths between two offsets that are chosen.
+_LENGTH_COST = 0.1  # Per track width. Without it, a long bend is taken on the outside.
+_DEEPEST = 0.8  # Of a turn's radius. At its centre, a point is beside the whole turn at once.
+_MOST_ITERATIONS = 5000
+_CROSSING_STEPS = 4
+
+
+def race_line(track: Track, car_width: float, margin: float) -> Line:
+    """The line that keeps `margin` between the car's side and the borders.
+
+    It is found once, for no margin, and then scaled with the lane, which is quick enough for a
+    change at speed.
+    """
+    widest, lane = Lane.of(track, car_width / 2), Lane.of(track, car_width / 2 + margin)
+    shares = (_offsets(track, car_width) - widest.middle) / widest.half
+    return Line(track, lane.middle + np.clip(shares, -1, 1) * lane.half)
+
+
+@lru_cache(maxsize=4)
+def _offsets(track: Track, car_width: float) -> Array:
+    """A QP that is linearised round the centre line would be quicker, but has cusps in hairpins."""
+    width, samples = float(np.median(track.left + track.right)), len(track.points)
+    count = min(max(round(track.length / (_SPACING * width)), 8), samples)
+    knots = np.arange(count) * samples // count
+    low, high = _bounds(track, Lane.of(track, car_width / 2), samples // count)
+    cost = _cost(track.points[knots] / width, track.normals[knots])
+
+    def with_gradient(offsets: Array) -> tuple[float, Array]:
+        value, gradient = cost(offsets)
+        return float(value), gradient.full().ravel()
+
+    chosen = minimize(
+        with_gradient,
+        np.clip(0.0, low[knots], high[knots]) / width,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=Bounds(low[knots] / width, high[knots] / width),
+        options={"maxiter": _MOST_ITERATIONS, "ftol": 1e-10},
+    ).x
+    return _smoothed(track, knots, width * chosen)
+
+
+def _smoothed(track: Track, knots: NDArray[np.intp], offsets: Array) -> Array:
+    """Where a spline through the chosen points crosses each sample's normal.
+
+    A spline through the offsets would copy every jump in the centre line's curvature.
+    """
+    points = track.points[knots] + track.normals[knots] * offsets[:, None]
+    points = np.vstack([points, points[:1]])
+    chords = np.r_[0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()]
+    spline, samples = CubicSpline(chords, points, bc_type="periodic"), len(track.points)
+    along = np.interp(np.arange(samples), np.r_[knots, samples], chords)
+    for _ in range(_CROSSING_STEPS):
+        along -= np.sum((spline(along) - track.points) * track.tangents, axis=1)
+    return np.asarray(np.sum((spline(along) - track.points) * track.normals, axis=1))
+
+
+def _bounds(track: Track, lane: Lane, stride: int) -> tuple[Array, Array]:
+    """The least and the most offset of each sample. They hold for `stride` samples around it."""
+    low, high = lane.middle - lane.half, lane.middle + lane.half
+    inside = _DEEPEST / np.maximum(np.abs(track.curvature), 1e-9)
+    deepest = np.clip(np.copysign(inside, track.curvature), low, high)
+    low, high = np.where(track.curvature < 0, (deepest, high), (low, deepest))
+    low = maximum_filter1d(low, stride + 1, mode="wrap")
+    high = minimum_filter1d(high, stride + 1, mode="wrap")
+    return np.minimum(low, high), np.maximum(low, high)
+
+
+def _cost(centre: Array, normals: Array) -> ca.Function:
+    """Σ turn² ÷ step length, plus a little of the length. Lengths are in track widths."""
+    offsets = ca.MX.sym("offsets", len(centre))
+
+    def following(values: ca.MX) -> ca.MX:
+        return ca.vertcat(values[1:], values[0])
+
+    x, y = (centre[:, axis] + normals[:, axis] * offsets for axis in (0, 1))
+    dx, dy = following(x) - x, following(y) - y
+    next_dx, next_dy = following(dx), following(dy)
+    steps = ca.sqrt(dx**2 + dy**2 + 1e-12)
+    turns = ca.atan2(dx * next_dy - dy * next_dx, dx * next_dx + dy * next_dy)
+    cost = ca.sum1(2 * turns**2 / (steps + following(steps)) + _LENGTH_COST * steps)
+    return ca.Function("cost", [offsets], [cost, ca.gradient(cost, offsets)])
