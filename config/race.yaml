@@ -3,10 +3,10 @@
   ros__parameters:
     # Follow a race line, and follow it firmly.
     race_line: true
-    q_contour: 200.0
+    q_contour: 100.0
 
     # Quick inputs. The grip in use takes the place of a limit on yaw rate.
-    max_torque_rate: 3.0
+    max_torque_rate: 6.0
     max_steer_rate: 4.0
     max_yaw_rate: 20.0
     r_torque: 0.01

@@ -14,7 +14,7 @@ from coat_mpc_ros.control.move_off import MoveOffCheck
 from coat_mpc_ros.control.mpcc import Mpcc
 from coat_mpc_ros.control.prediction import DeadReckoning
 from coat_mpc_ros.control.step_times import StepTimes
-from coat_mpc_ros.control.stopping import ControlledStop, stop_line
+from coat_mpc_ros.control.stopping import ControlledStop
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.choice import TUNER_TIMEOUT as TUNER_TIMEOUT
 from coat_mpc_ros.laps.choice import Choice
@@ -47,7 +47,6 @@ class Controller:
         self.twist_check = self.guard.twist_check
         self.answered = 0.0  # The stamp that the last command is for, by the model if need be.
         self._track = track
-        self._stop_line = stop_line(track, settings)
         self._period = 1 / settings.rate
         self._own_weights: dict[str, float] = TunableSettings.values_in(settings)
         self._choice = Choice(Request(self._own_weights))
@@ -194,9 +193,7 @@ class Controller:
         if not self.stopping:
             return self.stop_command
         state = self._reckoning.estimate(now)
-        stop = self._stop or ControlledStop(
-            self.mpcc.predictor, self._track, state, self._progress, self._stop_line
-        )
+        stop = self._stop or ControlledStop(self.mpcc.predictor, self._track, state, self._progress)
         self._move_off, self._stop, self.answered = None, stop, state.time
         if self._distrusts_odometry or self.guard.halt is Halt.MOVED:  # It may be in a hand.
             stop.release_brake()

@@ -44,6 +44,9 @@ _PROGRESS_SPEED_MARGIN = 1.8  # Cutting a corner makes progress faster than the 
 # Shares of the slip angle at which a tyre's force peaks. Near the peak the linearised force has
 # no slope, the iterations diverge, and the car spins. The rear must hold on longer than the front.
 _FRONT_SLIP, _REAR_SLIP = 0.82, 0.7
+# With a limit of acceleration, the car is driven at its grip for most of a lap. The rear then keeps
+# a tenth of its force in reserve, because power takes some away, and a spin gives no warning.
+_LIMITED_REAR_SLIP = 0.5
 _LARGEST_PEAK_SLIP = 0.5  # rad, for tyre curves without a peak.
 # A plan must end pointing along its line, and is drawn to the race line or the lane's middle there.
 # A free end runs straight on at the next turn. The plan then bends too late, or the wrong way.
@@ -97,10 +100,11 @@ def formulate(ocp: Any, settings: DriveSettings) -> None:
     front, rear = slip_angles(car, x, wheels_now, step)
     offset = cos * (x[Y] - ref_y) - sin * (x[X] - ref_x) - middle
     lane = (ca.vertcat(offset, -offset) - half) / margin
+    rear_share = ca.if_else(per_acceleration > 0, _LIMITED_REAR_SLIP, _REAR_SLIP)
     model.con_h_expr = ca.vertcat(
         lane,
         front / (_FRONT_SLIP * _peak_slip(car.car_bf, car.car_cf)),
-        rear / (_REAR_SLIP * _peak_slip(car.car_br, car.car_cr)),
+        rear / (rear_share * _peak_slip(car.car_br, car.car_cr)),
         per_acceleration * _accelerations(car, x),
     )
     across = ca.sin(x[YAW]) * line_cos - ca.cos(x[YAW]) * line_sin

@@ -7,40 +7,24 @@ from coat_mpc_ros.car.dynamics import steer_for_turn
 from coat_mpc_ros.car.state import ROLLING, CarState, Command
 from coat_mpc_ros.control.prediction import Predictor
 from coat_mpc_ros.control.problem import VX, VY, YAW, X, Y
-from coat_mpc_ros.settings.catalogue import DriveSettings
 from coat_mpc_ros.track.geometry import Track
-from coat_mpc_ros.track.lines import Line
-from coat_mpc_ros.track.race_line import race_line
 
 _LOOK_AHEAD = 0.23  # s. A shorter one turns in too late, and a longer one cuts the turns.
 _LEAST_LOOK_AHEAD = 2.0  # Wheelbases.
 _BRAKE_RESERVE = 0.1  # s of braking that may act beyond the model's delay.
 _BLIND_BRAKING = 0.5  # The share of the last measured speed that is braked off on the model alone.
-_RACE_LINE_SHARE = 0.5
-
-
-def stop_line(track: Track, settings: DriveSettings) -> Line | None:
-    """What a stop follows in place of the centre line."""
-    if not settings.race_line:
-        return None
-    return Line(track, _RACE_LINE_SHARE * race_line(track, settings.car_width, 0.0).offsets)
 
 
 class ControlledStop:
     """No drive torque, the brake if there is one, and pure pursuit of the centre line.
 
-    The centre line leaves more room for a model's error than the last plan's line does.
+    The centre line leaves more room for a model's error than the last plan or a race line does.
     """
 
     def __init__(
-        self,
-        predictor: Predictor,
-        track: Track,
-        start: CarState,
-        progress: float,
-        line: Line | None = None,
+        self, predictor: Predictor, track: Track, start: CarState, progress: float
     ) -> None:
-        self._predictor, self._track, self._start, self._line = predictor, track, start, line
+        self._predictor, self._track, self._start = predictor, track, start
         self.progress = progress
         self._brake = predictor.car.brake_torque
 
@@ -72,8 +56,6 @@ class ControlledStop:
         reach = max(_LOOK_AHEAD * abs(velocity), _LEAST_LOOK_AHEAD * (car.car_lf + car.car_lr))
         self.progress, _ = self._track.project(body[X], body[Y], self.progress)
         target = complex(*self._track.pose(self.progress + reach)[:2])
-        if self._line:
-            target = complex(*self._line.ahead(self.progress, reach))
         course = cmath.exp(1j * (body[YAW] + cmath.phase(velocity)))
         aim = (target - position) / course
         steer = steer_for_turn(car, abs(velocity), 2 * aim.imag / max(abs(aim), reach / 2) ** 2)

@@ -34,6 +34,14 @@ def to_scale(model: Model) -> dict[str, float]:
     return _allowed({**model, **scaled})
 
 
+def with_rear_grip_up_to(model: Model, acceleration: float) -> dict[str, float]:
+    """Lower the rear tyres' peak to what holds `acceleration`. Their stiffness stays."""
+    most = model["car_mass"] * acceleration * model["car_lf"] / wheelbase(model)
+    share = min(most / model["car_dr"], 1.0)
+    tyre = {"car_dr": share * model["car_dr"], "car_br": model["car_br"] / share}
+    return _allowed({**model, **{name: float(f"{value:.4g}") for name, value in tyre.items()}})
+
+
 def wheelbase(model: Model) -> float:
     return model["car_lf"] + model["car_lr"]
 

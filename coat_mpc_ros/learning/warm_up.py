@@ -13,7 +13,7 @@ import numpy as np
 from coat_mpc_ros.learning.fit import WINDOWS, fit, grip_used
 from coat_mpc_ros.learning.log import SLOWEST, WINDOW_SPACING, Log
 from coat_mpc_ros.learning.prediction import GOOD_ERROR, Model, prediction_error, relative_error
-from coat_mpc_ros.learning.prior import to_scale
+from coat_mpc_ros.learning.prior import to_scale, with_rear_grip_up_to
 from coat_mpc_ros.track.geometry import Track
 
 _FIRST_ACCELERATION = 3.0  # m/s² in the tightest turn. Any tyre on any floor holds that.
@@ -21,6 +21,7 @@ _START_SPEEDS = (0.8, 2.0)  # m/s: the least, and the most.
 _SPEED_STEP, _MATCHING_STEP = 1.3, 2.0  # The second is for a model that has needed no fit.
 _ACCELERATION_STEP = 1.2
 _BEYOND_SHOWN = 1.35  # One step, and what a turn's peak has over the mean that `grip_used` gives.
+_NEAR_THE_PEAK = 0.9  # Of the fitted grip, which may be a tenth too high until it is reached.
 MATCHING_ERROR = 0.05  # Of the distance driven in a second. Noise alone gives 0.01 to 0.04.
 _STAGE_SECONDS, _MATCHING_SECONDS = 3.0, 2.5  # The least that a stage drives.
 _STAGE_TURNING = 2.0  # The least that it turns by, in rad.
@@ -49,7 +50,9 @@ class Stage:
 class Review:
     """What a stage showed. `error` is that of its own model, which had not seen it.
 
-    `setback` is why the limit falls. With `done`, the model of `next` is the one to tune on.
+    `setback` is why the limit falls. With `done`, the model of `next` is the one to tune on, and
+    its `acceleration` is the most that trials should plan with. A first fit is never `done`,
+    because it has yet to be driven on.
     """
 
     next: Stage
@@ -123,12 +126,12 @@ class WarmUp:
             return self._set_back(stage, Review(following, error), setback)
         step = _ACCELERATION_STEP * stage.acceleration
         raised = min(step, max(_BEYOND_SHOWN * grip_used(driven), stage.acceleration))
-        following = replace(following, acceleration=raised)
-        unused = raised < math.sqrt(_ACCELERATION_STEP) * stage.acceleration
-        ready = unused or raised >= self._needed(following.model)
-        if stage.speed_limit >= self._max_speed:  # A first fit has yet to be driven on.
-            done = ready and following.fitted == stage.fitted
-            return Review(following, error, done=done, misses=left)
+        most = max(_NEAR_THE_PEAK * self._needed(following.model), stage.acceleration)
+        if self._is_last(stage, min(raised, most)) and following.fitted == stage.fitted:
+            if following.fitted:  # Once the front slides, no driving shows how much the rear has.
+                following = replace(following, model=with_rear_grip_up_to(following.model, raised))
+            return Review(replace(following, acceleration=raised), error, done=True, misses=left)
+        following = replace(following, acceleration=min(raised, most))
         limit = (_SPEED_STEP if following.fitted else _MATCHING_STEP) * stage.speed_limit
         if _SPEED_STEP**2 * driven.speed.max() < stage.speed_limit and stage.fitted:
             limit = self._max_speed  # The turns hold the car back, and not this limit.
@@ -141,7 +144,11 @@ class WarmUp:
         return self._set_back(stage, review, f"the car strays to a track use of {track_use:.2f}")
 
     def _may_be_last(self, stage: Stage) -> bool:
-        near = _ACCELERATION_STEP * stage.acceleration >= self._needed(stage.model)
+        return self._is_last(stage, _NEAR_THE_PEAK * self._needed(stage.model))
+
+    def _is_last(self, stage: Stage, next_acceleration: float) -> bool:
+        """Less than half a step is not worth a stage."""
+        near = next_acceleration < math.sqrt(_ACCELERATION_STEP) * stage.acceleration
         return near and stage.speed_limit >= self._max_speed
 
     def _set_back(self, stage: Stage, review: Review, cause: str) -> Review:

@@ -53,9 +53,3 @@ class Line:
         return np.column_stack(
             [np.interp(distances, self.distances, c, period=self.length) for c in columns.T]
         )
-
-    def ahead(self, progress: float, distance: float) -> tuple[float, float]:
-        """The point that lies `distance` along the line from the one beside `progress`."""
-        here = self.distances[round(progress / self.track.spacing) % len(self.points)]
-        x, y = self.points[np.searchsorted(self.distances, (here + distance) % self.length) - 1]
-        return float(x), float(y)

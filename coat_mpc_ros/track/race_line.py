@@ -13,7 +13,7 @@ from coat_mpc_ros.track.geometry import Array, Track
 from coat_mpc_ros.track.lines import Lane, Line
 
 _SPACING = 0.2  # Track widths between two offsets that are chosen.
-_LENGTH_COST = 0.1  # Per track width. Without it, a long bend is taken on the outside.
+_LENGTH_COST = 0.4  # Per track width. Without it, a long bend is taken on the outside.
 _DEEPEST = 0.8  # Of a turn's radius. At its centre, a point is beside the whole turn at once.
 _MOST_ITERATIONS = 5000
 _CROSSING_STEPS = 4

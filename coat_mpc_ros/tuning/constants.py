@@ -32,6 +32,7 @@ STEP = 0.17  # It stands in for the Lipschitz constant, and halves a weight on a
 FIRST_STEP = 0.07  # A weight's slope is unknown until it has moved.
 CAUTION = 8.0  # In epsilons: the cost of crashes that neither GP announces.
 STOP = 0.4  # In epsilons. Expected improvement looks one trial ahead, so it understates the gain.
+AS_FAST = 2.0  # In epsilons. Two laps on one setting differ by as much, so this is not slower.
 CANDIDATES = 300  # For each decision. They set its time.
 LEAST_USE = 0.05  # Below this, a ratio of track uses would follow the noise.
 TWIN_ERROR = 0.15  # The share of the signal that a good twin misses.

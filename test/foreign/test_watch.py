@@ -57,8 +57,8 @@ def test_a_lap_begins_once_the_speed_has_settled():
 def test_best_yaml_keeps_types_and_whole_lists():
     gain = Tuned("/a:gains[0]", 0, 9, 1, held=[1.0, 2.0, 3.0])
     tuned = [gain, replace(gain, name="/a:gains[2]"), Tuned("/ns/b:x.y", 0, 9, 1, 1, held=1)]
-    text = parameter_file(tuned, {"/a:gains[0]": 5, "/a:gains[2]": 1e-7, "/ns/b:x.y": 4.0})
-    sections = [{"gains": [5.0, 2.0, 1e-7]}, {"x.y": 4}]
+    text = parameter_file(tuned, {"/a:gains[0]": 5, "/a:gains[2]": 1.5e-7, "/ns/b:x.y": 4.0})
+    sections = [{"gains": [5.0, 2.0, 1.5e-7]}, {"x.y": 4}]
     expected = {n: {"ros__parameters": s} for n, s in zip(("/a", "/ns/b"), sections, strict=True)}
     assert repr(yaml.safe_load(text)) == repr(expected)
 

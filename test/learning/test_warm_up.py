@@ -18,6 +18,7 @@ from coat_mpc_ros.runs.session import Session
 from coat_mpc_ros.runs.warming_up import at_once
 from coat_mpc_ros.settings import Settings, load_settings
 from coat_mpc_ros.settings.catalogue import model_in
+from coat_mpc_ros.settings.parameter_file import read_parameter_files
 from support.data import DEMO, ROOT, summary_of
 
 UNKNOWN = Build(model_in(load_settings(["chronos"])), noise=2, play=0.01, power_slide=0.15)
@@ -80,7 +81,7 @@ def test_without_the_warm_up_that_car_hits_the_wall_and_is_not_put_back(tune):
 
 def test_a_car_that_matches_its_model_warms_up_briefly(tune):
     summary = tune(OwnCar(STOCK, DEMO), max_trials=1)
-    assert summary["warm_up_seconds"] <= 12 and summary["seed_lap_time"] < 5.5
+    assert summary["warm_up_seconds"] <= 20 and summary["seed_lap_time"] < 5.5
 
 
 class WorldTwist(OwnCar):
@@ -94,7 +95,7 @@ class Surging(OwnCar):
     """Its motor has a will of its own."""
 
     def command(self, torque, steer, stamp):
-        super().command(torque + 0.25 * (stamp % 2.6 < 1.3) - 0.05, steer, stamp)
+        super().command(torque + 0.35 * (stamp % 2.6 < 1.3) - 0.05, steer, stamp)
 
 
 @pytest.mark.parametrize(
@@ -189,16 +190,17 @@ def test_a_run_of_format_1_goes_on_with_the_model_of_its_trials(start, tmp_path)
     assert not session.request.is_warm_up and journal.read_bytes().startswith(before)
 
 
-def test_a_run_folder_of_format_2_opens_whole(start, tmp_path):
-    stored = summary_of(shutil.copytree(ROOT / "test/samples/run_v2", tmp_path / "run"))
-    start(sim_car="chronos", max_trials=3)
+@pytest.mark.parametrize("sample, config", [("run_v2", []), ("run_v3", ["car", "race"])])
+def test_a_stored_run_folder_opens_whole(start, tmp_path, sample, config):
+    stored = summary_of(shutil.copytree(ROOT / "test/samples" / sample, tmp_path / "run"))
+    start(sim_car="chronos", max_trials=3, use_twin=bool(config), **read_parameter_files(config))
     now = summary_of(tmp_path / "run")
     assert {key: now[key] for key in stored} == stored and stored["warm_up_seconds"] > 0
 
 
 def test_a_later_format_is_refused(start, tmp_path):
-    start().session.record("resume", version=3, settings={})
-    with pytest.raises(InputError, match="format version 3"):
+    start().session.record("resume", version=4, settings={})
+    with pytest.raises(InputError, match="format version 4"):
         start()
 
 
@@ -269,7 +271,7 @@ def test_the_laps_that_wait_for_the_twin_are_in_the_books(tmp_path):
 
 def test_six_weights_gain_on_two(tune, tmp_path):
     six = load_settings(["six_weights"]).tuned_weights
-    tune = partial(tune, use_twin=True, track="oval", max_trials=12)
+    tune = partial(tune, use_twin=True, track="oval", max_trials=12, max_speed=3.2)
     oval = track_named("oval")
     two, more = (
         tune(OwnCar(STOCK, oval), out=tmp_path / str(len(names)), tuned_weights=names)

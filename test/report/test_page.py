@@ -62,8 +62,9 @@ def test_the_report_of_a_simulated_run(cli, show, tmp_path):
     )
     assert (
         page.locator("table:not(#warm-up) tbody tr").count() == 4
-        and page.locator("img:visible").count() == 3
+        and page.locator("img:visible").count() == 4
     )
+    assert page.locator("#pace").evaluate("image => image.naturalWidth") > 900
     assert f"drove {summary_of(tmp_path)['twin_laps']} laps" in page.inner_text("body")
     assert "1.34" in page.inner_text("#warm-up tbody tr >> nth=0")
     page.locator("#slider").fill("1")

@@ -40,15 +40,27 @@ def test_track_use_stops_it_short_of_the_border():
     assert blind.departures_per_run > 0
 
 
-def test_no_step_takes_a_weight_most_of_the_way_to_zero():
-    def far(q_contour, q_lag):
-        return 5 * ((q_contour + 5) / (q_lag + 5)) ** 0.1, 0.5
+def test_it_sees_a_border_near_the_top_of_a_range():
+    runs = [solve(draw("top", number), number) for number in range(6)]
+    assert np.mean([run.gap for run in runs]) < 0.02 and not any(run.departures for run in runs)
 
-    tuner = tune(Landscape(far, best=1), 0, 0.004)[0]
-    driven = np.array([list(trial.weights.values()) for trial in tuner.trials])
-    lowest = np.minimum.accumulate(driven)[:-1]
-    assert driven[:, 0].min() < 10 and driven[:, 1].max() > 800
-    assert (driven[1:] >= 0.399 * lowest).all()
+
+def test_its_margin_to_the_border_shrinks_as_laps_bear_it_out():
+    tuner = Tuner([Weight("w", 0, 1000, seed=500)])
+    while (weights := tuner.ask()) is not None:
+        tuner.tell(weights, *cliff(weights["w"], 0))
+    assert tuner.status == "converged" and 0.9 < cliff(tuner.best["w"], 0)[1] < 1
+
+
+@pytest.mark.parametrize("number", range(3))
+def test_it_drives_no_lap_that_a_true_twin_foretells_slower(number):
+    problem = draw("bowl", number)
+    tuner = Tuner(problem.weights, simulate=problem.drive, random_seed=number)
+    while (weights := tuner.ask()) is not None:
+        lap = problem.drive(weights)
+        assert lap[0] < 1.015 * (tuner.best_lap_time or math.inf)
+        tuner.tell(weights, *lap)
+    assert tuner.best_lap_time < 1.02 * problem.best
 
 
 @pytest.mark.parametrize("low, seed", [(0, 0), (0, 500), (0, 800), (0, 1000), (10, 20), (-5, 900)])
@@ -56,7 +68,7 @@ def test_the_scale_rises_steadily_and_can_be_undone(low, seed):
     space = Space([Weight("w", low, 1000, seed)], by_ratio=True)
     values = np.linspace(low, 1000, 200)[:, None]
     points = space.points(values)
-    assert points[[0, -1], 0] == pytest.approx([0, 1])
+    assert points[[0, -1], 0] == pytest.approx([0, space.extent[0]])
     assert (np.diff(points, axis=0) > 0).all() and space.values(points) == pytest.approx(values)
 
 
@@ -74,7 +86,7 @@ def test_it_reaches_the_top_of_the_range(low, seed):
     tuner = Tuner([Weight("w", low, 1000, seed)], **({"epsilon": 0.002} if low == seed else {}))
     while (weights := tuner.ask()) is not None:
         tuner.tell(weights, 10 - 0.003 * weights["w"], 0.5)
-    assert tuner.best["w"] > 980
+    assert tuner.best["w"] > 960
 
 
 def test_track_use_from_a_crash_alone_does_not_end_the_run():

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from coat_mpc_ros.settings import TuningSettings
-from coat_mpc_ros.tuning.constants import STOP
+from coat_mpc_ros.tuning.constants import AS_FAST, STOP
 from coat_mpc_ros.tuning.frontier import caution
 from coat_mpc_ros.tuning.history import History
 from coat_mpc_ros.tuning.lap_model import LapModel, Outlook
@@ -20,6 +20,10 @@ _THRESHOLD_BLOCKS = "keep to the threshold. Raise tau_scale, or lower confidence
 _BORDER_BLOCKS = (
     "keep within {limit:g} of the track, and the best lap uses {use:.2f}. Lower confidence, raise "
     "the limit of track use, or start a new run from more careful weights."
+)
+_AT_THE_BORDER = (
+    "The best lap uses {use:.2f} of the track, and no faster step is sure to keep within "
+    "{limit:g}. Lower confidence to go on."
 )
 
 
@@ -53,7 +57,7 @@ class Coat(Method):
         if worth.max() < STOP and history.same[0, self.model.best]:
             # A seed at the border leaves no room for any step. That is no convergence.
             worth = self._worth(history, points, outlook, outlook.feasible)
-        no_slower = outlook.loss <= STOP * self.epsilon(history)
+        no_slower = outlook.loss <= AS_FAST * self.epsilon(history)
         worth = np.where(no_slower, worth, -np.inf)
         goal, safe = int(np.argmax(worth)), outlook.pessimistic
         decision = Decision(
@@ -79,6 +83,9 @@ class Coat(Method):
                 return replace(decision, point=points[way][nearest])
         use, limit = history.track_uses[decision.best], self.settings.max_track_use
         by_border = (outlook.in_time & outlook.uncertain).any() and np.isfinite(use)
+        if by_border and not history.same[0, decision.best]:
+            reason = _AT_THE_BORDER.format(use=use, limit=limit)
+            return replace(decision, status=Status.CONVERGED, reason=reason)
         cure = _BORDER_BLOCKS.format(use=use, limit=limit) if by_border else _THRESHOLD_BLOCKS
         reason = f"Faster weights may exist, but no step towards them is sure to {cure}"
         return replace(decision, status=Status.NO_SAFE_STEP, reason=reason)
