@@ -1,5 +1,7 @@
 """The race line and the limit of acceleration, in closed loop."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -85,8 +87,8 @@ def test_a_car_with_quick_inputs_and_much_friction_moves_off_anywhere(number):
 
 @pytest.mark.parametrize("cause", ["Disabled", "Odometry is lost"])
 def test_a_stop_from_the_race_line_keeps_off_the_wall(cause):
-    build = random_build(1)
-    settings = Settings(**RACE | build.figures | {"grip_use": 0.9, "border_margin": 0.04})
+    build = replace(random_build(1), power_slide=0)  # Only a fit could allow for that.
+    settings = Settings(**RACE | build.figures | {"grip_use": 1.0, "border_margin": 0.04})
     stops = [stop_once(build, settings, cause, after) for after in np.arange(0, 4.5, 0.7)]
     assert max(stop.speed for stop in stops) > 2.2
     assert not any(stop.touched or stop.drives_on for stop in stops)

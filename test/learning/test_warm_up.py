@@ -95,7 +95,7 @@ class Surging(OwnCar):
     """Its motor has a will of its own."""
 
     def command(self, torque, steer, stamp):
-        super().command(torque + 0.35 * (stamp % 2.6 < 1.3) - 0.05, steer, stamp)
+        super().command(torque + 0.3 * (stamp % 1.8 < 0.9) - 0.1, steer, stamp)
 
 
 @pytest.mark.parametrize(

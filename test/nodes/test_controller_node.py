@@ -171,6 +171,21 @@ def test_views_hand_set_weights_and_a_wrong_twist(car, controller):
     wait_for(lambda: "Check twist_frame" in process.output and not car.commands[-1][1].torque)
 
 
+def test_the_race_line_is_shown_and_follows_a_margin_that_is_set_by_hand(car, controller):
+    controller(autostart=True, race_line=True, border_margin=0.08)
+    arrays = heard(car, MarkerArray, "track_markers", latched())
+
+    def widest():
+        (line,) = (marker for marker in arrays[-1].markers if marker.ns == "race_line")
+        return max(DEMO.locate(point.x, point.y)[1] for point in line.points)
+
+    wait_for(lambda: arrays)
+    assert widest() == pytest.approx(0.36, abs=0.02)
+    assert set_parameter(car, "controller", "border_margin", 0.04).successful
+    wait_for(lambda: len(arrays) > 1)
+    assert widest() == pytest.approx(0.52, abs=0.02)
+
+
 def test_up_laps_another_programs_car_from_a_track_file_and_a_world_twist(car, up, tmp_path):
     car.sense, laps = in_world_frame, heard(car, LapSample, "lap_sample")
     (tmp_path / "t.csv").write_text("".join(f"{x},{y},0.5\n" for x, y in DEMO.points[::4]))

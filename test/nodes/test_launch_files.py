@@ -28,7 +28,7 @@ def test_sim_launch_tunes_and_ends(run, namespace, tmp_path):
 
 
 def test_car_launch_waits_to_be_enabled(run, namespace):
-    process = run(launch("car.launch.py", f"namespace:={namespace}", "config:=car"))
+    process = run(launch("car.launch.py", f"namespace:={namespace}", "config:=car,race"))
     wait_for(lambda: "Call controller/enable" in process.output)
 
 
