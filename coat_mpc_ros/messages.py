@@ -187,7 +187,7 @@ def read_in_force(message: Any) -> InForce:
 
 
 def model_fields(model: CarModel, time: float) -> Fields:
-    cap = {"max_acceleration": model.max_acceleration} if model.max_acceleration else {}
+    cap = {"proven_acceleration": model.proven_acceleration} if model.proven_acceleration else {}
     named = model.figures | cap
     return {
         "header": _header(time),
@@ -200,7 +200,7 @@ def model_fields(model: CarModel, time: float) -> Fields:
 
 def read_model(message: Any) -> CarModel:
     figures = _named(message.names, message.values)
-    cap = figures.pop("max_acceleration", 0.0)
+    cap = figures.pop("proven_acceleration", 0.0)
     return CarModel(figures, message.speed_limit, message.learn_grip, cap)
 
 

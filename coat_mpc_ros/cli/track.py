@@ -40,8 +40,9 @@ def run(arguments: argparse.Namespace) -> None:
     settings = options.settings_from(arguments)
     if arguments.draw and arguments.draw.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"Cannot draw to {arguments.draw}. End its name in .png, .svg or .pdf.")
-    if arguments.race_line and arguments.race_line.resolve() == Path(settings.track).resolve():
-        raise InputError(f"{arguments.race_line} is the track itself. Name another file.")
+    others = filter(None, (settings.track, arguments.draw, *arguments.config))
+    if arguments.race_line and arguments.race_line.resolve() in [Path(f).resolve() for f in others]:
+        raise InputError(f"This command already uses {arguments.race_line}. Name another file.")
     track = load_track(settings)
 
     from coat_mpc_ros.track.description import describe
@@ -84,7 +85,7 @@ def _export(line: "Line", settings: Settings, path: Path) -> None:
     print(
         f"Wrote {path}: {line.length:.2f} m at {speeds.min():.2f} to {speeds.max():.2f} m/s, for a "
         f"{settings.car_width:g} m wide car that does not brake and turns at up to "
-        f"{acceleration_limit(settings):.1f} m/s². Give your own car with --config.",
+        f"{acceleration_limit(settings):.1f} m/s². --config sets the car.",
         file=sys.stderr,
     )
 

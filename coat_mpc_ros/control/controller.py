@@ -95,11 +95,10 @@ class Controller:
         if not model.speed_limit >= 0:
             raise InputError(f"Ignored a speed limit of {model.speed_limit}. Send m/s, or 0.")
         own = self.settings
-        cap = own.changed({"max_acceleration": model.max_acceleration}).max_acceleration
-        self.mpcc.set_model(own.changed({**model.figures, "learn_grip": model.learn_grip}))
+        planned_with = own.changed({**model.figures, "learn_grip": model.learn_grip})
+        self.mpcc.set_limits({"proven_acceleration": model.proven_acceleration})
+        self.mpcc.set_model(planned_with)
         self.mpcc.speed_limit = min(model.speed_limit or math.inf, own.max_speed)
-        caps = filter(None, (cap, own.max_acceleration))
-        self.mpcc.set_limits({"max_acceleration": min(caps, default=0.0)})
         self._log = (self._log or []) if model.speed_limit else None
         self.guard.awaits_model = False
 

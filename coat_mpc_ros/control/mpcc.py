@@ -24,7 +24,7 @@ from coat_mpc_ros.control.problem import (
     Y,
 )
 from coat_mpc_ros.control.solver import Solver
-from coat_mpc_ros.control.speeds import full_grip
+from coat_mpc_ros.control.speeds import acceleration_cap, full_grip
 from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
 from coat_mpc_ros.settings.catalogue import (
     CarSettings,
@@ -54,7 +54,7 @@ class Mpcc:
         self._previous: CarState | None = None
         self._planned_at: float | None = None
         self.limits = DriveSettings(**DriveSettings.values_in(settings))  # With the tuned margins.
-        self._grip_limits = np.zeros(2)  # 1 ÷ what grip_use allows, and 1 ÷ max_acceleration.
+        self._grip_limits = np.zeros(2)  # 1 ÷ what grip_use allows, and 1 ÷ the cap.
         steps = round(fade.SECONDS * settings.rate)
         self._fades = fade.Fade(self.solver.table, steps), fade.Fade(self._grip_limits, steps)
         self._aim()
@@ -166,7 +166,7 @@ class Mpcc:
     def _aim(self) -> None:
         limits, (table, grip) = self.limits, self._fades
         table.towards(lane_table(self._track, limits))
-        allowed = limits.grip_use * full_grip(limits), limits.max_acceleration
+        allowed = limits.grip_use * full_grip(limits), acceleration_cap(limits)
         grip.towards(np.array([1 / limit if limit else 0.0 for limit in allowed]))
 
     def _approach_limits(self) -> None:

@@ -21,9 +21,14 @@ def full_grip(car: DriveSettings) -> float:
     return float(cornering_force(car) / car.car_mass)
 
 
+def acceleration_cap(car: DriveSettings) -> float:
+    """The lower of a person's limit and a warm-up's. Infinite without either."""
+    return min(car.max_acceleration or math.inf, car.proven_acceleration or math.inf)
+
+
 def acceleration_limit(car: DriveSettings) -> float:
-    """The sideways acceleration that the model's grip, `grip_use` and `max_acceleration` allow."""
-    return min(min(car.grip_use or 1, 1) * full_grip(car), car.max_acceleration or math.inf)
+    """The sideways acceleration that the model's grip, `grip_use` and the cap allow."""
+    return min(min(car.grip_use or 1, 1) * full_grip(car), acceleration_cap(car))
 
 
 def coasting_limit(turns: Array, distances: Array, length: float, car: DriveSettings) -> Array:

@@ -113,13 +113,13 @@ class Departure:
 class CarModel:
     """What the controller should plan with. A `speed_limit` above 0 also asks for its log.
 
-    A `max_acceleration` above 0 holds where it is below the controller's own.
+    `proven_acceleration` takes the place of the controller's setting of that name.
     """
 
     figures: dict[str, float]
     speed_limit: float = 0.0
     learn_grip: bool = False
-    max_acceleration: float = 0.0
+    proven_acceleration: float = 0.0
 
 
 class Step(NamedTuple):

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from coat_mpc_ros.car.dynamics import cornering_force
 from coat_mpc_ros.learning.prediction import Model
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.geometry import Array
@@ -32,6 +33,11 @@ def to_scale(model: Model) -> dict[str, float]:
     factors = dict.fromkeys(_FORCES, heavier) | {"car_inertia": heavier * longer**2}
     scaled = {n: model[n] * factor for n, factor in factors.items() if model[n] == stock[n]}
     return _allowed({**model, **scaled})
+
+
+def grip_of(model: Model) -> float:
+    """The sideways acceleration that the weaker axle can hold, in m/s²."""
+    return float(cornering_force(Settings().changed(model)) / model["car_mass"])
 
 
 def with_rear_grip_up_to(model: Model, acceleration: float) -> dict[str, float]:

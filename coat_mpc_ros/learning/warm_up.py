@@ -5,7 +5,6 @@ rises in small steps, and only while the car uses it.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from coat_mpc_ros.learning.fit import WINDOWS, fit, grip_used
 from coat_mpc_ros.learning.log import SLOWEST, WINDOW_SPACING, Log
 from coat_mpc_ros.learning.prediction import GOOD_ERROR, Model, prediction_error, relative_error
-from coat_mpc_ros.learning.prior import to_scale, with_rear_grip_up_to
+from coat_mpc_ros.learning.prior import grip_of, to_scale, with_rear_grip_up_to
 from coat_mpc_ros.track.geometry import Track
 
 _FIRST_ACCELERATION = 3.0  # m/s² in the tightest turn. Any tyre on any floor holds that.
@@ -69,13 +68,16 @@ class WarmUp:
         track: Track,
         max_speed: float,
         most_use: float,
-        needed: Callable[[Model], float] = lambda _: math.inf,
+        grip_use: float = 1.0,
+        max_acceleration: float = math.inf,
     ) -> None:
         """`most_use` is the track use up to which the car counts as keeping its line.
 
-        `needed` gives the acceleration that trials may plan with on a model.
+        `grip_use` and `max_acceleration` are the most that the trials may plan with.
         """
-        self._given, self._track, self._needed = to_scale(given), track, needed
+        self._given, self._track = to_scale(given), track
+        self._grip_use, self._max_acceleration = grip_use, max_acceleration
+        self._first_acceleration = min(_FIRST_ACCELERATION, max_acceleration)
         self._max_speed, self._most_use = max_speed, most_use
         turn_speed = math.sqrt(_FIRST_ACCELERATION / np.abs(track.curvature).max())
         self._first_limit = min(float(np.clip(turn_speed, *_START_SPEEDS)), max_speed)
@@ -87,7 +89,9 @@ class WarmUp:
 
     def first_stage(self, known: Model | None = None) -> Stage:
         """`known` is a model that was learned earlier."""
-        return Stage(1, self._first_limit, known or self._given)
+        return Stage(
+            1, self._first_limit, known or self._given, acceleration=self._first_acceleration
+        )
 
     def is_enough(self, stage: Stage, driven: Log, distance: float) -> bool:
         """Whether the stage can be judged."""
@@ -126,10 +130,11 @@ class WarmUp:
             return self._set_back(stage, Review(following, error), setback)
         step = _ACCELERATION_STEP * stage.acceleration
         raised = min(step, max(_BEYOND_SHOWN * grip_used(driven), stage.acceleration))
-        most = max(_NEAR_THE_PEAK * self._needed(following.model), stage.acceleration)
+        most = max(self._highest(following.model), stage.acceleration)
         if self._is_last(stage, min(raised, most)) and following.fitted == stage.fitted:
             if following.fitted:  # Once the front slides, no driving shows how much the rear has.
-                following = replace(following, model=with_rear_grip_up_to(following.model, raised))
+                model = with_rear_grip_up_to(following.model, raised / self._grip_use)
+                following = replace(following, model=model)
             return Review(replace(following, acceleration=raised), error, done=True, misses=left)
         following = replace(following, acceleration=min(raised, most))
         limit = (_SPEED_STEP if following.fitted else _MATCHING_STEP) * stage.speed_limit
@@ -143,8 +148,12 @@ class WarmUp:
             return None
         return self._set_back(stage, review, f"the car strays to a track use of {track_use:.2f}")
 
+    def _highest(self, model: Model) -> float:
+        """The most acceleration that a stage may have on `model`."""
+        return min(min(_NEAR_THE_PEAK, self._grip_use) * grip_of(model), self._max_acceleration)
+
     def _may_be_last(self, stage: Stage) -> bool:
-        return self._is_last(stage, _NEAR_THE_PEAK * self._needed(stage.model))
+        return self._is_last(stage, self._highest(stage.model))
 
     def _is_last(self, stage: Stage, next_acceleration: float) -> bool:
         """Less than half a step is not worth a stage."""
@@ -156,7 +165,7 @@ class WarmUp:
         following = replace(
             review.next,
             speed_limit=limit,
-            acceleration=max(stage.acceleration / _ACCELERATION_STEP, _FIRST_ACCELERATION),
+            acceleration=max(stage.acceleration / _ACCELERATION_STEP, self._first_acceleration),
             setbacks=stage.setbacks + 1,
         )
         return Review(following, review.error, cause)

@@ -15,7 +15,7 @@ from coat_mpc_ros.runs.folder import check_resumable
 from coat_mpc_ros.runs.journal import VERSION, Event, Journal, JournalWriteError
 from coat_mpc_ros.runs.outputs import Trace, write_outputs, write_trace
 from coat_mpc_ros.runs.state import NEAR_THE_BORDER, RunState
-from coat_mpc_ros.runs.trust import changed_settings
+from coat_mpc_ros.runs.trust import allows_more, changed_settings
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.geometry import Track
 
@@ -101,7 +101,7 @@ class Books:
         self.record(event, **details)
         after = self.state.driven_on
         if (reason := changed_settings(before, after)) and self.state.modelled:
-            self.record("unproven", reason=reason, relearn=after.max_speed > before.max_speed)
+            self.record("unproven", reason=reason, relearn=allows_more(before, after))
             self._say(wording.unproven_line(reason))
 
     def add_trace(self, name: str, trace: Trace) -> None:

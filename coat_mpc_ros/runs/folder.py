@@ -53,6 +53,11 @@ def check_weight_space(settings: Settings) -> None:
         Address.parse(text)
     for name in settings.tuned_weights:
         seed, (low, high) = getattr(settings, name), getattr(settings, f"{name}_range")
+        if name == "grip_use" and not seed:
+            raise InputError(
+                "grip_use is off, but tuned. Give it a seed, such as 0.7, or take it out of "
+                "tuned_weights."
+            )
         if not low <= seed <= high:
             raise InputError(
                 f"{name} is {seed:g}, outside {name}_range of {low:g} to {high:g}. "

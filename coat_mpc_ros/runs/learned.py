@@ -37,8 +37,7 @@ class Learned:
             return settings.changed(self.model)
         # A tuner of grip_use goes on where the warm-up ended, in steps that are as small.
         shown = 0.0 if "grip_use" in settings.tuned_weights else self.acceleration
-        cap = min(filter(None, (shown, settings.max_acceleration)), default=0.0)
-        return settings.changed(self.model | {"learn_grip": False, "max_acceleration": cap})
+        return settings.changed(self.model | {"learn_grip": False, "proven_acceleration": shown})
 
     def apply(self, event: Event, settings: Settings) -> None:
         match event["event"]:

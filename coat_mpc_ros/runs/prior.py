@@ -27,10 +27,7 @@ def prior_event(settings: Settings, track: Track, walls: bool = False) -> Event:
     ranges = tuned(settings)
     kept = [asdict(t) for t in trials if all(r.low <= t.weights[r.name] <= r.high for r in ranges)]
     assert earlier
-    before = earlier.settings
-    if earlier.start["source"] == "replay" and not settings.max_acceleration:
-        before = before.changed({"max_acceleration": 0})  # A bag holds that of its warm-up.
-    unproven = changed_settings(before, settings, with_model=False)
+    unproven = changed_settings(earlier.settings, settings, with_model=False)
     if walls and earlier.start["source"] != "car":
         unproven = "they are from a simulation or a recording"
     return {

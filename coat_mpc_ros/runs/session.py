@@ -248,5 +248,7 @@ class Session:
             self._warm_up = None if held_up else warm_up.begun()
             return warm_up.model
         driven_on = state.driven_on
-        model = CarModel(model_in(driven_on), 0.0, driven_on.learn_grip, driven_on.max_acceleration)
+        model = CarModel(
+            model_in(driven_on), 0.0, driven_on.learn_grip, driven_on.proven_acceleration
+        )
         return model if self._own_controller else None

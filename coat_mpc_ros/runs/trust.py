@@ -1,5 +1,7 @@
 """Laps that were driven under other conditions count only once this car has repeated some."""
 
+import math
+
 from coat_mpc_ros.runs.state import Record, RunState
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.catalogue import MODEL_NAMES
@@ -9,6 +11,7 @@ _LIMITS = (
     *("max_torque_rate", "max_steer_rate", "max_acceleration"),
     *("race_line", "grip_use", "border_margin"),
 )
+_HELD_BACK_BY = ("max_speed", "max_acceleration", "grip_use")  # 0 is no limit.
 
 
 def changed_settings(before: Settings, after: Settings, with_model: bool = True) -> str:
@@ -17,6 +20,12 @@ def changed_settings(before: Settings, after: Settings, with_model: bool = True)
         if (then := getattr(before, name)) != (now := getattr(after, name)):
             return f"{name} was {_shown(then)}, and is {_shown(now)}"
     return ""
+
+
+def allows_more(before: Settings, after: Settings) -> bool:
+    """Whether the car may now go beyond what its warm-up drove."""
+    limits = [(getattr(before, name), getattr(after, name)) for name in _HELD_BACK_BY]
+    return any((now or math.inf) > (then or math.inf) for then, now in limits)
 
 
 def _shown(value: float) -> str:

@@ -1,5 +1,6 @@
 """Drives a warm-up: gathers the controller's log, has each stage reviewed, and journals it."""
 
+import math
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
@@ -9,7 +10,6 @@ from typing import Any
 import numpy as np
 from typing_extensions import Self
 
-from coat_mpc_ros.control.speeds import acceleration_limit
 from coat_mpc_ros.laps.records import CarModel, DriveLog, Halt, Step
 from coat_mpc_ros.learning.log import LONGEST_GAP, Log
 from coat_mpc_ros.learning.mistakes import steering_is_reversed, twist_is_wrong
@@ -87,7 +87,8 @@ class WarmingUp:
             track,
             settings.max_speed,
             state.track_use_limit,
-            lambda model: acceleration_limit(driven_with.changed(model)),
+            min(driven_with.grip_use or 1.0, 1.0),
+            settings.max_acceleration or math.inf,
         )
         self._steps: list[Step] = []  # On a clock of their own, which never steps back.
         self._last: Step | None = None

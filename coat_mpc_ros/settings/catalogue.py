@@ -267,6 +267,15 @@ class ControlSettings(Group):
         unit="m/s²",
         optional=True,
     )
+    proven_acceleration: float = setting(
+        0.0,
+        "A second such limit, from what the car showed in a warm-up. Set for you in best.yaml, and "
+        "replaced by the next warm-up.",
+        0,
+        1000,
+        unit="m/s²",
+        optional=True,
+    )
     race_line: bool = setting(False, "Follow a race line inside the lane, not the centre line.")
     odometry_timeout: float = setting(
         0.125, "The car is stopped when odometry is silent for this long.", 0.02, 1, unit="s"

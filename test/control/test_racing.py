@@ -57,7 +57,7 @@ def test_the_car_turns_at_its_limit_of_acceleration(limits, most):
 @pytest.mark.parametrize("own, sent", [(3.0, 6.0), (6.0, 3.0)])
 def test_a_tuner_can_lower_a_persons_max_acceleration_but_not_raise_it(own, sent):
     rig = rig_for(**RACE, max_acceleration=own)
-    rig.controller.set_model(CarModel({}, max_acceleration=sent))
+    rig.controller.set_model(CarModel({}, proven_acceleration=sent))
     assert Motion(rig, 8).sideways == pytest.approx(3.0, rel=0.15)
 
 

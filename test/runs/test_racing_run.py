@@ -44,8 +44,19 @@ def test_without_grip_use_the_trials_keep_the_warm_ups_limit(tmp_path):
     car = OwnCar(TAIL_HAPPY, DEMO)
     simulate(car, "car", out=tmp_path, report=False, use_twin=False, max_trials=3)
     last = [e["acceleration"] for e in read_events(tmp_path) if e["event"] == "stage"][-1]
-    kept = load_settings([tmp_path / "best.yaml"]).max_acceleration
+    kept = load_settings([tmp_path / "best.yaml"]).proven_acceleration
     assert last - 0.01 <= kept < 1.21 * last and not car.touched
+
+
+def test_the_limits_of_one_warm_up_do_not_hold_back_the_next(tmp_path):
+    def tune(config, out, **settings):
+        quick = {"report": False, "use_twin": False, "max_speed": 1.6}
+        return simulate(OwnCar(STOCK, DEMO), config, out=tmp_path / out, **quick, **settings)
+
+    slow = tune("car", "slow", max_acceleration=2, max_trials=1)["seed_lap_time"]
+    best = tmp_path / "slow/best.yaml"
+    assert tune(best, "next", max_acceleration="off", max_trials=1)["seed_lap_time"] < 0.85 * slow
+    assert tune("car", "slow", max_trials=2)["trials"][-1]["lap_time"] < 0.85 * slow
 
 
 @pytest.mark.parametrize("method", ["coat", "gp_ucb"])
