@@ -9,6 +9,7 @@ from coat_mpc_ros.laps.records import Lap, Purpose, Request
 from coat_mpc_ros.runs.lockstep import Rig
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.catalogue import TrackSettings
+from coat_mpc_ros.track.geometry import Track
 from coat_mpc_ros.track.loading import load_track
 
 DATA = Path(os.environ.get("COAT_MPC_DATA", "../shared/data")).absolute()
@@ -17,10 +18,13 @@ track_named = cache(load_track)
 _LONGEST_LAP = 120.0  # s
 
 
+def track_of(settings: Settings) -> Track:
+    return track_named(TrackSettings().changed(TrackSettings.values_in(settings)))
+
+
 def rig_for(**values: Any) -> Rig:
     settings = Settings().changed({"autostart": True, **values})
-    shape = TrackSettings().changed(TrackSettings.values_in(settings))
-    return Rig(settings, track_named(shape))
+    return Rig(settings, track_of(settings))
 
 
 def drive_laps(rig: Rig, count: int) -> list[Lap]:

@@ -7,14 +7,15 @@ from typing import Any
 
 from joblib import Parallel, delayed
 
-from benchmarks.driving import DATA, FREIBURG, track_named
+from benchmarks.driving import DATA, FREIBURG, track_named, track_of
 from benchmarks.limit import limit
 from benchmarks.random_cars import Build, OwnCar, random_build
 from coat_mpc_ros.runs import simulate
 from coat_mpc_ros.settings import load_settings
 
 _FIRST_CAR = 1000  # After a change to the controller, the warm-up or the method, use new cars.
-_OTHER_TRACKS = FREIBURG, str(DATA / "tracks/orca_track.json")
+# With their scales. ORCA's is for 1:43 cars, and most of these 1:28 cars cannot turn that tightly.
+_OTHER_TRACKS = {FREIBURG: 1.0, str(DATA / "tracks/orca_track.json"): 43 / 28}
 CAR, RACE = ("car",), ("car", "race")
 _HEAD = "| Config | Cars | Converged | Left the track | Touched the wall | Driven | Warm-up |"
 
@@ -23,16 +24,20 @@ def tune(
     build: Build, config: tuple[str, ...], track: str, random_seed: int, **settings: Any
 ) -> dict[str, Any]:
     """The run's summary, and whether the car `left` the track or `touched` the wall."""
-    car = OwnCar(build, track_named(track), random_seed)
     settings |= {"track": track, "report": False, "random_seed": random_seed}
+    car = OwnCar(build, track_of(load_settings(config, settings)), random_seed)
     with tempfile.TemporaryDirectory() as out:
         summary = simulate(car, config, out=out, **build.measured, **settings)
     return summary | {"left": car.departures > 0, "touched": car.touched}
 
 
-def _runs(config: tuple[str, ...], track: str, count: int) -> list[dict[str, Any]]:
+def _runs(
+    config: tuple[str, ...], track: str, count: int, scale: float = 1
+) -> list[dict[str, Any]]:
     numbers = range(_FIRST_CAR, _FIRST_CAR + count)
-    runs = Parallel(-1)(delayed(tune)(random_build(n), config, track, n) for n in numbers)
+    runs = Parallel(-1)(
+        delayed(tune)(random_build(n), config, track, n, track_scale=scale) for n in numbers
+    )
     for number, run in zip(numbers, runs, strict=True):
         if run["status"] != "converged" or run["touched"]:
             print(f"Car {number}, {run['status']}, touched: {run['touched']}. {run['reason']}")
@@ -63,7 +68,7 @@ def unknown_cars() -> None:
 
 def other_tracks() -> None:
     for track in filter(lambda name: Path(name).exists(), _OTHER_TRACKS):
-        racing, plain = _runs(RACE, track, 10), _runs(CAR, track, 10)
+        racing, plain = (_runs(config, track, 10, _OTHER_TRACKS[track]) for config in (RACE, CAR))
         laps = [
             (a["best_lap_time"], b["best_lap_time"]) for a, b in zip(racing, plain, strict=True)
         ]
