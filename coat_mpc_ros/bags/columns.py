@@ -7,15 +7,16 @@ import re
 
 from coat_mpc_ros.files.table import without_unit
 
+_COMMAND = "(cmd|command|input)"
 _QUANTITIES = {
     **{axis: rf"(pos|position|translation)? ?{axis}( ?(m|pos|position))?" for axis in "xy"},
     **{f"q{axis}": rf"(q|quat|quaternion|orientation|rotation) ?{axis}" for axis in "xyzw"},
-    "yaw": r"yaw|heading|psi|theta",
+    "yaw": r"(yaw|heading|psi|theta)( ?angle)?",
     "stamp": r"(time ?)?stamp( secs?)?|secs?",
     "nanos": r"((time ?)?stamp )?(nanosecs?|nsecs?|nanoseconds)",
     "t": r"t|time|seconds",
-    "torque": r"(cmd ?)?(torque|throttle|duty)( ?cmd)?",
-    "steer": r"(cmd ?)?(steer|steering|delta)( ?(cmd|angle))?",
+    "torque": rf"({_COMMAND} ?)?(torque|throttle|duty( ?cycle)?)( ?{_COMMAND})?",
+    "steer": rf"({_COMMAND} ?)?(steer|steering|delta)( ?angle)?( ?{_COMMAND})?",
     "enabled": r"enabled|safety( ?value)?",
 }
 _GLUED_SOURCE = r"(vicon|mocap|optitrack|qualisys|odom|pose|state)(?=(x|y|yaw|time|q[xyzw])$)"
@@ -25,6 +26,9 @@ _NOT_A_POSE = {
     *("acceleration", "gyro", "imu", "covariance", "cov", "std", "error", "err", "cmd"),
     *("ref", "reference", "goal", "target", "desired", "waypoint", "lookahead"),
 }
+_TIME = ("t", "time", "stamp", "timestamp")
+_SECONDS = ("s", "sec", "secs", "seconds")
+_NANOSECONDS = ("ns", "nsec", "nsecs", "nanos", "nanosec", "nanosecs", "nanoseconds")
 _OF_THE_CAR = ("torque", "steer", "enabled")  # These need not come from the source of the pose.
 _WITHOUT_CHILD_FRAME = (10, 46)  # The cells of a PoseStamped, and of one with a covariance.
 
@@ -36,7 +40,7 @@ def by_meaning(
 ) -> dict[str, int]:
     """The position of each quantity. `wanted` names the source of the pose."""
     found: dict[str, dict[Source, list[int]]] = {name: {} for name in _QUANTITIES}
-    for position, label in enumerate(labels):
+    for position, label in enumerate(_with_split_time(labels)):
         if meaning := _meaning(label):
             found[meaning[0]].setdefault(meaning[1], []).append(position)
     poses = [s for s in found["x"] if s in found["y"] and not _NOT_A_POSE & {*s}]
@@ -62,6 +66,18 @@ def by_meaning(
         if candidates:
             places[name] = candidates[0]
     return places
+
+
+def _with_split_time(labels: list[str]) -> list[str]:
+    """Call a pair such as `s` and `ns`, or `time_sec` and `time_nsec`, what ROS calls it."""
+    words = [_words(label) for label in labels]
+    renamed = list(labels)
+    for fine, (*stem, last) in ((i, each) for i, each in enumerate(words) if each):
+        whole = [i for i, other in enumerate(words) if other in ([*stem, s] for s in _SECONDS)]
+        if last in _NANOSECONDS and len(whole) == 1:
+            source = " ".join(word for word in stem if word not in _TIME)
+            renamed[whole[0]], renamed[fine] = f"{source} stamp", f"{source} nanosec"
+    return renamed
 
 
 def _meaning(label: str) -> tuple[str, Source] | None:

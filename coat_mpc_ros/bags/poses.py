@@ -29,8 +29,11 @@ def decoded(bag: Bag, topics: Collection[str], notes: list[str]) -> Iterator[Mes
         notes.append(f"{unreadable} messages could not be decoded, and were skipped.")
 
 
-def tree_of(bag: Bag) -> Tree:
-    topics = {channel.topic for channel in bag.counts if is_transforms(channel)}
+def tree_of(bag: Bag, topic: str) -> Tree:
+    """Of one car: `topic`, with the static transforms of its namespace, or else the global ones."""
+    held = {channel.topic for channel in bag.counts if is_transforms(channel)}
+    own = f"{topic}_static"
+    topics = {topic} | ({own} if own in held else held & {"/tf_static", "tf_static"})
     try:
         return Tree(decoded(bag, topics, []))
     except DamagedBagError:
@@ -45,7 +48,7 @@ def poses_among(
     topic, *frames = poses_on.split(":")
     own = next(channel for channel in bag.counts if channel.topic == topic)
     if frames:
-        poses = ((time, own, state) for time, state in tree_of(bag).poses(*frames))
+        poses = ((time, own, state) for time, state in tree_of(bag, topic).poses(*frames))
         yield from heapq.merge(poses, decoded(bag, others, notes), key=lambda item: item[0])
         return
     states = StateReader(own.type_name)

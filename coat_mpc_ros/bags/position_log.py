@@ -1,6 +1,7 @@
 """A CSV log of time and position."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -18,6 +19,9 @@ from coat_mpc_ros.track.geometry import Array
 _LIMIT_MB = 200
 _NANOSECONDS_FROM = 1e17  # No log in seconds, ms or µs since 1970 reaches this.
 _LONGEST_STEP = 1.0  # s
+# A row with arrays of numbers in it, as NumPy or Python print them.
+_ARRAY = r"\[[-+\d\s.,;eEnNaAiIfF]*\]"
+_ROW_WITH_ARRAYS = re.compile(rf"^(?:[^\[\n]*{_ARRAY})+.*", re.MULTILINE)
 _CURE = "Name them t, x and y in a header row."
 
 
@@ -47,7 +51,7 @@ def read_log_table(
 ) -> Table:
     """A table with at least t, x and y, in which a missing value is NaN."""
     find = partial(by_meaning, wanted=source, commands=commands)
-    text, angles = read_text(path, _LIMIT_MB), ("yaw", "steer")
+    text, angles = _without_arrays(read_text(path, _LIMIT_MB)), ("yaw", "steer")
     table = read_table(text, path, find, by_order, cure=_CURE, allow_gaps=True, angles=angles)
     columns, labels = dict(table.columns), dict(table.labels)
     if "stamp" in columns:
@@ -61,6 +65,15 @@ def read_log_table(
     if [labels[name].lower() for name in "txy"] != [*"txy"]:
         notes.append("Time, x and y are from " + ", ".join(repr(labels[n]) for n in "txy") + ".")
     return replace(table, columns=columns)
+
+
+def _without_arrays(text: str) -> str:
+    """NumPy wraps a long array over lines. Blank lines keep the rows' line numbers."""
+
+    def on_one_line(row: re.Match[str]) -> str:
+        return re.sub(_ARRAY, "[]", row[0]) + "\n" * row[0].count("\n")
+
+    return _ROW_WITH_ARRAYS.sub(on_one_line, text) if "[" in text else text
 
 
 def _stamps(columns: dict[str, Array]) -> Array:

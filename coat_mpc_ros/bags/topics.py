@@ -1,19 +1,23 @@
 """Which of a bag's topics to read."""
 
+import math
 import re
 from contextlib import suppress
+from itertools import islice
 from os.path import commonpath
 from pathlib import Path
 
 from coat_mpc_ros.bags.poses import decoded, tree_of
 from coat_mpc_ros.bags.reader import Bag, DamagedBagError
-from coat_mpc_ros.bags.transforms import Tree, is_transforms
+from coat_mpc_ros.bags.transforms import Tree, is_static, is_transforms
 from coat_mpc_ros.bags.types import Channel
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.messages import StateReader
 
 _USUAL_TYPES = ("/Odometry", "/PoseStamped", "/CarStateCart", "/car_state_cart")
 _FEWEST_POSES = 20  # Fewer are goals, or initial poses.
+_LEAST_RATE = 8.0  # Hz. slam_toolbox and AMCL publish a pose only after the car has moved on.
+_RATE_MESSAGES = 500
 _COMMAND_TYPES = ("CarCommand", "CarInput", "car_input")
 
 
@@ -23,29 +27,36 @@ def position_topic(
     """A pose in the track's `frame` is preferred, and wheel odometry is the last resort."""
     notes = [] if notes is None else notes
     found = {c.topic: c.type_name for c in _held(bag) if StateReader.reads(c.type_name)}
-    tf = [c.topic for c in _held(bag) if is_transforms(c) and not c.topic.endswith("_static")]
+    tf = sorted({c.topic for c in _held(bag) if is_transforms(c) and not is_static(c.topic)})
     asked, _, body = (wanted or "").partition(":")
-    if tf and asked.strip("/") in (topic.strip("/") for topic in tf):
-        return _from_tree(tree_of(bag), tf[0], body.strip("/"), frame, path, notes)
-    if wanted and found:
-        return _choose(found, wanted, path, "positions", "--odom-topic")
+    frame = frame.strip("/")
+    if named := [topic for topic in tf if topic.strip("/") == asked.strip("/")]:
+        return _from_tree(tree_of(bag, named[0]), named[0], body.strip("/"), frame, path, notes)
     counts = {t: sum(n for c, n in bag.counts.items() if c.topic == t) for t in found}
     frames = {topic: _frame_of(bag, topic) for topic in found}
+    rates = {topic: _rate_of(bag, topic) for topic in found}
+    if wanted and (found or tf):
+        topic = _choose(found | dict.fromkeys(tf, "tf"), wanted, path, "positions", "--odom-topic")
+        notes.append(_source_note(topic, frames[topic], frame, rates[topic]))
+        return topic
     ranks = {
         topic: (
             counts[topic] < _FEWEST_POSES,
             _drifts(frames[topic], frame),
-            frames[topic] not in ("", frame.strip("/")),
+            rates[topic] < _LEAST_RATE,
+            frames[topic] not in ("", frame),
             not name.endswith(_USUAL_TYPES),
         )
         for topic, name in found.items()
     }
-    best = min(ranks.values(), default=(True, True))
-    if tf and any(best[:2]):
-        tree = tree_of(bag)
-        fixed = any(not _drifts(tree.chain(body)[0], frame) for body in tree.bodies())
-        if fixed or (best[0] and tree.bodies()):
-            return _from_tree(tree, tf[0], "", frame, path, notes)
+    best = min(ranks.values(), default=(True, True, True))
+    if any(best[:3]):
+        most = max((counts[topic] for topic in found if ranks[topic] == best), default=0)
+        trees = {topic: tree_of(bag, topic) for topic in tf}
+        better = {t: "tf" for t, tree in trees.items() if _is_better(tree, frame, best, most)}
+        if better:
+            topic = _choose(better, None, path, "positions", "--odom-topic")
+            return _from_tree(trees[topic], topic, "", frame, path, notes)
     if not found:
         raise InputError(
             f"{path} has no Odometry, PoseStamped or CRS state messages. It holds {_topics(bag)}. "
@@ -53,18 +64,49 @@ def position_topic(
         )
     equals = {topic: name for topic, name in found.items() if ranks[topic] == best}
     topic = _choose(equals, None, path, "positions", "--odom-topic")
-    if len(found) > 1 or best[1]:
-        notes.append(_source_note(topic, frames[topic], frame))
+    notes.append(_source_note(topic, frames[topic], frame, rates[topic]))
     return topic
 
 
+def _is_better(tree: Tree, frame: str, rank: tuple[bool, ...], count: int) -> bool:
+    """Than the best topic, which has `count` poses."""
+    too_few, drifts = rank[:2]
+    for body in tree.bodies():
+        parent = _fixed_frame(tree, body, frame)
+        if too_few or (
+            not _drifts(parent, frame) and (drifts or len([*tree.poses(parent, body)]) > count)
+        ):
+            return True
+    return False
+
+
+def _fixed_frame(tree: Tree, body: str, tracks: str) -> str:
+    if tracks != body and tracks in tree.routes(body):
+        return tracks
+    return min(tree.roots(body), key=lambda root: (root == body, _drifts(root, tracks)))
+
+
 def _drifts(frame: str, tracks: str) -> bool:
-    return frame != tracks.strip("/") and "odom" in frame.rsplit("/", 1)[-1]
+    return frame != tracks and "odom" in frame.rsplit("/", 1)[-1]
 
 
-def _source_note(source: str, frame: str, tracks: str) -> str:
-    warning = f" That drifts, if it is wheel odometry. If not, set frame_id={frame}."
-    return f"The poses are from {source}, in the frame {frame!r}.{warning * _drifts(frame, tracks)}"
+def _source_note(source: str, frame: str, tracks: str, rate: float = math.inf) -> str:
+    note = f"The poses are from {source}, in the frame {frame!r}."
+    if _drifts(frame, tracks):
+        note += f" That drifts, if it is wheel odometry. If not, set frame_id={frame}."
+    if rate < _LEAST_RATE:
+        note += f" They come only {rate:.2g} times a second, so lap times and track use are rough."
+    return note
+
+
+def _rate_of(bag: Bag, topic: str) -> float:
+    """Of its first messages, in Hz."""
+    times: list[int] = []
+    with suppress(DamagedBagError):
+        times.extend(time for _, time, _ in islice(bag.messages({topic}), _RATE_MESSAGES))
+    return (
+        1e9 * (len(times) - 1) / span if times and (span := times[-1] - times[0]) > 0 else math.inf
+    )
 
 
 def _frame_of(bag: Bag, topic: str) -> str:
@@ -82,9 +124,11 @@ def _from_tree(tree: Tree, topic: str, body: str, frame: str, path: Path, notes:
             f"{path}: it is not clear which frame is the car. Choose one with --odom-topic "
             f"{topic}:FRAME. These move: {', '.join(moving) or 'none'}."
         )
-    chain = tree.chain(bodies[0])
-    parent = frame.strip("/") if frame.strip("/") in chain[:-1] else chain[0]
-    notes.append(_source_note(f"{bodies[0]} on {topic}", parent, frame))
+    parent = _fixed_frame(tree, bodies[0], frame)
+    notes += [
+        _source_note(f"{bodies[0]} on {topic}", parent, frame),
+        *tree.notes(parent, bodies[0]),
+    ]
     return f"{topic}:{parent}:{bodies[0]}"
 
 

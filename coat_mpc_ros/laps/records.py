@@ -81,7 +81,8 @@ class Lap:
     """One attempt at a flying lap. `lap_time` is None unless it was completed.
 
     `laps_driven` and `seconds_driven` count from the previous record, settling included.
-    `trace` has rows of x, y and speed. `began` is whether the clock had started.
+    `trace` has rows of x, y and speed. `began` is whether the clock had started. A completed lap
+    has a `reason` only if its time was corrected.
     """
 
     request: Request
@@ -94,6 +95,15 @@ class Lap:
     laps_driven: float = 0.0
     seconds_driven: float = 0.0
     trace: list[tuple[float, float, float]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """A lap that began at the stamp `time`, and does not count. It has a `lap_time` if it ended."""
+
+    time: float
+    reason: str
+    lap_time: float | None = None
 
 
 @dataclass(frozen=True)

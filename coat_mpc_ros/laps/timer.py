@@ -4,6 +4,7 @@ import math
 
 from coat_mpc_ros.car.state import ROLLING, CarState
 from coat_mpc_ros.laps.attempt import SPLITS, Attempt
+from coat_mpc_ros.laps.corrections import Corrections
 from coat_mpc_ros.laps.departures import DepartureCounter
 from coat_mpc_ros.laps.records import (
     GIVEN_UP,
@@ -11,6 +12,7 @@ from coat_mpc_ros.laps.records import (
     Halt,
     InForce,
     Lap,
+    LeftOut,
     Outcome,
     Purpose,
     Request,
@@ -18,11 +20,11 @@ from coat_mpc_ros.laps.records import (
 from coat_mpc_ros.settings.catalogue import LapSettings
 from coat_mpc_ros.track.geometry import Track
 from coat_mpc_ros.track.outliers import SampleFilter
-from coat_mpc_ros.track.progress import Progress, StallWatch
+from coat_mpc_ros.track.progress import LONGEST_GAP, Progress, StallWatch
 
 _RUN_UP = 0.4  # Laps after a standing start. The torque takes two seconds to come up.
 _LONGEST_RUN_UP = 20.0  # m
-_FLYING = 0.7  # The least speed at the start of a lap ÷ the speed at its end.
+_FLYING = 0.5  # The least speed at the start of a lap ÷ the speed at its end.
 _LOST = 3.0  # Track use beyond which even a lap that nobody is judging does not count.
 _CLEARLY_BEHIND = 0.03  # Of the time limit.
 _RECOVERY = 1.0  # s
@@ -32,17 +34,23 @@ _HALTS = {
     Halt.DISABLED: "the car was stopped, or its controller was restarted or changed",
     Halt.STALLED: "the car stalled",
 }
-CLOCK_STEP = "the clock was set"
+CLOCK_STEP = "the clock was set, or the pose stalled"
 
 
 class LapTimer:
     """Until `set_in_force` is called, it times laps from the start line and judges none.
 
-    With `every_crash`, it also reports the crashes of weights that no tuner asked for.
+    With `every_crash`, it also reports the crashes of weights that no tuner asked for. `line`
+    moves the start line along the track, in m. `left_out` gathers the laps that gave no record.
     """
 
-    def __init__(self, track: Track, settings: LapSettings, every_crash: bool = False) -> None:
+    def __init__(
+        self, track: Track, settings: LapSettings, every_crash: bool = False, line: float = 0.0
+    ) -> None:
         self._track, self._settings, self._every_crash = track, settings, every_crash
+        self._line = line
+        self.left_out: list[LeftOut] = []
+        self._corrections = Corrections(track)
         self.filter = SampleFilter(track)
         self.departures = DepartureCounter()
         self.progress = Progress(track)
@@ -109,7 +117,8 @@ class LapTimer:
             return []
         self.departures.update(now, now.time - before[0], not self._halt, self._request.token)
         if now.jumped:
-            return self.interrupt("the position or the clock jumped")
+            return self._after_jump(*before[:2])
+        self._corrections.update(now)
         if self._halt or not timed:
             self._restart()
             return []
@@ -123,7 +132,7 @@ class LapTimer:
             self._attempt = None
             self._settled_at = max(self._settled_at, math.nextafter(now.s, math.inf))
         attempt = self._attempt or self._begin(before[1])
-        attempt.advance(before, now)
+        self._advance(attempt, before)
         if fault := self._fault():
             # A car that never moved off is switched off or stuck, whatever the weights.
             moved_off = abs(now.s - self._restarted_at) > self._track.min_width
@@ -142,6 +151,23 @@ class LapTimer:
             self._abandoned_at, self._given_up = now.time, self._request.token
             return [self._record(Outcome.ABANDONED, reason)]
         return []
+
+    def _advance(self, attempt: Attempt, before: tuple[float, float, float, float]) -> None:
+        waiting = attempt.started_at is None
+        attempt.advance(before, self.progress)
+        if waiting:  # A pose that stalls at the line is no standing start.
+            attempt.entry_speed = max(attempt.entry_speed, self._corrections.speed)
+
+    def _after_jump(self, time: float, s: float) -> list[Lap]:
+        now, length, reason = self.progress, self._track.length, "the position or the clock jumped"
+        if LONGEST_GAP <= now.time - time < math.inf:
+            reason = f"there is a gap of {now.time - time:.1f} s in the poses"
+        self._corrections.restart()
+        laps = self.interrupt(reason)
+        passed_the_line = (now.s - self._line) % length < (s - self._line) % length - length / 2
+        if self._request is _NOBODY and passed_the_line and time > -math.inf:
+            self.left_out.append(LeftOut(time, f"at its start, {reason}"))
+        return laps
 
     @property
     def _is_recovering(self) -> bool:
@@ -178,7 +204,7 @@ class LapTimer:
     def _begin(self, s: float) -> Attempt:
         start, length = max(s, self._settled_at), self._track.length
         if self._request is _NOBODY or self._settings.time_from_start_line:
-            start = math.ceil(start / length) * length
+            start = self._line + math.ceil((start - self._line) / length) * length
         self._attempt = Attempt(start, length)
         return self._attempt
 
@@ -208,10 +234,18 @@ class LapTimer:
 
     def _complete(self, attempt: Attempt, before: tuple[float, float, float, float]) -> list[Lap]:
         length, lap_time = self._track.length, attempt.splits[-1]
-        flying = (
-            self._request is not _NOBODY or attempt.entry_speed >= _FLYING * attempt.trace[-1][2]
-        )
-        laps = [self._record(Outcome.COMPLETED, "", lap_time)] if flying else []
+        began, entry = attempt.started_at or 0.0, attempt.entry_speed
+        speed = self._corrections.speed if self._corrections.speed > 0 else attempt.trace[-1][2]
+        laps = []
+        if self._request is _NOBODY and entry < _FLYING * speed:
+            reason = f"it is no flying lap: it begins at {entry:.1f} m/s, and ends at {speed:.1f}"
+            self.left_out.append(LeftOut(began, reason, lap_time))
+        elif gained := self._corrections.gained_since(began):
+            added = gained / max(speed, ROLLING)
+            reason = f"{added:.3f} s added, because the pose stepped by {gained:.2f} m"
+            laps = [self._record(Outcome.COMPLETED, reason, lap_time + added)]
+        else:
+            laps = [self._record(Outcome.COMPLETED, "", lap_time)]
         shares = [
             (b - a) / lap_time for a, b in zip([0.0, *attempt.splits], attempt.splits, strict=False)
         ]
@@ -219,7 +253,7 @@ class LapTimer:
         self._pace = 2 * (shares[line:] + shares[:line])
         self._judged, self._stands, self._most_use = False, False, 0.0
         self._attempt = Attempt(attempt.start + length, length)
-        self._attempt.advance(before, self.progress)
+        self._advance(self._attempt, before)
         return laps
 
     def _end(self, outcome: Outcome, reason: str, crashed: bool = False) -> list[Lap]:
@@ -229,6 +263,9 @@ class LapTimer:
         reported = self._judged or (self._every_crash and crashed and outcome is Outcome.UNFINISHED)
         waiting = reported and not self._halt and self._attempt is not None
         laps = [self._record(outcome, reason)] if waiting else []
+        attempt = self._attempt
+        if attempt and attempt.started_at is not None and not (laps or self._request.is_warm_up):
+            self.left_out.append(LeftOut(attempt.started_at, reason))
         self._judged &= outcome is Outcome.INTERRUPTED or not waiting
         self._attempt = None
         return laps

@@ -82,10 +82,14 @@ class LapTimerNode(SettingsNode):
     def _report(self, laps: list[Lap]) -> None:
         for departure in self._order.timer.departures.take():
             self._departures.publish(fill(Departure(), departure_fields(departure)))
+        while self._order.timer.left_out:
+            left_out = self._order.timer.left_out.pop(0)
+            self.get_logger().info(f"A lap is not timed, because {left_out.reason}.")
         for lap in laps:
             self._laps.publish(fill(LapSample(), lap_fields(lap)))
             if lap.request.purpose is Purpose.HOLD and lap.lap_time:  # The tuner reports the rest.
-                self.get_logger().info(f"lap {lap.lap_time:.3f} s  track use {lap.track_use:.2f}")
+                line = f"lap {lap.lap_time:.3f} s  track use {lap.track_use:.2f}  {lap.reason}"
+                self.get_logger().info(line.rstrip())
 
 
 NODE = LapTimerNode

@@ -1,5 +1,6 @@
 """The track from above, and laps on it."""
 
+import cmath
 from collections.abc import Mapping, Sequence
 from itertools import zip_longest
 
@@ -8,11 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.transforms import Affine2D
+from scipy.ndimage import minimum_filter
 
-from coat_mpc_ros.report.style import GREEN, GREY, styled
+from coat_mpc_ros.report.style import BLUE, GREEN, GREY, ORANGE, RED, styled
 from coat_mpc_ros.runs.outputs import Trace
+from coat_mpc_ros.track.floor_plan import FloorPlan
 from coat_mpc_ros.track.geometry import Track
 from coat_mpc_ros.track.lines import Line
+
+_MOST_PIXELS = 1500
 
 
 def _draw_outline(axes: Axes, track: Track, race_line: Line | None) -> None:
@@ -31,11 +37,34 @@ def _draw_outline(axes: Axes, track: Track, race_line: Line | None) -> None:
     axes.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
 
 
+def _draw_map(axes: Axes, track: Track, plan: FloorPlan) -> None:
+    """The map's own image under the borders, and marks on what was found between them."""
+    stride = max(1, max(plan.shade.shape) // _MOST_PIXELS)
+    shade = minimum_filter(plan.shade, stride)[::stride, ::stride]  # Thin walls must stay.
+    rows = len(plan.shade)
+    place = Affine2D().scale(abs(plan.cell)).rotate(cmath.phase(plan.cell))
+    place.translate(plan.corner.real, plan.corner.imag)
+    edges = (0, stride * shade.shape[1], rows - stride * len(shade), rows)
+    axes.imshow(shade, "gray", vmin=0, vmax=255, extent=edges, transform=place + axes.transData)
+    for border in track.borders:
+        axes.plot(*np.vstack([border, border[:1]]).T, color=BLUE, linewidth=1.2)
+    marks = ("obstacle", plan.obstacle_places, RED), ("taken for noise", plan.specks, ORANGE)
+    for label, points, colour in marks:
+        if len(points):
+            axes.plot(*points.T, "o", color=colour, fillstyle="none", markersize=11, label=label)
+            axes.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, ncols=3)
+    room = 1.5 * np.max(track.left + track.right)
+    low, high = track.points.min(axis=0) - room, track.points.max(axis=0) + room
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+
+
 @styled
 def draw_track(track: Track, race_line: Line | None = None) -> Figure:
-    figure = Figure(figsize=(7, 6), layout="constrained")
+    figure = Figure(figsize=(7, 6), dpi=200 if track.plan else None, layout="constrained")
     axes = figure.subplots()
     _draw_outline(axes, track, race_line)
+    if track.plan:
+        _draw_map(axes, track, track.plan)
     axes.set_title(f"{track.name.rsplit('/', 1)[-1]}: {track.length:.2f} m")
     return figure
 

@@ -118,7 +118,10 @@ class Judge:
         return (lap.request.trial, lap.request.weights) == (last.trial, last.weights)
 
     def _add_interruption(self, asked: Request, lap: Lap) -> bool:
-        self._record("interrupted", trial=asked.trial, reason=lap.reason, **self._costs(lap))
+        when = {"time": lap.time} if math.isfinite(lap.time) else {}
+        self._record(
+            "interrupted", trial=asked.trial, reason=lap.reason, **when, **self._costs(lap)
+        )
         if self._listening or self._state.interruptions < MOST_INTERRUPTIONS:
             self._say(f"The lap does not count, because {lap.reason}. It is driven again.")
             return False

@@ -43,6 +43,8 @@ def summarise(state: RunState) -> dict[str, Any]:
         "prior_trials": len(state.prior),
         "drifts": [drift["message"] for drift in state.drifts],
         "trials": [asdict(trial) for trial in state.trials],
+        "left_out": state.left_out,
+        "notes": state.notes,
         "step_ms": state.step_ms,
     }
     if state.start["source"] == "replay":

@@ -17,12 +17,13 @@ from coat_mpc_ros.bags.topics import position_topic
 from coat_mpc_ros.bags.types import decoder
 from coat_mpc_ros.car.state import CarState
 from coat_mpc_ros.laps.ordering import StampOrder
-from coat_mpc_ros.laps.records import Departure, InForce, Lap
+from coat_mpc_ros.laps.records import Departure, InForce, Lap, LeftOut
 from coat_mpc_ros.laps.timer import LapTimer
 from coat_mpc_ros.messages import read_in_force
 from coat_mpc_ros.runs.migration import ENDED
 from coat_mpc_ros.settings import Settings, TuningSettings
 from coat_mpc_ros.track.geometry import Track
+from coat_mpc_ros.track.progress import CLOCK_RESET
 
 _SHUFFLED = 10  # So many jumps and outliers suggest two stretches of time, sorted into each other.
 
@@ -37,6 +38,7 @@ class RecordedLaps:
     discarded: list[int] = field(default_factory=list)
     result: dict[str, Any] | None = None  # If the run had ended, under the same tuning settings.
     laps: list[Lap] = field(default_factory=list)
+    left_out: list[LeftOut] = field(default_factory=list)
     departures: list[Departure] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     samples: int = 0
@@ -44,21 +46,33 @@ class RecordedLaps:
     dropped: int = 0
     jumps: int = -1  # The first sample counts as one.
     travelled: float = 0.0  # m along the track. Negative when driven the other way.
+    began: float = math.inf  # The first stamp.
+    farthest: float = -math.inf  # The most progress since the last jump.
 
-    def time(self, events: Iterable[CarState | InForce], track: Track) -> "RecordedLaps":
-        order = StampOrder(LapTimer(track, self.settings, every_crash=True))
-        progress = order.timer.progress
+    def time(
+        self, events: Iterable[CarState | InForce], track: Track, line: float = 0.0
+    ) -> "RecordedLaps":
+        order = StampOrder(LapTimer(track, self.settings, every_crash=True, line=line))
+        progress, out_of_order, latest = order.timer.progress, 0, -math.inf
         for event in events:
             time, s = progress.time, progress.s
+            if isinstance(event, CarState):
+                self.began = self.began if math.isfinite(self.began) else event.time
+                stale = -CLOCK_RESET < event.time - latest <= 0
+                out_of_order, latest = out_of_order + stale, latest if stale else event.time
             self.laps += (
                 order.add_state(event) if isinstance(event, CarState) else order.add_in_force(event)
             )
             if progress.time != time:
                 self.samples += 1
+                self.farthest = progress.s if progress.jumped else max(self.farthest, progress.s)
                 self.on_track += progress.track_use <= 1
                 self.jumps += progress.jumped or order.timer.filter.clock_stepped
                 self.travelled += 0.0 if progress.jumped or time == -math.inf else progress.s - s
         self.departures = order.timer.departures.take()
+        self.left_out = order.timer.left_out
+        if out_of_order:
+            self.notes.append(f"{out_of_order} samples were left out: their stamps do not rise.")
         self.dropped = order.timer.filter.dropped
         if self.dropped:
             self.notes.append(f"{self.dropped} samples were left out: zeros, repeats or outliers.")
@@ -76,9 +90,12 @@ class RecordedLaps:
             return (
                 f"{1 - self.on_track / self.samples:.0%} of its positions are off the track "
                 f"{track.name}. Give the track it was driven on with --track, in the same frame"
+                + (", or try map_yaw=false" if track.plan and track.plan.cell.imag else "")
             )
         if laps < -0.5:
             return "the car drives against the track's direction. Add --set reverse_track=true"
+        if self.left_out and laps >= 1:
+            return f"every lap is left out, the last because {self.left_out[-1].reason}"
         if self.jumps >= laps and self.jumps > 0:
             return f"the position or the clock jumps {self.jumps} times. Check the estimator"
         return (
@@ -91,9 +108,23 @@ def read_laps(
     path: Path, track: Track, configure: Configure, odom_topic: str | None
 ) -> RecordedLaps:
     """`configure` turns the settings found in the bag, if any, into those to use."""
+    recorded = _timed(path, track, configure, odom_topic, 0.0)
+    if not recorded.laps and recorded.travelled > track.length:  # One lap, but not line to line.
+        line = (recorded.farthest - track.spacing) % track.length
+        if (again := _timed(path, track, configure, odom_topic, line)).laps:
+            again.notes.append(
+                f"No lap from the start line counts, so one is timed from {line:.2f} m beyond it."
+            )
+            return again
+    return recorded
+
+
+def _timed(
+    path: Path, track: Track, configure: Configure, odom_topic: str | None, line: float
+) -> RecordedLaps:
     if not is_bag(path):
         recorded = RecordedLaps(configure({}))
-        return recorded.time(read_positions(path, recorded.notes, odom_topic), track)
+        return recorded.time(read_positions(path, recorded.notes, odom_topic), track, line)
     with Bag(path) as bag:
         notes: list[str] = []
         given = configure({})
@@ -101,13 +132,13 @@ def read_laps(
         wanted = odom_topic or (given.odom_topic if known else None)
         topic = position_topic(bag, path, wanted, notes, given.frame_id)
         try:
-            recorded = _read(bag, topic, track, configure)
+            recorded = _read(bag, topic, track, configure, line)
             if recorded.jumps + recorded.dropped >= _SHUFFLED:
                 bag.read_as_written()
-                recorded = _read(bag, topic, track, configure)
+                recorded = _read(bag, topic, track, configure, line)
         except DamagedBagError:
             bag.give_up_on_index()
-            recorded = _read(bag, topic, track, configure)
+            recorded = _read(bag, topic, track, configure, line)
         recorded.notes[:0] = bag.notes + notes
         return recorded
 
@@ -127,7 +158,7 @@ def _own_topic(bag: Bag, positions_on: str, *names: str) -> str | None:
     return None
 
 
-def _read(bag: Bag, topic: str, track: Track, configure: Configure) -> RecordedLaps:
+def _read(bag: Bag, topic: str, track: Track, configure: Configure, line: float) -> RecordedLaps:
     recorded = RecordedLaps(configure({}))
     if status_topic := _own_topic(bag, topic, "tuner/status"):
         for channel, _, data in deque(bag.messages([status_topic]), maxlen=1):
@@ -145,7 +176,7 @@ def _read(bag: Bag, topic: str, track: Track, configure: Configure) -> RecordedL
         recorded.notes.append(
             f"The weights are from {weights_topic}. Check that it is the same car."
         )
-    return recorded.time(_events(bag, topic, weights_topic, recorded.notes), track)
+    return recorded.time(_events(bag, topic, weights_topic, recorded.notes), track, line)
 
 
 def _result(status: Any, theirs: dict[str, Any], settings: Settings) -> dict[str, Any] | None:

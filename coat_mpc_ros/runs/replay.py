@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Callable, Collection
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.laps.records import Lap, Purpose, Request
+from coat_mpc_ros.laps.records import Lap, LeftOut, Purpose, Request
 from coat_mpc_ros.runs import wording
 from coat_mpc_ros.runs.books import Books
 from coat_mpc_ros.runs.folder import check_weight_space, choose_folder
@@ -44,6 +44,12 @@ def replay(
     flying = [lap for lap in recorded.laps if lap.lap_time]
     for note in recorded.notes:
         say(note)
+    unfinished = [lap for lap in recorded.laps if lap.began and not lap.lap_time]
+    left_out = recorded.left_out + [
+        LeftOut(lap.time, lap.reason) for lap in unfinished if lap.request.purpose is Purpose.HOLD
+    ]
+    for each in left_out:
+        say(wording.left_out_line(each, recorded.began))
     if not flying:
         raise InputError(f"{path} has no flying lap: {recorded.why_no_laps(track)}.")
     trials = _trials(recorded.laps, recorded.discarded, recorded.settings)
@@ -55,7 +61,7 @@ def replay(
     with closing(Books(folder, settings, track, "replay", walls=False, say=say)) as books:
         for note in recorded.notes:
             books.record("note", text=note)
-        _record_laps(books, flying, say)
+        _record_laps(books, flying, left_out, say)
         _record_trials(books, trials, recorded, say)
         books.save()
         if books.error:
@@ -78,21 +84,21 @@ def _record_trials(
         books.record("result", **recorded.result)
 
 
-def _record_laps(books: Books, laps: list[Lap], say: Callable[[str], None]) -> None:
+def _record_laps(
+    books: Books, laps: list[Lap], left_out: list[LeftOut], say: Callable[[str], None]
+) -> None:
     for number, lap in enumerate(laps, start=1):
-        say(
-            wording.lap_line(
-                f"lap {number}", Record(0, lap.request.weights, lap.lap_time, lap.track_use)
-            )
-        )
+        record = Record(0, lap.request.weights, lap.lap_time, lap.track_use, reason=lap.reason)
+        say(wording.lap_line(f"lap {number}", record))
     fastest = min(range(len(laps)), key=lambda index: laps[index].lap_time or 0.0)
     for index in {0, fastest}:
         books.add_trace(f"lap-{index + 1}", laps[index].trace)
     rows = [
         {"lap_time": lap.lap_time, "track_use": lap.track_use, "weights": lap.request.weights}
+        | ({"reason": lap.reason} if lap.reason else {})
         for lap in laps
     ]
-    books.record("laps", laps=rows)
+    books.record("laps", laps=rows, left_out=[asdict(lap) for lap in left_out])
 
 
 def _trials(laps: list[Lap], discarded: list[int], settings: Settings) -> list[Lap]:

@@ -65,6 +65,7 @@ class RunState:
         self.left_track = DepartureCount(start["version"])
         self.drifts: list[Event] = []
         self.laps: list[Event] = []  # Of a replay: every flying lap.
+        self.left_out: list[Event] = []  # The laps that do not count, each with its cause.
         self.notes: list[str] = []
         self.open_request: Request | None = None  # The last trial asked for, until it is answered.
         self.open_threshold: float | None = None
@@ -217,6 +218,8 @@ class RunState:
                 self.stopped = event["reason"]
             case "interrupted":
                 self.interruptions += 1
+                lap = {"time": event.get("time"), "reason": event["reason"], "lap_time": None}
+                self.left_out.append(lap)
             case "controller":
                 self.settings = self.settings.changed(event["values"])
             case "request":
@@ -291,6 +294,7 @@ class RunState:
                 self.paused, self.finished_by_user = False, True
             case "laps":
                 self.laps += event["laps"]
+                self.left_out += event.get("left_out", [])
             case "note":
                 self.notes.append(event["text"])
 

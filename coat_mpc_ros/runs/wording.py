@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Mapping
 from pathlib import Path
 
+from coat_mpc_ros.laps.records import LeftOut
 from coat_mpc_ros.learning.warm_up import MATCHING_ERROR
 from coat_mpc_ros.runs.journal import Event
 from coat_mpc_ros.runs.outputs import files_to_load
@@ -31,7 +32,14 @@ def lap_line(label: str, record: Record) -> str:
     lap_time = "      –  " if record.lap_time is None else f"{record.lap_time:7.3f} s"
     use = "   –" if record.track_use is None else f"{record.track_use:.2f}"
     weights = weights_text(record.weights)
-    return f"{label:<9} {lap_time}  track use {use}  {weights}  {verdict(record)}".rstrip()
+    remark = verdict(record) or record.reason
+    return f"{label:<9} {lap_time}  track use {use}  {weights}  {remark}".rstrip()
+
+
+def left_out_line(lap: LeftOut, began: float) -> str:
+    """`began` is the recording's first stamp."""
+    took = f" It took {lap.lap_time:.3f} s." if lap.lap_time else ""
+    return f"The lap from {lap.time - began:.1f} s on is left out, because {lap.reason}.{took}"
 
 
 def stage_line(stage: Event) -> str:

@@ -187,6 +187,7 @@ class TrackSettings(Group):
     )
     track_start: str = setting("", "X,Y of a point on the start line, in m. Empty: the file's.")
     reverse_track: bool = setting(False, "Drive against the order of the file's points.")
+    map_yaw: bool = setting(True, "False ignores the yaw of a map's origin, as most localisers do.")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,7 +1,7 @@
 """What a user should know about a track before driving on it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -10,6 +10,7 @@ from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.geometry import Array, Track
 
 _PLAUSIBLE_WIDTHS = (0.1, 30.0)  # m: from a 1:43 track to a full-size circuit.
+_WIDEST = 0.2  # Of a lap. A track round a divider in a hall has up to 0.15.
 
 
 @dataclass(frozen=True)
@@ -23,11 +24,14 @@ class Description:
     direction: str
     warnings: list[str]
     read_as: str = ""
+    obstacles: list[list[float]] = field(default_factory=list)  # The x and y of each, on a map.
+    noise: list[list[float]] = field(default_factory=list)  # The cells that count as free.
 
 
 def describe(track: Track, settings: Settings) -> Description:
     widths = track.left + track.right
     min_radius = float(1 / np.abs(track.curvature).max())
+    found = (track.plan.obstacle_places, track.plan.specks) if track.plan else ()
     return Description(
         track.length,
         track.min_width,
@@ -36,6 +40,7 @@ def describe(track: Track, settings: Settings) -> Description:
         _direction(track),
         _warnings(track, min_radius, settings),
         track.read_as,
+        *(points.round(3).tolist() for points in found),
     )
 
 
@@ -47,6 +52,19 @@ def _warnings(track: Track, min_radius: float, settings: Settings) -> list[str]:
             "metres. Convert it with track_scale: 0.001 for mm, 0.01 for cm."
         ]
     warnings = []
+    widths = track.left + track.right
+    if track.plan and widths.max() > _WIDEST * track.length:
+        warnings.append(
+            f"The map looks like a room, not a track: the loop is {track.length:.1f} m long, and "
+            f"{widths.min():.1f} to {widths.max():.1f} m wide. Check it with --draw, and paint in "
+            "any missing walls."
+        )
+    if track.plan and np.min(np.minimum(track.left, track.right)) < settings.car_width / 2:
+        x, y = track.points[np.argmin(np.minimum(track.left, track.right))]
+        warnings.append(
+            f"At ({x:.2f}, {y:.2f}) a car on the centre line touches a wall or an obstacle. Check "
+            "it with --draw."
+        )
     lock = min(abs(settings.car_steer_gain) * settings.max_steer, math.pi / 2)
     turning_radius = (settings.car_lf + settings.car_lr) / math.tan(lock)
     if min_radius < turning_radius:

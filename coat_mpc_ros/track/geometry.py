@@ -5,6 +5,7 @@ Progress `s` is metres along the centre line. `offset` is metres to its left.
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,7 @@ class Track:
     """
 
     read_as = ""  # What the reader of its file had to assume.
+    plan: Any = None  # The `FloorPlan` of a track from a map.
 
     def __init__(
         self, name: str, points: Array, left: Array, right: Array, length: float, inset: float = 0.0
@@ -140,7 +142,7 @@ class Track:
     def matches(self, outline: list[list[float]]) -> bool:
         """Whether `outline` is of this track, perhaps read from another file."""
         difference = np.abs(np.array(self.outline(len(outline))) - outline)
-        return bool(
-            difference[:, :2].max() < 0.1 * self.min_width + self.spacing
-            and difference[:, 2:].max() < 0.02 * self.min_width
-        )
+        moved, widened = difference[:, :2].max() - self.spacing, difference[:, 2:].max()
+        if self.plan:  # Releases differ by a cell or two in how they trace a map's walls.
+            moved, widened = moved - 2 * abs(self.plan.cell), difference[:, 2:].mean()
+        return bool(moved < 0.1 * self.min_width and widened < 0.02 * self.min_width)

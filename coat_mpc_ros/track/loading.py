@@ -50,6 +50,9 @@ def load_track(settings: TrackSettings | str) -> Track:
         raise InputError(f"{name}{where} the file {problem} with --set track_width=METRES.")
     survey = replace(survey, points=survey.points * scale, left=left, right=right, inset=inset)
     track = build_track(name, survey)
+    plan = survey.plan and survey.plan.scaled(scale)
+    if plan and not settings.track_width:
+        track = plan.confine(track)
     if settings.track_start:
         first = int(np.argmin(np.linalg.norm(track.points - _point(settings.track_start), axis=1)))
         points, left, right = (
@@ -57,7 +60,8 @@ def load_track(settings: TrackSettings | str) -> Track:
         )
         track = type(track)(name, points, left, right, track.length, track.inset)
     track = track.reversed() if settings.reverse_track else track
-    track.read_as = survey.read_as
+    track.plan = plan and plan.on(track)
+    track.read_as = " ".join([survey.read_as, *(track.plan.findings() if plan else ())])
     return track
 
 

@@ -1,12 +1,16 @@
 """From the points in a file to an evenly sampled, smooth, closed track."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.track.geometry import Array, Track
+
+if TYPE_CHECKING:
+    from coat_mpc_ros.track.floor_plan import FloorPlan
 
 MOST_POINTS = 200_000
 _FEWEST_POINTS = 8
@@ -19,7 +23,7 @@ _NEGLIGIBLE_NOISE = 1e-3  # Of the track's width.
 class Survey:
     """A track as a file gives it. `lines` are the file's line numbers, where it has rows.
 
-    `read_as` tells the user what the reader had to assume.
+    `read_as` tells the user what the reader had to assume. Only a map has a `plan`.
     """
 
     points: Array
@@ -29,6 +33,7 @@ class Survey:
     lines: list[int] | None = None
     why_no_widths: str = ""
     read_as: str = ""
+    plan: "FloorPlan | None" = None
 
     def where(self, index: int) -> str:
         return f"line {self.lines[index]}" if self.lines else f"point {index + 1}"

@@ -10,7 +10,7 @@ from rosbags import rosbag2
 from coat_mpc_ros.bags.types import known_types
 from coat_mpc_ros.bags.writer import BagWriter, build_message
 from coat_mpc_ros.messages import odometry_fields
-from support.bags import ODOMETRY
+from support.bags import ODOMETRY, transform
 from support.data import DEMO, steady_drive
 
 STATES = steady_drive(2, rate=25, began=1.7e9)
@@ -50,6 +50,11 @@ LOGS = {
     ),
     "ros2": [[*stamp(s), "map", "base_link", s.x, s.y, *ZEROS] for s in STATES],
     "plotjuggler": list(plotjuggler()),
+    "s and ns": rows("s,ns,x,y", lambda s: [*stamp(s), s.x, s.y]),
+    "named seconds": rows("time_sec,time_nsec,x,y", lambda s: [*stamp(s), s.x, s.y]),
+    "wrapped": rows(
+        "time,x,covariance,y", lambda s: [s.time, s.x, "[0. 1.e-03\n 0. nan\n 0.]", s.y]
+    ),
     "own": rows(
         "mode,target_x,target_y,pos_y,pos_x,time,stamp",
         lambda s: ["auto", 1, 2, s.y, s.x, late(s), s.time],
@@ -83,13 +88,6 @@ def test_several_positions_are_named(replay, tmp_path):
 
 def drift(state):
     return 0.1 * (state.time - STATES[0].time)
-
-
-def transform(state, parent, child):
-    fields = odometry_fields(state, parent)
-    pose = fields["pose"]["pose"]
-    moved = {"translation": pose["position"], "rotation": pose["orientation"]}
-    return {"header": fields["header"], "child_frame_id": child, "transform": moved}
 
 
 @pytest.mark.parametrize("kind", ["PoseWithCovarianceStamped", "TransformStamped"])

@@ -7,6 +7,7 @@ from coat_mpc_ros.messages import odometry_fields
 
 ODOMETRY = "nav_msgs/msg/Odometry"
 POSE = "geometry_msgs/msg/PoseStamped"
+TF = "tf2_msgs/msg/TFMessage"
 CRS = "crs_msgs/msg/CarStateCart"
 CRS_ROS1 = "crs_msgs/msg/car_state_cart"
 
@@ -56,3 +57,10 @@ def write_bag(
                     connection, round(1e9 * (arrivals[index] if arrivals else state.time)), data
                 )
     return path if storage == "ros1" else next(f for f in path.iterdir() if f.suffix != ".yaml")
+
+
+def transform(state, parent, child):
+    fields = odometry_fields(state, parent)
+    pose = fields["pose"]["pose"]
+    moved = {"translation": pose["position"], "rotation": pose["orientation"]}
+    return {"header": fields["header"], "child_frame_id": child, "transform": moved}

@@ -107,6 +107,17 @@ def fssim():
     return yaml.safe_dump({"cones_left": LEFT[::17].tolist(), "cones_right": RIGHT[::13].tolist()})
 
 
+def pacsim():
+    sides = {"left": LEFT[::17], "right": RIGHT[::13], "unknown": BOOT.points[:2]}
+    lists = {k: [{"position": [*p, 0], "class": k} for p in v.tolist()] for k, v in sides.items()}
+    return yaml.safe_dump({"track": {"version": 1.0, **lists}})
+
+
+def offsets_table():
+    rows = (f"{s},{x},{y},{WIDTH / 2},{WIDTH / 2}\n" for s, (x, y) in enumerate(BOOT.points[::9]))
+    return "s,x,y,n_l,n_r\n" + "".join(rows)
+
+
 SAVED_AS = {
     "plain": str.encode,
     "upper case": lambda text: text.upper().encode(),
@@ -116,7 +127,16 @@ SAVED_AS = {
 
 
 @pytest.mark.parametrize("saved", SAVED_AS)
-@pytest.mark.parametrize("make, name", [(forza, "w.json"), (fsds, "c.csv"), (fssim, "c.yaml")])
+@pytest.mark.parametrize(
+    "make, name",
+    [
+        (forza, "w.json"),
+        (fsds, "c.csv"),
+        (fssim, "c.yaml"),
+        (pacsim, "p.yaml"),
+        (offsets_table, "t.csv"),
+    ],
+)
 def test_text_formats_as_people_save_them(tmp_path, make, name, saved):
     (tmp_path / name).write_bytes(SAVED_AS[saved](make()))
     assert_is_boot(load(tmp_path / name))
@@ -144,6 +164,7 @@ YAW = np.unwrap(np.arctan2(*BOOT.tangents.T[::-1]))
     "columns, evidence",
     [
         ([1.5 / (1 + np.abs(BOOT.curvature))], "falls in the turns"),
+        ([np.where(np.arange(len(YAW)) < 20, -0.01, 0.3)], "as a throttle is"),
         ([0 * YAW + 5], "borders overlap"),
         ([YAW + 7, 0 * YAW + 1], "follows the heading"),
         ([0 * YAW + 1, np.degrees(YAW)], "follows the heading"),

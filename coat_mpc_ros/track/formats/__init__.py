@@ -23,6 +23,7 @@ _FORMATS = (
         (),
     ),
     ("fssim", r"cones_left\"?\s*:", ()),
+    ("pacsim", r"^\s*(left|right|unknown)\s*:\s*(#.*\s*)*-[\s{]*(position|class)\s*:", ()),
     ("forza", r"\"wpnts\"", ()),
     ("mpcc", r"\A\s*\{", (".json",)),
     ("fsds", r"^[ \t\"']*(blue|yellow)[ \t\"']*[,;|\t ][ \t\"']*[-+\u2212\d.]", ()),
@@ -30,13 +31,13 @@ _FORMATS = (
 
 
 def read_survey(path: Path, settings: TrackSettings) -> "Survey":
-    if path.suffix.lower() in (".pgm", ".png"):
+    if path.suffix.lower() in (".pgm", ".png", ".bmp", ".tif", ".tiff", ".jpg"):
         raise InputError(f"{path} is an image, which has no scale. Give the map's YAML file.")
     if path.suffix.lower() == ".npy":
         return import_module(f"{__name__}.deepracer").read(path)
     text = read_text(path, LIMIT_MB)
     marked = (name for name, mark, _ in _FORMATS if re.search(mark, text, re.I | re.M))
     named = (name for name, _, suffixes in _FORMATS if path.suffix.lower() in suffixes)
-    if name := next(marked, None) or next(named, None):
-        return import_module(f"{__name__}.{name}").read(text, path)
-    return import_module(f"{__name__}.table").read(text, path, settings.track_columns)
+    name = next(marked, None) or next(named, "table")
+    options = {"table": [settings.track_columns], "occupancy_map": [settings.map_yaw]}
+    return import_module(f"{__name__}.{name}").read(text, path, *options.get(name, []))

@@ -47,3 +47,12 @@ def points(document: Mapping[str, Any], x_key: str, y_key: str, path: Path) -> A
             "Make them equally long."
         )
     return np.column_stack(columns)
+
+
+def pairs(items: Any, key: str, path: Path) -> Array:
+    """Points from a list of [x, y]. Further numbers are passed over."""
+    if not isinstance(items, list) or not all(isinstance(p, list) and len(p) >= 2 for p in items):
+        raise InputError(f"{path}: {key} is not a list of [x, y]. Mend it.")
+    return np.reshape(
+        [[number(v, f"a cone in {key}", path) for v in p[:2]] for p in items], (-1, 2)
+    )

@@ -17,8 +17,8 @@ _NAMES = {
     "right": {"wtrright", "wtrrightm", "right", "wright", "widthright", "rightwidth"},
     "left": {"wtrleft", "wtrleftm", "left", "wleft", "widthleft", "leftwidth"},
 }
-_NAMES["right"] |= {"dright", "drightiqp", "rightdist", "distright", "rightborder", "wr"}
-_NAMES["left"] |= {"dleft", "dleftiqp", "leftdist", "distleft", "leftborder", "wl"}
+_NAMES["right"] |= {"dright", "drightiqp", "rightdist", "distright", "rightborder", "wr", "nr"}
+_NAMES["left"] |= {"dleft", "dleftiqp", "leftdist", "distleft", "leftborder", "wl", "nl"}
 _WIDTHS = {0: (), 1: ("width",), 2: ("right", "left")}  # By the number of columns after x and y.
 _RACE_LINE_COLUMNS = ("kappa", "vx_mps", "psi_rad")
 _NAME_THEM = "name the columns with --set track_columns=x,y,right,left"
@@ -85,6 +85,9 @@ def _named(table: Table, path: Path) -> Survey:
             left = width / 2 if right is None else width - right
         right = width - left if right is None else right
     if left is not None and right is not None:
+        if (right < 0).all() and (left > 0).all():
+            said = "having its right widths as offsets to the left, since they are all negative."
+            return Survey(points, left, -right, lines=table.lines, read_as=said)
         return Survey(points, left, right, lines=table.lines)
     note = ""
     if left is not None or right is not None:

@@ -1,0 +1,92 @@
+"""What a map says beyond the track's line: its walls, and what was found between them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from coat_mpc_ros.track.geometry import Array, Track
+from coat_mpc_ros.track.map_image import Grey
+
+_THERE = 0.22  # Cells. A way between two cells that touch at a corner leaves less room.
+_BESIDE = 2.0  # Cells beyond a border.
+_MOST_NAMED = 10
+
+
+@dataclass(frozen=True)
+class FloorPlan:
+    """`shade` is the image. Its lower left `corner` is at x + iy, and `cell` is one cell's step
+    along its rows, as a complex number too. The rest are points in metres.
+
+    `obstacles` has the cells of each. `specks` and `smears` are cells that count as free.
+    """
+
+    shade: Grey
+    corner: complex
+    cell: complex
+    walls: Array
+    obstacles: list[Array]
+    specks: Array
+    smears: Array
+
+    def scaled(self, factor: float) -> "FloorPlan":
+        return FloorPlan(
+            self.shade,
+            *(factor * each for each in (self.corner, self.cell)),
+            factor * self.walls,
+            [factor * cells for cells in self.obstacles],
+            *(factor * each for each in (self.specks, self.smears)),
+        )
+
+    def confine(self, track: Track) -> Track:
+        """Smoothing has moved the line, so walk out to each border, and stop short of any wall."""
+        walls, widths = KDTree(self.walls), []
+        for width, normals in ((track.left, track.normals), (track.right, -track.normals)):
+            reach, walking = np.zeros_like(width), np.arange(len(width))
+            while len(walking):
+                ends = track.points[walking] + normals[walking] * reach[walking, None]
+                room = walls.query(ends)[0] - abs(self.cell) / 2
+                reach[walking] = np.minimum(reach[walking] + np.maximum(room, 0), width[walking])
+                walking = walking[(room > _THERE * abs(self.cell)) & (reach < width)[walking]]
+            widths.append(reach)
+        return Track(track.name, track.points, *widths, track.length, track.inset)
+
+    def on(self, track: Track) -> "FloorPlan":
+        """Without what lies away from the track."""
+        line, reach = KDTree(track.points), np.maximum(track.left, track.right)
+
+        def near(cells: Array) -> Array:
+            away, nearest = line.query(cells)
+            return cells[away < reach[nearest] + _BESIDE * abs(self.cell)]
+
+        obstacles = [cells for cells in self.obstacles if len(near(cells))]
+        return replace(
+            self, obstacles=obstacles, specks=near(self.specks), smears=near(self.smears)
+        )
+
+    @property
+    def obstacle_places(self) -> Array:
+        return np.reshape([cells.mean(axis=0) for cells in self.obstacles], (-1, 2))
+
+    def findings(self) -> list[str]:
+        found = []
+        if count := len(self.obstacles):
+            what = "1 obstacle narrows" if count == 1 else f"{count} obstacles narrow"
+            found.append(f"{what} the track, at {_places(self.obstacle_places)}.")
+        if len(self.specks):
+            found.append(
+                f"Specks on the track were taken for noise, at {_places(self.specks)}. Paint any "
+                "that is real larger."
+            )
+        if len(self.smears):
+            found.append(
+                f"{len(self.smears)} faint grey cells on the track were taken for noise, the first "
+                f"at {_places(self.smears[:1])}."
+            )
+        return found
+
+
+def _places(points: Array) -> str:
+    named = ", ".join(f"({x:.2f}, {y:.2f})" for x, y in points[:_MOST_NAMED])
+    more = len(points) - _MOST_NAMED
+    return f"{named} and {more} more places, which --draw marks" if more > 0 else named
