@@ -1,7 +1,7 @@
 """The Pacejka bicycle model, written once for the solver, the delay, the simulator and the fit.
 
-The state is (x, y, yaw, vx, vy, yaw rate) of the centre of mass. The car is rear-driven, and brakes
-by reverse torque. `car` holds the figures: numbers, or the symbols that `symbolic_car` makes.
+The state is (x, y, yaw, vx, vy, yaw rate) of the centre of mass. Every drivetrain is written as a
+motor with drag. `car` holds the parameters: numbers, or the symbols that `symbolic_car` makes.
 """
 
 import math
@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, cast
 import casadi as ca
 
 from coat_mpc_ros.car.compiled import Compiled
+from coat_mpc_ros.car.drivetrain import Forces, Motor, drivetrain
 from coat_mpc_ros.car.state import Command
 from coat_mpc_ros.settings.catalogue import CAR_NAMES, CarSettings
 
@@ -24,6 +25,7 @@ _RK4_STABLE_UP_TO = 2.5  # Decay rate × step. The exact limit is 2.78.
 _NO_LAG = 1e-12  # s. It stands in for 0 as a divisor.
 MOTION_STEP = 0.0085  # s
 _STEPS_PER_CALL = 4  # One call then covers a period at 30 Hz.
+_FORCE_NAMES = [f"car_{name}" for name in Forces._fields]
 
 
 class Grip(NamedTuple):
@@ -37,7 +39,9 @@ FULL_GRIP = Grip(1.0, 1.0)
 
 
 def figures(car: CarSettings) -> list[float]:
-    return [getattr(car, name) for name in CAR_NAMES]
+    """The model's parameters, with the drivetrain's forces in place of a motor's."""
+    forces = dict(zip(_FORCE_NAMES, drivetrain(car).forces(car), strict=True))
+    return [forces[name] if name in forces else getattr(car, name) for name in CAR_NAMES]
 
 
 def symbolic_car(symbols: Expression) -> CarSettings:
@@ -82,11 +86,11 @@ def shifted(state: Sequence[Expression], ahead: Expression) -> list[Expression]:
 
 
 def drag(car: CarSettings, speed: Expression) -> Expression:
-    return car.car_cd0 + car.car_cd1 * speed + car.car_cd2 * speed**2
+    return Motor().forces(car).drag(speed)
 
 
 def motor_force(car: CarSettings, speed: Expression, torque: Expression) -> Expression:
-    return (car.car_cm1 - car.car_cm2 * speed) * torque
+    return Motor().forces(car).motor(speed, torque)
 
 
 def slip_angles(
@@ -200,6 +204,6 @@ class Motion:
         moved = [*state, wheel_angle(self.car, command.steer)][:7]
         calls = math.ceil(duration / (_STEPS_PER_CALL * MOTION_STEP))
         for _ in range(calls):
-            held = command.torque, command.steer, duration / calls
+            held = command.drive, command.steer, duration / calls
             moved = self._move((*moved, *held, *grip, *figures(self.car)))
         return moved[: len(state)]

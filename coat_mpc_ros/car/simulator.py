@@ -5,6 +5,7 @@ from collections import deque
 
 import numpy as np
 
+from coat_mpc_ros.car.drivetrain import drivetrain
 from coat_mpc_ros.car.dynamics import Motion, shifted
 from coat_mpc_ros.car.state import AT_REST, CarState, Command
 from coat_mpc_ros.settings import Settings
@@ -12,7 +13,7 @@ from coat_mpc_ros.settings.parameter_file import simulated_car
 from coat_mpc_ros.track.geometry import Track
 
 _NOISE = np.array([0.001, 0.001, 0.005, 0.01, 0.01, 0.05])  # x, y, yaw, vx, vy, yaw rate
-_FIRMWARE_TIMEOUT = 0.2  # s without a command until the Chronos cuts its motor.
+_RAMP_STEP = 0.01  # s
 _OFF_TRACK_WAIT = 0.5  # s until a car that left the track is put back.
 _STANDSTILL_WAIT = 3.0  # s until a car that stopped is put back.
 
@@ -40,7 +41,7 @@ class SimulatedCar:
         factors |= dict.fromkeys(("car_mass", "car_inertia"), settings.sim_mass)
         values = {name: getattr(settings, name) * factor for name, factor in factors.items()}
         self._motion = Motion(settings.changed(values))
-        self._settings = settings
+        self._settings, self._drivetrain = settings, drivetrain(settings)
 
     def place(self, progress: float, offset: float = 0.0, turned_by: float = 0.0) -> None:
         """Put the car down at rest, `offset` metres left of the centre line."""
@@ -48,7 +49,7 @@ class SimulatedCar:
         x, y = x - offset * math.sin(heading), y + offset * math.cos(heading)
         self._state = [x, y, heading + turned_by, 0.0, 0.0, 0.0, 0.0]  # The wheels' angle is last.
         self._progress = progress
-        self._command = Command(0.0, 0.0)
+        self._command, self._drive = Command(0.0, 0.0), 0.0  # The second follows on a ramp.
         self._queue.clear()
         self._moved_at = self._left_track_at = math.inf
 
@@ -64,8 +65,8 @@ class SimulatedCar:
             due, command = self._queue.popleft()
             self._coast_to(due)
             self._command, self._commanded_at = self._as_firmware_takes(command), self.time
-        if time > self._commanded_at + _FIRMWARE_TIMEOUT:
-            self._coast_to(self._commanded_at + _FIRMWARE_TIMEOUT)
+        if time > (timeout := self._commanded_at + self._drivetrain.holds_for):
+            self._coast_to(timeout)
             self._command = Command(0.0, self._command.steer)
         self._coast_to(time)
         self._marshal()
@@ -74,14 +75,17 @@ class SimulatedCar:
         return CarState(time, *(noise + tracked).tolist())
 
     def _as_firmware_takes(self, command: Command) -> Command:
-        """The Chronos firmware clamps its inputs, and a NaN ends up at the upper limit."""
         lock = self._settings.max_steer
-        return Command(max(-1.0, min(1.0, command.torque)), max(-lock, min(lock, command.steer)))
+        return Command(self._drivetrain.taken(command.drive), max(-lock, min(lock, command.steer)))
 
     def _coast_to(self, time: float) -> None:
-        if time > self.time:
-            self._state = self._motion.advance(self._state, self._command, time - self.time)
-            self.time = time
+        while time > self.time:
+            most, target = self._drivetrain.ramp * _RAMP_STEP, self._command.drive
+            self._drive = min(max(target, self._drive - most), self._drive + most)
+            until = time if self._drive == target else min(time, self.time + _RAMP_STEP)
+            acting = Command(self._drive, self._command.steer)
+            self._state = self._motion.advance(self._state, acting, until - self.time)
+            self.time = until
 
     def _marshal(self) -> None:
         x, y, _, vx, vy, *_ = self._state

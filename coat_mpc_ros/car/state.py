@@ -38,10 +38,15 @@ class CarState:
 
 @dataclass(frozen=True, slots=True)
 class Command:
-    """Torque as a duty cycle, negative to brake. The steering angle in rad, positive leftwards."""
+    """The steering angle is in rad, and positive leftwards."""
 
     torque: float
     steer: float
+
+    @property
+    def drive(self) -> float:
+        """What the `Drivetrain` takes: a duty cycle that is negative to brake, or m/s."""
+        return self.torque
 
 
 def yaw_of(x: float, y: float, z: float, w: float) -> float:

@@ -17,7 +17,7 @@ import tempfile
 import threading
 from pathlib import Path
 
-from coat_mpc_ros.car import dynamics
+from coat_mpc_ros.car import drivetrain, dynamics
 from coat_mpc_ros.control import acados_versions, problem, speeds
 from coat_mpc_ros.control.acados_versions import Acados, generate_code
 from coat_mpc_ros.errors import InputError
@@ -26,7 +26,8 @@ from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.catalogue import DriveSettings
 
 _GLUE = Path(__file__).with_name("horizon.c")
-_SOURCES = (_GLUE, __file__, *(m.__file__ for m in (problem, speeds, dynamics, acados_versions)))
+_MODULES = problem, speeds, dynamics, drivetrain, acados_versions
+_SOURCES = (_GLUE, __file__, *(module.__file__ for module in _MODULES))
 _COMPILED_IN = (
     *("rate", "horizon", "max_speed", "max_yaw_rate"),
     *("max_torque", "max_steer", "max_torque_rate", "max_steer_rate"),

@@ -72,7 +72,7 @@ class Controller:
 
     @property
     def stop_command(self) -> Command:
-        """No torque, and the steering as it is."""
+        """No drive, and the steering as it is."""
         return Command(0.0, self._steer)
 
     def request(self, request: Request, now: float) -> None:
@@ -144,7 +144,7 @@ class Controller:
         self.answered = state.time
         if self._log is not None and (was_driving or not guard.halt):
             place = guard.progress.s, guard.progress.track_use
-            self._log.append(Step(state.time, *state.body, command.torque, command.steer, *place))
+            self._log.append(Step(state.time, *state.body, command.drive, command.steer, *place))
         if not guard.halt:
             self.step_times.add(time.perf_counter() - began)
         return self._send(command, now)
@@ -170,7 +170,7 @@ class Controller:
 
     def _start(self, state: CarState, now: float) -> None:
         if not self._plan_kept:
-            self.mpcc.reset(self._steer)
+            self.mpcc.reset(self._steer, state.vx)
         self._move_off = MoveOffCheck(self.mpcc.predictor, state)
         self._stop, self._distrusts_odometry, self._plan_kept = None, False, False
         if state.speed > ROLLING:
@@ -192,7 +192,9 @@ class Controller:
         if not self.stopping:
             return self.stop_command
         state = self._reckoning.estimate(now)
-        stop = self._stop or ControlledStop(self.mpcc.predictor, self._track, state, self._progress)
+        stop = self._stop or ControlledStop(
+            self.mpcc.predictor, self._track, state, self._progress, self.mpcc.allowed
+        )
         self._move_off, self._stop, self.answered = None, stop, state.time
         if self._distrusts_odometry or self.guard.halt is Halt.MOVED:  # It may be in a hand.
             stop.release_brake()

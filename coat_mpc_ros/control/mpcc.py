@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from coat_mpc_ros.car.dynamics import FULL_GRIP, Grip, drag, wheel_angle
+from coat_mpc_ros.car.drivetrain import drivetrain
+from coat_mpc_ros.car.dynamics import FULL_GRIP, Grip, wheel_angle
 from coat_mpc_ros.car.state import CarState, Command
 from coat_mpc_ros.control import fade
 from coat_mpc_ros.control.grip import GripEstimate
@@ -24,7 +25,7 @@ from coat_mpc_ros.control.problem import (
     Y,
 )
 from coat_mpc_ros.control.solver import Solver
-from coat_mpc_ros.control.speeds import acceleration_cap, full_grip
+from coat_mpc_ros.control.speeds import acceleration_cap, acceleration_limit, full_grip
 from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
 from coat_mpc_ros.settings.catalogue import (
     CarSettings,
@@ -36,7 +37,7 @@ from coat_mpc_ros.track.geometry import Array, Track
 
 _START_SPEED = 0.5  # m/s. The first guess rolls, because a standing car's steering has no effect.
 _START_ITERATIONS = 5
-# A lower speed limit comes down at this share of the rate at which the car coasts. Asked to slow
+# A lower speed limit comes down at this share of the rate at which the car slows. Asked to slow
 # down faster than it can, a plan would swerve to scrub speed off.
 _SLOWING = 0.5
 
@@ -49,6 +50,8 @@ class Mpcc:
         self.status = 0
         self.speed_limit = settings.max_speed
         self._settings, self._track = settings, track
+        self._drivetrain = drivetrain(settings)
+        self._least_drive, self._most_drive = self._drivetrain.span(settings)
         self.predictor = Predictor(settings)
         self._grip_estimate = GripEstimate(settings)
         self._previous: CarState | None = None
@@ -83,10 +86,10 @@ class Mpcc:
             self._previous = None
             self._use_grip()
 
-    def reset(self, steer: float = 0.0) -> None:
-        """Forget the plan. The motor is taken to be off. The learned grip is kept."""
+    def reset(self, steer: float = 0.0, speed: float = 0.0) -> None:
+        """Forget the plan, for a car that rolls at `speed`. The learned grip is kept."""
         self._planned_at = self._previous = None
-        self.predictor.reset(steer)
+        self.predictor.reset(steer, self._drivetrain.idle(self._settings, speed))
 
     @property
     def path(self) -> Array:
@@ -141,9 +144,9 @@ class Mpcc:
 
     def _planned(self, stage: int) -> Command:
         settings = self._settings
-        torque, steer = self.solver.states[min(stage, settings.horizon), [TORQUE, STEER]].tolist()
+        drive, steer = self.solver.states[min(stage, settings.horizon), [TORQUE, STEER]].tolist()
         return Command(
-            min(max(torque, 0.0), settings.max_torque),
+            min(max(drive, self._least_drive), self._most_drive),
             min(max(steer, -settings.max_steer), settings.max_steer),
         )
 
@@ -154,18 +157,20 @@ class Mpcc:
         body[YAW] = planned_yaw + math.remainder(body[YAW] - planned_yaw, math.tau)
         wheels = body[-1]
         servo = wheel_angle(self._settings, self.predictor.last.steer) - wheels
-        self.solver.start[:] = (*body[BODY], max(last.torque, 0.0), last.steer, progress, servo)
+        drive = min(max(last.drive, self._least_drive), self._most_drive)
+        self.solver.start[:] = (*body[BODY], drive, last.steer, progress, servo)
         self.status = self.solver.step(age)
         return self.status == 0
 
     def _approach_speed_limit(self, speed: float) -> None:
-        settings, solver = self._settings, self.solver
-        slowing = _SLOWING * drag(settings, speed) / settings.car_mass / settings.rate
+        limits, solver = self.limits, self.solver
+        slowing = _SLOWING * self._drivetrain.slowing(limits, speed, self.allowed) / limits.rate
         solver.speed_limit = max(self.speed_limit, min(solver.speed_limit, speed) - slowing)
 
     def _aim(self) -> None:
         limits, (table, grip) = self.limits, self._fades
         table.towards(lane_table(self._track, limits))
+        self.allowed = acceleration_limit(limits)  # Sideways, in m/s².
         allowed = limits.grip_use * full_grip(limits), acceleration_cap(limits)
         grip.towards(np.array([1 / limit if limit else 0.0 for limit in allowed]))
 
@@ -194,5 +199,6 @@ class Mpcc:
         states[:, POSE] = [self._track.pose(s) for s in ahead]
         states[:, YAW] = np.unwrap(states[:, YAW])
         states[:, VX], states[:, PROGRESS] = speed, ahead
+        states[:, TORQUE] = self._drivetrain.idle(settings, speed)
         states[:, YAW_RATE] = np.gradient(states[:, YAW]) * settings.rate
         self.solver.inputs[:] = (0.0, 0.0, speed)

@@ -31,9 +31,9 @@ class Predictor:
     def set_model(self, settings: DriveSettings) -> None:
         self.car = self._motion.car = settings
 
-    def reset(self, steer: float) -> None:
-        """The motor is off, and the wheels have settled at `steer`."""
-        self._sent = deque([_Sent(-math.inf, Command(0.0, steer), wheel_angle(self.car, steer))])
+    def reset(self, steer: float, drive: float = 0.0) -> None:
+        """The car has had this command for long, and the wheels have settled."""
+        self._sent = deque([_Sent(-math.inf, Command(drive, steer), wheel_angle(self.car, steer))])
 
     @property
     def last(self) -> Command:

@@ -1,7 +1,7 @@
 """The optimal control problem.
 
-State      x, y, yaw, vx, vy, yaw rate, torque, steer, progress s, the servo's angle still to go
-Input      the rates of torque, of the angle that the wheels are sent to, and of progress
+State      x, y, yaw, vx, vy, yaw rate, drive, steer, progress s, the servo's angle still to go
+Input      the rates of drive, of the angle that the wheels are sent to, and of progress
 Parameter  per stage: the track table's row and s nearest the previous plan, weights, grip,
            1 ÷ the limit of acceleration, and the car's figures
 
@@ -14,6 +14,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from coat_mpc_ros.car.drivetrain import drivetrain
 from coat_mpc_ros.car.dynamics import (
     FULL_GRIP,
     Grip,
@@ -105,7 +106,7 @@ def formulate(ocp: Any, settings: DriveSettings) -> None:
         lane,
         front / (_FRONT_SLIP * _peak_slip(car.car_bf, car.car_cf)),
         rear / (rear_share * _peak_slip(car.car_br, car.car_cr)),
-        per_acceleration * _accelerations(car, x),
+        per_acceleration * _accelerations(car, x, drivetrain(settings).lengthwise),
     )
     across = ca.sin(x[YAW]) * line_cos - ca.cos(x[YAW]) * line_sin
     speed_limit *= ca.sqrt(ca.fmin(*grip))
@@ -117,13 +118,15 @@ def formulate(ocp: Any, settings: DriveSettings) -> None:
 
 def upper_bounds(settings: DriveSettings) -> list[float]:
     """Of the states in `BOUNDED`."""
-    return [settings.max_speed, settings.max_yaw_rate, settings.max_torque, settings.max_steer]
+    _, most_drive = drivetrain(settings).span(settings)
+    return [settings.max_speed, settings.max_yaw_rate, most_drive, settings.max_steer]
 
 
-def _accelerations(car: Any, x: Any) -> Any:
+def _accelerations(car: Any, x: Any, lengthwise: float) -> Any:
     """The three that are limited: sideways, and that combined with speeding up or slowing down."""
     sideways = x[VX] * x[YAW_RATE]
     forward = (motor_force(car, x[VX], x[TORQUE]) - drag(car, x[VX])) / car.car_mass
+    forward *= lengthwise
     return ca.vertcat(sideways, (forward + sideways) / COMBINED, (forward - sideways) / COMBINED)
 
 
@@ -134,15 +137,16 @@ def _peak_slip(stiffness: Any, shape: Any) -> Any:
 
 def _set_limits(ocp: Any, settings: DriveSettings) -> None:
     """The inputs have hard limits. Limits on the motion are soft, so a QP is always feasible."""
-    limits, cost = ocp.constraints, ocp.cost
+    limits, cost, drive = ocp.constraints, ocp.cost, drivetrain(settings)
     limits.x0 = np.zeros(STATES)
     limits.idxbu = np.arange(INPUTS)
-    rates = np.array([settings.max_torque_rate, settings.max_steer_rate])
+    rates = np.array([drive.rate(settings), settings.max_steer_rate])
     limits.lbu = np.append(-rates, 0.0)
     limits.ubu = np.append(rates, _PROGRESS_SPEED_MARGIN * settings.max_speed)
 
     limits.idxbx, limits.idxsbx = np.array(BOUNDED), np.arange(2)
-    limits.lbx = np.array([0.0, -settings.max_yaw_rate, 0.0, -settings.max_steer])
+    least_drive, _ = drive.span(settings)
+    limits.lbx = np.array([0.0, -settings.max_yaw_rate, least_drive, -settings.max_steer])
     limits.ubx = np.array(upper_bounds(settings))
     lower, upper = np.repeat([[-_FAR, -1], [0, 1]], [2, 5], axis=1)
     limits.lh, limits.uh, limits.idxsh = lower, upper, np.arange(len(lower))

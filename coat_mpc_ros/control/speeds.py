@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from coat_mpc_ros.car.dynamics import cornering_force, drag, motor_force
+from coat_mpc_ros.car.drivetrain import drivetrain
+from coat_mpc_ros.car.dynamics import cornering_force
 from coat_mpc_ros.settings.catalogue import DriveSettings
 from coat_mpc_ros.track.geometry import Array
 from coat_mpc_ros.track.lines import Line
@@ -32,14 +33,15 @@ def acceleration_limit(car: DriveSettings) -> float:
 
 
 def coasting_limit(turns: Array, distances: Array, length: float, car: DriveSettings) -> Array:
-    """The speed from which the car, having no brake, can coast down in time for every turn.
+    """The speed from which the car can slow down in time for every turn.
 
     `turns` are the speeds that the turns allow, at `distances` along a lap of `length`.
     """
-    # Each speed is stood for by the distance that the car coasts from it. A point's limit is then
+    # Each speed is stood for by the distance that the car takes to stop. A point's limit is then
     # the least, over the turns of the lap ahead, of the turn's own and the way there.
     speeds = np.linspace(car.max_speed / _SPEEDS, car.max_speed, _SPEEDS)
-    slowing = np.maximum(drag(car, speeds) / car.car_mass, _LEAST_SLOWING)
+    slowing = drivetrain(car).slowing(car, speeds, acceleration_limit(car))
+    slowing = np.maximum(slowing, _LEAST_SLOWING)
     coasts = np.cumsum(speeds / slowing) * speeds[0]
     along = np.r_[distances, distances + length]
     rests_at = np.tile(np.interp(turns, speeds, coasts), 2) + along
@@ -49,15 +51,15 @@ def coasting_limit(turns: Array, distances: Array, length: float, car: DriveSett
 
 def speed_profile(line: Line, car: DriveSettings) -> Array:
     """The speed at each point of a flying lap, within the car's grip, its motor and its limits."""
-    grip = acceleration_limit(car)
+    grip, drive = acceleration_limit(car), drivetrain(car)
     bends = np.maximum(np.abs(line.curvature), 1e-6)
     turns = np.minimum(np.sqrt(grip / bends), car.max_yaw_rate / bends)
     speeds = coasting_limit(turns, line.distances, line.length, car).tolist()
     steps, count = np.diff(line.distances, append=line.length), len(speeds)
     for index in np.tile(np.arange(count), 2).tolist():  # The first lap is the run-up.
         speed, following = speeds[index], (index + 1) % count
-        force = motor_force(car, speed, car.max_torque) - drag(car, speed)
-        gain = min(force / car.car_mass, COMBINED * grip - speed**2 * bends[index])
+        spare = (COMBINED * grip - speed**2 * bends[index]) / drive.lengthwise
+        gain = min(drive.speeding_up(car, speed), spare)
         reached = math.sqrt(max(speed**2 + 2 * gain * steps[index], 0.0))
         speeds[following] = min(speeds[following], reached)
     return np.array(speeds)

@@ -1,54 +1,60 @@
 """Bring the car to rest on the track. This needs no solver, which may be why it stops."""
 
 import cmath
+import math
 from collections.abc import Sequence
 
+from coat_mpc_ros.car.drivetrain import Stopping, drivetrain
 from coat_mpc_ros.car.dynamics import steer_for_turn
-from coat_mpc_ros.car.state import ROLLING, CarState, Command
+from coat_mpc_ros.car.state import CarState, Command
 from coat_mpc_ros.control.prediction import Predictor
-from coat_mpc_ros.control.problem import VX, VY, YAW, X, Y
+from coat_mpc_ros.control.problem import VX, VY, YAW, YAW_RATE, X, Y
+from coat_mpc_ros.control.speeds import COMBINED
 from coat_mpc_ros.track.geometry import Track
 
 _LOOK_AHEAD = 0.23  # s. A shorter one turns in too late, and a longer one cuts the turns.
 _LEAST_LOOK_AHEAD = 2.0  # Wheelbases.
-_BRAKE_RESERVE = 0.1  # s of braking that may act beyond the model's delay.
-_BLIND_BRAKING = 0.5  # The share of the last measured speed that is braked off on the model alone.
 
 
 class ControlledStop:
-    """No drive torque, the brake if there is one, and pure pursuit of the centre line.
+    """The drivetrain's way to stop, and pure pursuit of the centre line.
 
     The centre line leaves more room for a model's error than the last plan or a race line does.
+    `grip` is the sideways acceleration that the plan may use.
     """
 
     def __init__(
-        self, predictor: Predictor, track: Track, start: CarState, progress: float
+        self,
+        predictor: Predictor,
+        track: Track,
+        start: CarState,
+        progress: float,
+        grip: float = math.inf,
     ) -> None:
         self._predictor, self._track, self._start = predictor, track, start
-        self.progress = progress
-        self._brake = predictor.car.brake_torque
+        self.progress, self._grip = progress, grip
+        self._may_reverse, self._time = True, start.time - 1 / predictor.car.rate
 
     def release_brake(self) -> None:
-        self._brake = 0.0
+        self._may_reverse = False
 
     def step(self, state: CarState, measured_speed: float) -> Command:
         """`state` may be the model's. `measured_speed` is that of the last odometry."""
-        body = self._predictor.after_delay(state)
-        if not self._may_brake(body[VX], measured_speed, state.time - self._start.time):
-            self.release_brake()
-        command = Command(0.0 - self._brake, self._steer(body))
-        self._predictor.add(state.time, command)
+        predictor, drive = self._predictor, drivetrain(self._predictor.car)
+        body = predictor.after_delay(state)
+        stopping = Stopping(
+            seconds=state.time - self._start.time,
+            first_speed=self._start.vx,
+            speed=body[VX],
+            measured_speed=measured_speed,
+            last=predictor.last.drive,
+            slowing=(COMBINED * self._grip - abs(body[VX] * body[YAW_RATE])) / drive.lengthwise,
+            period=max(state.time - self._time, 0.0),
+        )
+        command = Command(drive.stop(predictor.car, stopping, self._may_reverse), self._steer(body))
+        self._may_reverse, self._time = command.drive < 0, state.time
+        predictor.add(state.time, command)
         return command
-
-    def _may_brake(self, speed: float, measured_speed: float, seconds: float) -> bool:
-        """Reverse torque would drive a standing car backwards, so the brake lets go early.
-
-        Whatever the odometry says, it never acts for longer than would stop the model.
-        """
-        car = self._predictor.car
-        slowing = self._brake * car.car_cm1 / car.car_mass
-        least = max(ROLLING + _BRAKE_RESERVE * slowing, (1 - _BLIND_BRAKING) * measured_speed)
-        return speed > least and slowing * seconds < self._start.vx
 
     def _steer(self, body: Sequence[float]) -> float:
         car = self._predictor.car

@@ -9,7 +9,7 @@ from scipy.optimize import approx_fprime, least_squares
 
 from coat_mpc_ros.learning.log import WINDOW_SPACING, Log
 from coat_mpc_ros.learning.prediction import Model, predict
-from coat_mpc_ros.learning.prior import FITTED, Prior
+from coat_mpc_ros.learning.prior import Prior
 from coat_mpc_ros.track.geometry import Array
 
 # Seconds, in turn. Long windows alone have local minima, and short ones hardly show the motor.
@@ -43,6 +43,7 @@ def fit(log: Log, given: Model, start: Model | None = None) -> Fit:
     """
     log = log.from_zero()  # Stamps since 1970 have too few digits left to vary the delay.
     prior = Prior(given)
+    names = prior.names
     low, high = prior.bounds(_GRIP_MARGIN * grip_used(log))
     distances = np.clip(prior.distances(start or given), low, high)
     for seconds in WINDOWS:
@@ -57,14 +58,14 @@ def fit(log: Log, given: Model, start: Model | None = None) -> Fit:
         )
         distances = result.x
     # A model that misses by more than a good one leaves its figures less certain, too.
-    misses, slopes = result.fun[: -len(FITTED)], result.jac[: -len(FITTED)]
+    misses, slopes = result.fun[: -len(names)], result.jac[: -len(names)]
     variance = max(_COMPARED * np.mean(misses**2), 1.0) * _OVERLAP
-    spread = np.sqrt(np.diag(np.linalg.inv(slopes.T @ slopes / variance + np.eye(len(FITTED)))))
+    spread = np.sqrt(np.diag(np.linalg.inv(slopes.T @ slopes / variance + np.eye(len(names)))))
     unknown = (spread > _DETERMINED) | (distances > high - 0.01)
     model = {name: float(f"{value:.4g}") for name, value in prior.model(distances).items()}
     return Fit(
-        {**given, **{name: model[name] for name in FITTED}},
-        [name for name, flag in zip(FITTED, unknown, strict=True) if flag],
+        {**given, **{name: model[name] for name in names}},
+        [name for name, flag in zip(names, unknown, strict=True) if flag],
     )
 
 

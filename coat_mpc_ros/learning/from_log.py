@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coat_mpc_ros.car.drivetrain import Drivetrain, Motor
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.learning.fit import WINDOWS, fit
 from coat_mpc_ros.learning.log import WINDOW_SPACING, Log
@@ -20,7 +21,7 @@ from coat_mpc_ros.learning.prior import to_scale
 _FITTED_SHARE = 2 / 3
 _LEAST_SECONDS = 3.0  # Of driving to fit.
 _LEAST_TURNING = 1.0  # rad
-_LARGEST_TORQUE, _LARGEST_STEER = 1.5, 1.6  # More is in another unit.
+_LARGEST_STEER = 1.6  # More is in another unit.
 _FASTEST = 30.0  # m/s
 _CHECKED_SECONDS = max(HORIZONS.values())
 
@@ -65,12 +66,17 @@ def fit_log(log: Log, given: Model, unseen: Log | None = None) -> LogFit:
     return LogFit(whole.model, whole.undetermined, unseen, before, after, *errors, notes)
 
 
-def check_log(log: Log, name: str, *, to_fit: bool, to_check: bool) -> None:
+def check_log(
+    log: Log, name: str, *, to_fit: bool, to_check: bool, drive: Drivetrain | None = None
+) -> None:
     """Raise InputError if the log cannot serve for fitting, for checking, or both."""
+    drive = drive or Motor()
     if not log.commands[:, 0].any():
-        raise InputError(f"{name} holds no commands with any torque. Log the car while it drives.")
+        raise InputError(
+            f"{name} holds no commands with any {drive.command}. Log the car while it drives."
+        )
     for column, (word, largest, unit) in enumerate(
-        [("torque", _LARGEST_TORQUE, "as a share up to 1"), ("steer", _LARGEST_STEER, "in rad")]
+        [(drive.command, drive.largest, drive.unit), ("steer", _LARGEST_STEER, "in rad")]
     ):
         if (found := np.percentile(np.abs(log.commands[:, column]), 99)) > largest:
             raise InputError(f"{name}: {word} reaches {found:g}. Give it {unit}.")

@@ -18,15 +18,21 @@ Model = Mapping[str, float]  # A value for each of MODEL_NAMES.
 
 HORIZONS = {"0.5": 0.5, "1": 1.0, "2": 2.0}  # s
 GOOD_ERROR = 0.15  # The most `relative_error` of a model that is fit to drive on.
+_STOCK = CarSettings.values_in(CarSettings())
 _FINE_STEP = 1 / 120  # s
 _LEAD_IN = 0.2  # s of commands before a window, from which the wheels' angle at its start follows.
+
+
+def as_car(model: Model) -> CarSettings:
+    """Unchecked, which is far quicker than `Settings.changed`."""
+    return cast(CarSettings, SimpleNamespace(**_STOCK | dict(model)))
 
 
 def predict(
     model: Model, log: Log, starts: NDArray[np.intp], seconds: float, step: float = _FINE_STEP
 ) -> Array:
     """x, y and yaw after each step from each of the samples `starts`: (steps, starts, 3)."""
-    car = cast(CarSettings, SimpleNamespace(**model))
+    car = as_car(model)
     steps, lead_in = round(seconds / step), round(_LEAD_IN / step)
     edges = log.time[starts] - model["delay"] + step * np.arange(-lead_in, steps + 1)[:, None]
     commands = np.ascontiguousarray(log.mean_commands(edges))

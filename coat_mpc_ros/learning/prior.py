@@ -4,21 +4,20 @@ import math
 
 import numpy as np
 
+from coat_mpc_ros.car.drivetrain import Motor, drivetrain
 from coat_mpc_ros.car.dynamics import cornering_force
-from coat_mpc_ros.learning.prediction import Model
+from coat_mpc_ros.learning.prediction import Model, as_car
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.geometry import Array
 
 _FACTOR_SPREAD = 0.7  # The standard deviation of a figure's logarithm: a factor of 2.
-_BY_FACTOR = (
-    *("car_inertia", "car_df", "car_bf", "car_dr", "car_br"),
-    *("car_cm1", "car_cd0", "car_cd2", "car_steer_gain"),
-)
+_CHASSIS = ("car_inertia", "car_df", "car_bf", "car_dr", "car_br")
 # Standard deviations of the figures that may be 0, in rad, s and s.
 _BY_AMOUNT = {"car_steer_trim": 0.05, "car_steer_lag": 0.03, "delay": 0.03}
 _OFFSET_SPREAD = 0.5  # Wheelbases.
 _FARTHEST = 5.0  # Standard deviations.
-FITTED = (*_BY_FACTOR, *_BY_AMOUNT, "car_pose_offset")
+_STEERING_AND_POSE = ("car_steer_gain", *_BY_AMOUNT, "car_pose_offset")
+FITTED = (*_CHASSIS, *Motor.fitted, *_STEERING_AND_POSE)  # Of a car that takes a torque.
 
 _TYRES = {"car_df": "car_bf", "car_dr": "car_br"}
 _FORCES = ("car_df", "car_dr", "car_cm1", "car_cm2", "car_cd0", "car_cd1", "car_cd2")
@@ -57,7 +56,7 @@ def _allowed(model: Model) -> dict[str, float]:
 
 
 class Prior:
-    """Maps a model to its `FITTED` figures' distances from `centre`, in standard deviations.
+    """Maps a model to the distances of its `names` from `centre`, in standard deviations.
 
     For a tyre's B, the distance is that of its stiffness B·D. A log shows the stiffness long
     before it shows the peak D.
@@ -65,11 +64,12 @@ class Prior:
 
     def __init__(self, centre: Model) -> None:
         self._centre = centre
+        self.names = (*_CHASSIS, *drivetrain(as_car(centre)).fitted, *_STEERING_AND_POSE)
         self._amounts = _BY_AMOUNT | {"car_pose_offset": _OFFSET_SPREAD * wheelbase(centre)}
 
     def model(self, distances: Array) -> dict[str, float]:
         model = dict(self._centre)
-        for name, distance in zip(FITTED, distances.tolist(), strict=True):
+        for name, distance in zip(self.names, distances.tolist(), strict=True):
             if name in self._amounts:
                 model[name] += self._amounts[name] * distance
             else:
@@ -82,18 +82,18 @@ class Prior:
         values = dict(model)
         for peak, stiffness in _TYRES.items():
             values[stiffness] *= model[peak] / self._centre[peak]
-        return np.array([self._distance(name, values[name]) for name in FITTED])
+        return np.array([self._distance(name, values[name]) for name in self.names])
 
     def bounds(self, grip: float) -> tuple[Array, Array]:
         """`grip` is the most sideways acceleration that the tyres may hold, in m/s²."""
-        low, high = np.full(len(FITTED), -_FARTHEST), np.full(len(FITTED), _FARTHEST)
+        low, high = np.full(len(self.names), -_FARTHEST), np.full(len(self.names), _FARTHEST)
         for name in self._amounts:
-            low[FITTED.index(name)] = self._distance(name, _DECLARED[name].low)
-            high[FITTED.index(name)] = self._distance(name, _DECLARED[name].high)
+            low[self.names.index(name)] = self._distance(name, _DECLARED[name].low)
+            high[self.names.index(name)] = self._distance(name, _DECLARED[name].high)
         car = self._centre
         for peak, other_arm in (("car_df", "car_lr"), ("car_dr", "car_lf")):
             most = self._distance(peak, car["car_mass"] * grip * car[other_arm] / wheelbase(car))
-            low[FITTED.index(peak)], high[FITTED.index(peak)] = most - _FARTHEST, most
+            low[self.names.index(peak)], high[self.names.index(peak)] = most - _FARTHEST, most
         return low, high
 
     def _distance(self, name: str, value: float) -> float:

@@ -1,0 +1,124 @@
+"""How a command drives the car: as a motor's torque, or as the target of a speed loop.
+
+The plan, the stop, the fit and the simulator ask `drivetrain`, and never which kind it is.
+"""
+
+import math
+from typing import Any, NamedTuple, Protocol
+
+from coat_mpc_ros.car.state import ROLLING
+from coat_mpc_ros.settings.catalogue import CarSettings, DriveSettings
+
+
+class Forces(NamedTuple):
+    """The forward force is (cm1 − cm2·v)·command − (cd0 + cd1·v + cd2·v²), at speed v."""
+
+    cm1: Any
+    cm2: Any
+    cd0: Any
+    cd1: Any
+    cd2: Any
+
+    def motor(self, speed: Any, drive: Any) -> Any:
+        return (self.cm1 - self.cm2 * speed) * drive
+
+    def drag(self, speed: Any) -> Any:
+        return self.cd0 + self.cd1 * speed + self.cd2 * speed**2
+
+
+class Stopping(NamedTuple):
+    """A stop, `seconds` after it began at `first_speed`. `last` is the previous drive command.
+
+    `speed` may be the model's, and `measured_speed` is that of the last odometry. `slowing` is the
+    deceleration that the tyres have to spare, and `period` the time since `last`.
+    """
+
+    seconds: float
+    first_speed: float
+    speed: float
+    measured_speed: float
+    last: float
+    slowing: float
+    period: float
+
+
+class Drivetrain(Protocol):
+    command: str  # Its name in a log.
+    unit: str
+    largest: float  # A larger command in a log is in another unit.
+    fitted: tuple[str, ...]  # The model's parameters that a fit may move.
+    lengthwise: float  # How much speeding up and slowing down count against the grip.
+    ramp: float  # How fast the car's firmware lets the command change, per second.
+    holds_for: float  # s for which the firmware keeps a command when no other comes.
+
+    def forces(self, car: CarSettings) -> Forces: ...
+
+    def span(self, car: DriveSettings) -> tuple[float, float]:
+        """The least and the most command of a plan."""
+
+    def taken(self, drive: float) -> float:
+        """What the car's firmware makes of a command."""
+
+    def rate(self, car: DriveSettings) -> float:
+        """How fast a plan may change the command, per second."""
+
+    def idle(self, car: CarSettings, speed: float) -> float:
+        """The command from which a new plan starts, for a car at `speed`."""
+
+    def speeding_up(self, car: DriveSettings, speed: float) -> float:
+        """The most forward acceleration, in m/s²."""
+
+    def slowing(self, car: DriveSettings, speed: Any, grip: float) -> Any:
+        """The deceleration on which a plan can count before a turn, in m/s²."""
+
+    def stop(self, car: DriveSettings, stop: Stopping, may_reverse: bool) -> float:
+        """The next command of a stop. A negative one is reverse torque."""
+
+
+class Motor:
+    """The command is a duty cycle. A plan slows the car by drag alone."""
+
+    command, unit, largest = "torque", "as a share up to 1", 1.5
+    fitted: tuple[str, ...] = ("car_cm1", "car_cd0", "car_cd2")
+    lengthwise, ramp, holds_for = 1.0, math.inf, 0.2
+
+    _BRAKE_RESERVE = 0.1  # s of braking that may act beyond the model's delay.
+    _BLIND_BRAKING = 0.5  # The share of the last measured speed that the model alone may brake off.
+
+    def forces(self, car: CarSettings) -> Forces:
+        return Forces(car.car_cm1, car.car_cm2, car.car_cd0, car.car_cd1, car.car_cd2)
+
+    def span(self, car: DriveSettings) -> tuple[float, float]:
+        return 0.0, car.max_torque
+
+    def taken(self, drive: float) -> float:
+        return max(-1.0, min(1.0, drive))  # As in the Chronos, a NaN ends up at the upper limit.
+
+    def rate(self, car: DriveSettings) -> float:
+        return car.max_torque_rate
+
+    def idle(self, car: CarSettings, speed: float) -> float:
+        return 0.0
+
+    def speeding_up(self, car: DriveSettings, speed: float) -> float:
+        forces = self.forces(car)
+        return (forces.motor(speed, car.max_torque) - forces.drag(speed)) / car.car_mass
+
+    def slowing(self, car: DriveSettings, speed: Any, grip: float) -> Any:
+        return self.forces(car).drag(speed) / car.car_mass
+
+    def stop(self, car: DriveSettings, stop: Stopping, may_reverse: bool) -> float:
+        """Reverse torque would drive a standing car backwards, so the brake lets go early.
+
+        Whatever the odometry says, it never acts for longer than would stop the model.
+        """
+        slowing = car.brake_torque * car.car_cm1 / car.car_mass
+        least = max(
+            ROLLING + self._BRAKE_RESERVE * slowing, (1 - self._BLIND_BRAKING) * stop.measured_speed
+        )
+        brakes = may_reverse and stop.speed > least and slowing * stop.seconds < stop.first_speed
+        return 0.0 - car.brake_torque if brakes else 0.0
+
+
+def drivetrain(car: CarSettings) -> Drivetrain:
+    return Motor()
