@@ -11,6 +11,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation, Slerp
 
 from coat_mpc_ros.bags.types import Channel
@@ -45,7 +46,7 @@ class _Link:
         rows = np.frombuffer(self.values).reshape(-1, _COLUMNS)
         return rows[np.unique(rows[:, 1], return_index=True)[1]]
 
-    def knows(self, stamps: Array) -> Array:
+    def knows(self, stamps: Array) -> NDArray[np.bool_]:
         """tf2 does not extrapolate, so a link that has stopped gives no pose."""
         if self.static:
             return np.ones(len(stamps), dtype=bool)

@@ -23,7 +23,7 @@ def lane_table(track: Track, settings: DriveSettings) -> Array:
     else:
         followed = [np.zeros_like(margin), track.tangents, lane.middle]
         radius = _radius(track.curvature) + lane.half
-        along = track.spacing * np.arange(len(radius)), track.length
+        along = track.spacing * np.arange(len(radius), dtype=np.float64), track.length
     grip = acceleration_limit(settings)
     limit = coasting_limit(_TURN_SPEED_MARGIN * np.sqrt(grip * radius), *along, settings)
     centre = [track.points, track.tangents, track.curvature]

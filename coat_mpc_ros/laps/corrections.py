@@ -19,6 +19,7 @@ _LEAST = 0.003  # Of a lap: less than it varies by anyway.
 _NOISE = 6.0  # Times the mean size of what is measured, which noise and hard driving reach.
 _NOISE_WINDOWS = 300
 _STILL_BEHIND = 1.0  # s for which a pose that fell back may not have caught up.
+_UNDERRATED = 1.15  # The median speed takes up a part of a step that comes over several samples.
 _MEMORY = 1000  # Steps.
 
 
@@ -93,4 +94,4 @@ class Corrections:
         newest = [*map(self._excess_of, self._intervals)]
         if not self._step and min(max(newest, default=0), sum(newest)) > 2 * least:
             ahead += max(newest)
-        return max(ahead, behind, 0.0)
+        return _UNDERRATED * max(ahead, behind, 0.0)

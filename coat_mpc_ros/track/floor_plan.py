@@ -32,10 +32,12 @@ class FloorPlan:
     def scaled(self, factor: float) -> "FloorPlan":
         return FloorPlan(
             self.shade,
-            *(factor * each for each in (self.corner, self.cell)),
+            factor * self.corner,
+            factor * self.cell,
             factor * self.walls,
             [factor * cells for cells in self.obstacles],
-            *(factor * each for each in (self.specks, self.smears)),
+            factor * self.specks,
+            factor * self.smears,
         )
 
     def confine(self, track: Track) -> Track:
@@ -49,7 +51,7 @@ class FloorPlan:
                 reach[walking] = np.minimum(reach[walking] + np.maximum(room, 0), width[walking])
                 walking = walking[(room > _THERE * abs(self.cell)) & (reach < width)[walking]]
             widths.append(reach)
-        return Track(track.name, track.points, *widths, track.length, track.inset)
+        return Track(track.name, track.points, widths[0], widths[1], track.length, track.inset)
 
     def on(self, track: Track) -> "FloorPlan":
         """Without what lies away from the track."""

@@ -15,7 +15,7 @@ def within_reach(space: Space, clean: Array, points: Array) -> Mask:
     """
     lowest, highest = _limits(space, clean)
     gentle = (lowest - SAME_POINT <= points) & (points <= highest + SAME_POINT)
-    near = gentle.all(axis=1)[:, None] & (cdist(points, clean) <= STEP + SAME_POINT)
+    near = np.all(gentle, axis=1, keepdims=True) & (cdist(points, clean) <= STEP + SAME_POINT)
     return np.asarray((near | space.adjacent(points, clean)).any(axis=1))
 
 

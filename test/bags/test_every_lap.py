@@ -39,7 +39,7 @@ def corrected(metres, at):
 def test_a_correction_makes_no_lap_faster(timed, metres, at):
     laps, _, said = timed(TIME, corrected(metres, at * L))
     assert len(laps) == 3 and "added, because the pose stepped" in said
-    assert laps[1:] == pytest.approx([L / SPEED] * 2, abs=0.015)
+    assert all(-0.005 < lap - L / SPEED < 0.03 for lap in laps[1:])
 
 
 def test_nor_does_it_make_a_trial_faster():

@@ -39,5 +39,5 @@ def read_survey(path: Path, settings: TrackSettings) -> "Survey":
     marked = (name for name, mark, _ in _FORMATS if re.search(mark, text, re.I | re.M))
     named = (name for name, _, suffixes in _FORMATS if path.suffix.lower() in suffixes)
     name = next(marked, None) or next(named, "table")
-    options = {"table": [settings.track_columns], "occupancy_map": [settings.map_yaw]}
-    return import_module(f"{__name__}.{name}").read(text, path, *options.get(name, []))
+    options = {"table": (settings.track_columns,), "occupancy_map": (settings.map_yaw,)}
+    return import_module(f"{__name__}.{name}").read(text, path, *options.get(name, ()))
