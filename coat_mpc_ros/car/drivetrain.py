@@ -50,6 +50,7 @@ class Drivetrain(Protocol):
     lengthwise: float  # How much speeding up and slowing down count against the grip.
     ramp: float  # How fast the car's firmware lets the command change, per second.
     holds_for: float  # s for which the firmware keeps a command when no other comes.
+    has_driver: bool  # Whether a person with a joystick may take over at any time.
 
     def forces(self, car: CarSettings) -> Forces: ...
 
@@ -80,7 +81,7 @@ class Motor:
 
     command, unit, largest = "torque", "as a share up to 1", 1.5
     fitted: tuple[str, ...] = ("car_cm1", "car_cd0", "car_cd2")
-    lengthwise, ramp, holds_for = 1.0, math.inf, 0.2
+    lengthwise, ramp, holds_for, has_driver = 1.0, math.inf, 0.2, False
 
     _BRAKE_RESERVE = 0.1  # s of braking that may act beyond the model's delay.
     _BLIND_BRAKING = 0.5  # The share of the last measured speed that the model alone may brake off.
@@ -120,5 +121,49 @@ class Motor:
         return 0.0 - car.brake_torque if brakes else 0.0
 
 
+class SpeedLoop:
+    """The command is a speed, which a VESC follows with a lag. It brakes, and never reverses."""
+
+    command, unit, largest = "speed", "in m/s", 40.0
+    fitted: tuple[str, ...] = ("car_speed_lag", "car_speed_gain")
+    lengthwise = 1.5  # Braking also takes load off the rear tyres.
+    ramp = 5.4
+    holds_for = 1.2  # The mux's 0.2 s, and the VESC's own second.
+    has_driver = True
+
+    _SLOWEST, _STALLS = 0.7, 0.5  # m/s. A motor without sensors cannot run slower.
+    _TURN_IN_SLOWING = 0.5  # Of the grip in use.
+    _LEAST_SLOWING = 1.0  # m/s²
+
+    def forces(self, car: CarSettings) -> Forces:
+        """A first-order lag is a motor with linear drag."""
+        damping = car.car_mass / car.car_speed_lag
+        return Forces(damping * car.car_speed_gain, 0.0, 0.0, damping, 0.0)
+
+    def span(self, car: DriveSettings) -> tuple[float, float]:
+        return min(self._SLOWEST, car.max_speed / 2), car.max_speed
+
+    def taken(self, drive: float) -> float:
+        return max(0.0, min(self.largest, drive))
+
+    def rate(self, car: DriveSettings) -> float:
+        return car.max_speed_rate
+
+    def idle(self, car: CarSettings, speed: float) -> float:
+        return max(speed, 0.0) / car.car_speed_gain
+
+    def speeding_up(self, car: DriveSettings, speed: float) -> float:
+        return car.max_speed_rate
+
+    def slowing(self, car: DriveSettings, speed: Any, grip: float) -> Any:
+        return 0 * speed + min(car.max_speed_rate, self._TURN_IN_SLOWING * grip)
+
+    def stop(self, car: DriveSettings, stop: Stopping, may_reverse: bool) -> float:
+        """A ramp, because speed 0 is a full brake, which can spin a car in a turn."""
+        slowing = min(max(stop.slowing, self._LEAST_SLOWING), car.max_speed_rate)
+        speed = min(stop.last, car.max_speed) - slowing * stop.period
+        return speed if speed > self._STALLS else 0.0
+
+
 def drivetrain(car: CarSettings) -> Drivetrain:
-    return Motor()
+    return SpeedLoop() if car.car_speed_lag else Motor()

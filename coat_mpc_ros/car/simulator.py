@@ -7,6 +7,7 @@ import numpy as np
 
 from coat_mpc_ros.car.drivetrain import drivetrain
 from coat_mpc_ros.car.dynamics import Motion, shifted
+from coat_mpc_ros.car.particle_filter import as_localised
 from coat_mpc_ros.car.state import AT_REST, CarState, Command
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.parameter_file import simulated_car
@@ -36,10 +37,11 @@ class SimulatedCar:
         settings = simulated_car(settings)
         rear_grip = settings.sim_grip * settings.sim_rear_grip
         factors = {"car_df": settings.sim_grip, "car_dr": rear_grip}
-        factors |= dict.fromkeys(("car_cm1", "car_cm2"), settings.sim_power)
+        factors |= dict.fromkeys(("car_cm1", "car_cm2", "car_speed_gain"), settings.sim_power)
         factors |= dict.fromkeys(("car_cd0", "car_cd1", "car_cd2"), settings.sim_drag)
         factors |= dict.fromkeys(("car_mass", "car_inertia"), settings.sim_mass)
         values = {name: getattr(settings, name) * factor for name, factor in factors.items()}
+        values["car_speed_gain"] = min(max(values["car_speed_gain"], 0.2), 5.0)
         self._motion = Motion(settings.changed(values))
         self._settings, self._drivetrain = settings, drivetrain(settings)
 
@@ -72,11 +74,14 @@ class SimulatedCar:
         self._marshal()
         noise = self._random.standard_normal(6) * _NOISE * self._settings.sim_noise
         tracked = shifted(self._state[:6], self._settings.car_pose_offset)
-        return CarState(time, *(noise + tracked).tolist())
+        state = CarState(time, *(noise + tracked).tolist())
+        pose_noise = self._settings.sim_pose_noise * self._settings.sim_noise
+        return as_localised(state, pose_noise, self._random) if pose_noise else state
 
     def _as_firmware_takes(self, command: Command) -> Command:
-        lock = self._settings.max_steer
-        return Command(self._drivetrain.taken(command.drive), max(-lock, min(lock, command.steer)))
+        return Command(
+            self._drivetrain.taken(command.drive), self._settings.within_lock(command.steer)
+        )
 
     def _coast_to(self, time: float) -> None:
         while time > self.time:

@@ -65,7 +65,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.race_line or (arguments.draw and settings.race_line):
         from coat_mpc_ros.track.race_line import race_line
 
-        line = race_line(track, settings.car_width, settings.border_margin)
+        line = race_line(track, settings.swept_width, settings.border_margin)
     if line and arguments.race_line:
         _export(line, settings, arguments.race_line)
     if arguments.draw:
@@ -80,11 +80,12 @@ def _export(line: "Line", settings: Settings, path: Path) -> None:
     from coat_mpc_ros.track.export import race_line_csv
 
     speeds = speed_profile(line, settings)
+    brakes = "brakes" if settings.car_speed_lag else "does not brake"
     with _writing(path):
         write_whole(path, race_line_csv(line, speeds))
     print(
         f"Wrote {path}: {line.length:.2f} m at {speeds.min():.2f} to {speeds.max():.2f} m/s, for a "
-        f"{settings.car_width:g} m wide car that does not brake and turns at up to "
+        f"{settings.car_width:g} m wide car that {brakes} and turns at up to "
         f"{acceleration_limit(settings):.1f} m/s². --config sets the car.",
         file=sys.stderr,
     )

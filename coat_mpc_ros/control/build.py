@@ -31,12 +31,14 @@ _SOURCES = (_GLUE, __file__, *(module.__file__ for module in _MODULES))
 _COMPILED_IN = (
     *("rate", "horizon", "max_speed", "max_yaw_rate"),
     *("max_torque", "max_steer", "max_torque_rate", "max_steer_rate"),
+    *("max_steer_left", "max_speed_rate"),
 )
 
 
 def solver_library(settings: DriveSettings) -> Path:
     """The compiled solver for `settings`. It is built if the cache does not hold it."""
     values = {name: getattr(settings, name) for name in _COMPILED_IN}
+    values["car_speed_lag"] = float(bool(settings.car_speed_lag))  # Only the drivetrain's kind.
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "coat_mpc_ros"
     library = cache.absolute() / f"mpcc-{_key(values)}.so"
     if library.exists():

@@ -8,7 +8,9 @@ import time
 from collections.abc import Mapping
 from dataclasses import replace
 
+from coat_mpc_ros.car.drivetrain import drivetrain
 from coat_mpc_ros.car.state import AT_REST, ROLLING, CarState, Command
+from coat_mpc_ros.control.estimator import Estimator
 from coat_mpc_ros.control.guard import Guard, State
 from coat_mpc_ros.control.move_off import MoveOffCheck
 from coat_mpc_ros.control.mpcc import Mpcc
@@ -42,7 +44,10 @@ class Controller:
         self.settings = settings
         self.mpcc = Mpcc(settings, track)
         self._reckoning = DeadReckoning(self.mpcc.predictor)
-        self.guard = Guard(settings, track, self._reckoning.expected)
+        self._estimates = settings.twist_frame == "none"
+        estimator = Estimator(self.mpcc.predictor) if self._estimates else None
+        self.guard = Guard(settings, track, self._reckoning.expected, estimator)
+        self._drivetrain = drivetrain(settings)
         self.step_times = StepTimes()
         self.twist_check = self.guard.twist_check
         self.answered = 0.0  # The stamp that the last command is for, by the model if need be.
@@ -68,7 +73,8 @@ class Controller:
     @property
     def stopping(self) -> bool:
         """Whether the car may not drive, and still needs steering."""
-        return bool(self.guard.halt and (self._move_off or self._stop))
+        guard = self.guard
+        return bool(guard.halt and (self._move_off or self._stop or guard.state is State.HELD))
 
     @property
     def stop_command(self) -> Command:
@@ -96,6 +102,10 @@ class Controller:
             raise InputError(f"Ignored a speed limit of {model.speed_limit}. Send m/s, or 0.")
         own = self.settings
         planned_with = own.changed({**model.figures, "learn_grip": model.learn_grip})
+        if drivetrain(planned_with).command != self._drivetrain.command:
+            raise InputError(
+                "Ignored the model of a car that takes a speed. This one takes a torque."
+            )
         self.mpcc.set_limits({"proven_acceleration": model.proven_acceleration})
         self.mpcc.set_model(planned_with)
         self.mpcc.speed_limit = min(model.speed_limit or math.inf, own.max_speed)
@@ -115,6 +125,10 @@ class Controller:
     def hear_tuner(self, now: float) -> None:
         self._choice.tuner_heard_at = now
 
+    def on_applied(self, command: Command, now: float) -> None:
+        """Take the command that has reached the motor, which may be the driver's."""
+        self.guard.driver.hear(command, now)
+
     def set_weights(self, weights: Mapping[str, float], now: float) -> None:
         """Set weights by hand, which is refused while a tuner is waiting for a lap."""
         choice = self._choice
@@ -128,9 +142,12 @@ class Controller:
         """The command that answers `state`, or None if none is due."""
         began, guard = time.perf_counter(), self.guard
         was_driving, was_in_sight = bool(self._move_off), guard.age(now) < LONGEST_GAP
-        if not guard.accept(state, now):
+        pose = replace(state, vx=0.0, vy=0.0, yaw_rate=0.0) if self._estimates else state
+        if not guard.accept(pose, now):
             return self._send(self._come_to_rest(now), now) if was_driving and guard.halt else None
+        state = guard.odometry.last or pose
         self._distrusts_odometry |= guard.jumped and was_in_sight and self.stopping
+        self._distrusts_odometry &= guard.state is not State.HELD
         if not (self._distrusts_odometry and guard.halt):
             self._fix(state, now)
         lateness = (state.time - self._due) / self._period
@@ -138,13 +155,14 @@ class Controller:
             return None
         self._due = (self._due if abs(lateness) < 1 else state.time) + self._period
         if not guard.halt and not was_driving:
-            self._start(state, now)
+            self._start(state, pose, now)
         self._choose_weights(state.time, now)
-        command = (None if guard.halt else self._drive(state, now)) or self._come_to_rest(now)
+        command = (None if guard.halt else self._drive(state, pose, now)) or self._come_to_rest(now)
         self.answered = state.time
         if self._log is not None and (was_driving or not guard.halt):
             place = guard.progress.s, guard.progress.track_use
-            self._log.append(Step(state.time, *state.body, command.drive, command.steer, *place))
+            body = *pose.body[:3], *state.body[3:]
+            self._log.append(Step(state.time, *body, command.drive, command.steer, *place))
         if not guard.halt:
             self.step_times.add(time.perf_counter() - began)
         return self._send(command, now)
@@ -160,6 +178,7 @@ class Controller:
 
     def _send(self, command: Command, now: float) -> Command:
         self._steer, self._sent_at = command.steer, now
+        self.guard.driver.sent(command, now)
         return command
 
     def _fix(self, state: CarState, now: float) -> None:
@@ -168,17 +187,17 @@ class Controller:
         self._reckoning.fix(state, now - self.guard.odometry.lateness)
         self._progress = self.guard.progress.s
 
-    def _start(self, state: CarState, now: float) -> None:
+    def _start(self, state: CarState, pose: CarState, now: float) -> None:
         if not self._plan_kept:
             self.mpcc.reset(self._steer, state.vx)
-        self._move_off = MoveOffCheck(self.mpcc.predictor, state)
+        self._move_off = MoveOffCheck(self.mpcc.predictor, replace(state, x=pose.x, y=pose.y))
         self._stop, self._distrusts_odometry, self._plan_kept = None, False, False
         if state.speed > ROLLING:
             self._held_back_until = now + REGAINING_CONTROL
 
-    def _drive(self, state: CarState, now: float) -> Command | None:
+    def _drive(self, state: CarState, pose: CarState, now: float) -> Command | None:
         guard = self.guard
-        if self._move_off and self._move_off.failed(state):
+        if self._move_off and not guard.driver.is_heard(now) and self._move_off.failed(pose):
             guard.stop(Halt.BLOCKED)
             self._reckoning.fix(self._move_off.by_model, now)
             self._distrusts_odometry = True
@@ -190,7 +209,7 @@ class Controller:
 
     def _come_to_rest(self, now: float) -> Command:
         if not self.stopping:
-            return self.stop_command
+            return self._as_it_acts(self.stop_command, self.guard.progress.time)
         state = self._reckoning.estimate(now)
         stop = self._stop or ControlledStop(
             self.mpcc.predictor, self._track, state, self._progress, self.mpcc.allowed
@@ -202,8 +221,23 @@ class Controller:
         if self._plan_kept:
             self.mpcc.keep_up(state, stop.progress)
         command = stop.step(state, self._reckoning.last_fix.vx)
-        if state.speed < AT_REST:
+        if self.guard.state is State.HELD and self.guard.could_drive:
+            command = replace(command, torque=self._offer(state.vx, command.drive))
+        if state.speed < AT_REST and command.drive <= 0:
             self._stop, self._distrusts_odometry, self._plan_kept = None, False, False
+        return self._as_it_acts(command, state.time)
+
+    def _offer(self, speed: float, slowing_down: float) -> float:
+        """What a held car gets for the moment in which it is let go: its own speed, or a crawl."""
+        least, _ = self._drivetrain.span(self.settings)
+        own = min(self._drivetrain.idle(self.mpcc.predictor.car, speed), self.mpcc.speed_limit)
+        return max(own if self.guard.driver.applied else min(own, slowing_down), least)
+
+    def _as_it_acts(self, command: Command, stamp: float) -> Command:
+        """Tell the model what reaches a car whose driver may have it."""
+        if self._drivetrain.has_driver and math.isfinite(stamp):
+            acts = self.guard.driver.applied or command
+            self.mpcc.predictor.add(stamp, Command(self._drivetrain.taken(acts.drive), acts.steer))
         return command
 
     def _choose_weights(self, stamp: float, now: float) -> None:

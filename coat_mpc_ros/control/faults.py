@@ -47,6 +47,12 @@ class Fault(Enum):
     WRONG_WAY = Halt.WRONG_WAY, "The car faces the wrong way. Turn it round, or set reverse_track."
     SPUN = Halt.WRONG_WAY, "The car has spun, or was turned. Turn it round."
     STALLED = Halt.STALLED, "The car has stopped making progress."
+    HELD = Halt.HELD, "The driver has the car. It drives on when the driver lets it."
+    STUCK = (
+        Halt.BLOCKED,
+        "The car does not follow its speed command. Check that it is on the ground and free, and "
+        "that applied_topic shows when its driver holds it.",
+    )
     SOLVER = Halt.SOLVER, "The solver failed repeatedly."
 
     def __init__(self, halt: Halt, advice: str) -> None:

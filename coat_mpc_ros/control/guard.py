@@ -5,6 +5,8 @@ from collections.abc import Callable
 from enum import Enum, auto
 
 from coat_mpc_ros.car.state import ROLLING, CarState
+from coat_mpc_ros.control.driver import Driver
+from coat_mpc_ros.control.estimator import Estimator
 from coat_mpc_ros.control.faults import Fault
 from coat_mpc_ros.control.odometry import BRIEF_DROPOUT, OdometryWatch
 from coat_mpc_ros.control.twist_check import TwistCheck
@@ -19,6 +21,7 @@ class State(Enum):
     READY = auto()  # Enabled, and waiting for a sample that shows nothing wrong.
     DRIVING = auto()
     DROPOUT = auto()  # Enabled, and stopping until the odometry is back.
+    HELD = auto()  # Enabled, and its driver holds, slows or steers it.
     HALTED = auto()  # Stopped by a fault.
 
 
@@ -27,6 +30,7 @@ class Event(Enum):
     DISABLE = auto()
     CLEAR = auto()  # A sample shows nothing wrong.
     LOST = auto()  # The odometry is too old.
+    HOLD = auto()  # The driver has the car.
     FAULT = auto()
     AT_REST = auto()  # On the track, and with `autostart`.
 
@@ -38,16 +42,25 @@ TRANSITIONS = {
         Event.DISABLE: State.DISABLED,
         Event.CLEAR: State.DRIVING,
         Event.LOST: State.READY,
+        Event.HOLD: State.HELD,
         Event.FAULT: State.HALTED,
     },
     State.DRIVING: {
         Event.DISABLE: State.DISABLED,
         Event.LOST: State.DROPOUT,
+        Event.HOLD: State.HELD,
         Event.FAULT: State.HALTED,
     },
     State.DROPOUT: {
         Event.DISABLE: State.DISABLED,
         Event.CLEAR: State.DRIVING,
+        Event.HOLD: State.HELD,
+        Event.FAULT: State.HALTED,
+    },
+    State.HELD: {
+        Event.DISABLE: State.DISABLED,
+        Event.CLEAR: State.DRIVING,
+        Event.LOST: State.READY,
         Event.FAULT: State.HALTED,
     },
     State.HALTED: {
@@ -67,6 +80,7 @@ _CARRIED = 0.15  # m. More than noise, or than a car that is nearly at rest roll
 # How far a car may be from its prediction after a dropout: this share of the distance and of the
 # speed, on top of what noise explains.
 _MODEL_ERROR = 0.25
+_NOISE_LEEWAY = 4.0  # Standard deviations.
 _POSITION_NOISE, _SPEED_NOISE, _YAW_ERROR = 0.05, 0.15, 0.5  # m, m/s and rad
 
 
@@ -74,21 +88,28 @@ class Guard:
     """`fault` is why the car must stand, or None. `jumped` is whether the last odometry did.
 
     `expect` gives the odometry that the model predicts for a stamp. Without it, the car never
-    drives on after a dropout.
+    drives on after a dropout. With an `estimator`, the odometry's twist is not used.
     """
 
     def __init__(
-        self, settings: Settings, track: Track, expect: Callable[[float], CarState] | None = None
+        self,
+        settings: Settings,
+        track: Track,
+        expect: Callable[[float], CarState] | None = None,
+        estimator: Estimator | None = None,
     ) -> None:
         self._settings, self._track, self._expect = settings, track, expect
-        self.odometry = OdometryWatch(settings, track)
+        self.odometry = OdometryWatch(settings, track, estimator)
+        self.driver = Driver(settings)
+        self.could_drive = False  # Whether a car that is held may move as soon as it is let go.
+        self._checks_twist = estimator is None
         self.progress = Progress(track)
         self.twist_check = TwistCheck()
         self.state = State.READY if settings.autostart else State.DISABLED
         self.fault: Fault | None = Fault.SILENT if settings.autostart else Fault.DISABLED
         self.awaits_model = settings.await_model
         self.jumped = False
-        self._fresh_at = self._unsettled_at = -math.inf
+        self._fresh_at = self._unsettled_at = self._jumped_at = -math.inf
         self._start, self._ground = 0.0, math.inf
         self._has_driven = False  # If so, the track's frame and direction are right.
         self._rested_at: CarState | None = None  # While it awaits its model.
@@ -96,7 +117,7 @@ class Guard:
 
     @property
     def enabled(self) -> bool:
-        return self.state in (State.READY, State.DRIVING, State.DROPOUT)
+        return self.state in (State.READY, State.DRIVING, State.DROPOUT, State.HELD)
 
     @property
     def halt(self) -> Halt | None:
@@ -146,9 +167,11 @@ class Guard:
         self.jumped, new = False, False
         for sample in self.odometry.usable(state, now):
             self.jumped |= self.odometry.stepped
-            if new := self.progress.update(sample.time, sample.x, sample.y, sample.yaw):
+            noise, state = self.odometry.noise, sample
+            if new := self.progress.update(sample.time, sample.x, sample.y, sample.yaw, noise):
                 self.jumped |= self.progress.jumped
-                self.twist_check.update(sample, self.progress.jumped)
+                if self._checks_twist:
+                    self.twist_check.update(sample, self.progress.jumped)
         if not new:
             if self.jumped:
                 self._handle(Event.FAULT, Fault.MOVED)
@@ -157,6 +180,8 @@ class Guard:
         self.odometry.use(state, now)
         if not (before and self.odometry.fault(now)):
             self._fresh_at = now
+        self._jumped_at = now if self.jumped else self._jumped_at
+        self.driver.see(state, now)
         self._judge(before or state, state, now)
         return True
 
@@ -174,7 +199,9 @@ class Guard:
         if not self.enabled:
             return
         self._ground = min(self._ground, state.z)
-        if before is not state and self._was_moved(before, state):
+        if self.driver.applied and not self.odometry.fault(now):
+            self._give_way(state, now)
+        elif before is not state and self._was_moved(before, state):
             self._handle(Event.FAULT, Fault.MOVED)
         elif self.twist_check.disagrees:  # Driving on would not mend it, so `autostart` must not.
             self._handle(Event.DISABLE, Fault.WRONG_TWIST)
@@ -182,6 +209,10 @@ class Guard:
             self.check_age(now)
         elif fault := self._placement_fault(state):
             self._handle(Event.FAULT, fault)
+        elif self.driver.car_is_stuck:
+            self._handle(Event.FAULT, Fault.STUCK)
+        elif self.driver.has_the_car or (self.state is State.HELD and not self._is_settled(now)):
+            self._give_way(state, now)
         elif self.state is State.DRIVING:
             self._has_driven |= self.under_way
             if self._stall.stalled(state.time, self.progress.s):
@@ -189,10 +220,22 @@ class Guard:
         elif self.awaits_model:
             self.fault = Fault.NO_MODEL
         else:
-            if self.state is State.READY:
+            if self.state is not State.DROPOUT:
                 self._start, self._rested_at = self.progress.s, None
             self._stall = StallWatch(state.time, self.progress.s, _CRAWL)
             self._handle(Event.CLEAR, None)
+
+    def _give_way(self, state: CarState, now: float) -> None:
+        """Wherever the driver takes the car, that is no fault until it is let go there."""
+        self._ground, self._rested_at = state.z, None
+        self.could_drive = self._is_settled(now) and not self._placement_fault(state)
+        if self.awaits_model:
+            self.fault = Fault.NO_MODEL
+        else:
+            self._handle(Event.HOLD, Fault.HELD)
+
+    def _is_settled(self, now: float) -> bool:
+        return now - self._jumped_at > _RESTART_WAIT
 
     def _was_moved(self, before: CarState, state: CarState) -> bool:
         """Whether an enabled car jumped, was lifted, or was caught while nobody saw it."""
@@ -205,6 +248,11 @@ class Guard:
         caught = self.state is State.DROPOUT and not self._rolled_on(before, state)
         return caught or self._is_lifted(state)
 
+    @property
+    def _leeway(self) -> float:
+        """What noisy poses add to a limit, in m."""
+        return _NOISE_LEEWAY * self.odometry.noise
+
     def _is_lifted(self, state: CarState) -> bool:
         return 0 < self._settings.lift_height < state.z - self._ground
 
@@ -214,7 +262,7 @@ class Guard:
         if rest is None:
             self._rested_at = state if state.speed < _AT_REST else None
             return False
-        if math.hypot(state.x - rest.x, state.y - rest.y) < _CARRIED:
+        if math.hypot(state.x - rest.x, state.y - rest.y) < _CARRIED + self._leeway:
             return False
         self._rested_at = None
         return True
@@ -227,7 +275,7 @@ class Guard:
         distance = math.hypot(expected.x - before.x, expected.y - before.y)
         return (
             math.hypot(state.x - expected.x, state.y - expected.y)
-            < _POSITION_NOISE + _MODEL_ERROR * distance
+            < _POSITION_NOISE + self._leeway + _MODEL_ERROR * distance
             and abs(state.vx - expected.vx) < _SPEED_NOISE + _MODEL_ERROR * expected.speed
             and abs(math.remainder(state.yaw - expected.yaw, math.tau)) < _YAW_ERROR
         )

@@ -13,11 +13,11 @@ _TURN_SPEED_MARGIN = 1.1  # A turn can be entered a little fast, because steerin
 
 def lane_table(track: Track, settings: DriveSettings) -> Array:
     """One row of `problem.TRACK_COLUMNS` per track sample, with the first repeated at the end."""
-    lane = Lane.of(track, settings.car_width / 2 + settings.border_margin)
+    lane = Lane.of(track, settings.swept_width / 2 + settings.border_margin)
     half_width = (track.left + track.right) / 2
     margin = np.maximum(half_width - lane.half, NARROWEST * half_width)
     if settings.race_line:
-        line = race_line(track, settings.car_width, settings.border_margin)
+        line = race_line(track, settings.swept_width, settings.border_margin)
         followed = [line.offsets, line.tangents, np.zeros_like(margin)]
         radius, along = _radius(line.curvature), (line.distances, line.length)
     else:

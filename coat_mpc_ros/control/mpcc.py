@@ -147,7 +147,7 @@ class Mpcc:
         drive, steer = self.solver.states[min(stage, settings.horizon), [TORQUE, STEER]].tolist()
         return Command(
             min(max(drive, self._least_drive), self._most_drive),
-            min(max(steer, -settings.max_steer), settings.max_steer),
+            settings.within_lock(steer),
         )
 
     def _solve(self, body: list[float], progress: float, age: float) -> bool:

@@ -6,6 +6,7 @@
 import math
 
 from coat_mpc_ros.car.state import ROLLING, CarState
+from coat_mpc_ros.control.estimator import Estimator
 from coat_mpc_ros.control.faults import Fault
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.geometry import Track
@@ -22,9 +23,11 @@ _CLOCK_DRIFT = 0.002  # s/s between two computers. NTP slews at a quarter of thi
 class OdometryWatch:
     """`last` is the newest usable sample. It came `lateness` seconds later than usual."""
 
-    def __init__(self, settings: Settings, track: Track) -> None:
+    def __init__(
+        self, settings: Settings, track: Track, estimator: Estimator | None = None
+    ) -> None:
         self._settings = settings
-        self._filter = SampleFilter(track)
+        self._filter = estimator or SampleFilter(track)
         self.last: CarState | None = None
         self.lateness = 0.0
         self._arrived = -math.inf
@@ -37,6 +40,11 @@ class OdometryWatch:
     def stepped(self) -> bool:
         """Whether the last usable samples began with a step in clock, heading or velocity."""
         return self._filter.clock_stepped or self._filter.motion_jumped
+
+    @property
+    def noise(self) -> float:
+        """Of the positions that arrive, in m."""
+        return self._filter.noise.sigma
 
     def hear_sensor(self, now: float) -> None:
         self._sensor_heard = now
@@ -60,7 +68,7 @@ class OdometryWatch:
         return Fault.IMPOSSIBLE if self._impossible else Fault.SILENT
 
     def usable(self, state: CarState, now: float) -> list[CarState]:
-        """What `SampleFilter` passes on, unless the sample is nonsense or a blind estimator's."""
+        """What the filter passes on, unless the sample is nonsense or a blind localiser's."""
         self._impossible = not self._is_possible(state)
         if self._impossible or now - self._sensor_heard >= self._settings.odometry_timeout:
             return []

@@ -65,7 +65,7 @@ class Predictor:
 
     def _advance(self, state: CarState, time: float) -> list[float]:
         body = [*shifted(state.body, -self.car.car_pose_offset), self.wheels_at(state.time)]
-        for command, duration in self._acting(state.time, time):
+        for command, duration in self.acting(state.time, time):
             body = self._motion.advance(body, command, duration, self.grip)
         return body
 
@@ -76,7 +76,7 @@ class Predictor:
             index -= 1
         return index
 
-    def _acting(self, start: float, end: float) -> Iterator[tuple[Command, float]]:
+    def acting(self, start: float, end: float) -> Iterator[tuple[Command, float]]:
         """The commands that act between two stamps, each with its share of the time."""
         sent = self._sent
         for index in range(self._index(start + _NEGLIGIBLE), len(sent)):

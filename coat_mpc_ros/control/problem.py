@@ -119,7 +119,7 @@ def formulate(ocp: Any, settings: DriveSettings) -> None:
 def upper_bounds(settings: DriveSettings) -> list[float]:
     """Of the states in `BOUNDED`."""
     _, most_drive = drivetrain(settings).span(settings)
-    return [settings.max_speed, settings.max_yaw_rate, most_drive, settings.max_steer]
+    return [settings.max_speed, settings.max_yaw_rate, most_drive, settings.steer_span[1]]
 
 
 def _accelerations(car: Any, x: Any, lengthwise: float) -> Any:
@@ -146,7 +146,7 @@ def _set_limits(ocp: Any, settings: DriveSettings) -> None:
 
     limits.idxbx, limits.idxsbx = np.array(BOUNDED), np.arange(2)
     least_drive, _ = drive.span(settings)
-    limits.lbx = np.array([0.0, -settings.max_yaw_rate, least_drive, -settings.max_steer])
+    limits.lbx = np.array([0.0, -settings.max_yaw_rate, least_drive, settings.steer_span[0]])
     limits.ubx = np.array(upper_bounds(settings))
     lower, upper = np.repeat([[-_FAR, -1], [0, 1]], [2, 5], axis=1)
     limits.lh, limits.uh, limits.idxsh = lower, upper, np.arange(len(lower))

@@ -65,4 +65,4 @@ class ControlledStop:
         course = cmath.exp(1j * (body[YAW] + cmath.phase(velocity)))
         aim = (target - position) / course
         steer = steer_for_turn(car, abs(velocity), 2 * aim.imag / max(abs(aim), reach / 2) ** 2)
-        return min(max(steer, -car.max_steer), car.max_steer)
+        return car.within_lock(steer)

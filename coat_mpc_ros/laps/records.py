@@ -7,6 +7,7 @@ from coat_mpc_ros.compat import StrEnum
 
 WARM_UP = "-warm-up"  # The end of a warm-up's tokens.
 GIVEN_UP = "-given-up"  # Added to a trial's token by a controller that has given it up.
+HELD_BY_DRIVER = "the driver took over"  # The reason of a lap that was interrupted so.
 REGAINING_CONTROL = 2.0  # s after a dropout, for which the weights are not to blame.
 
 
@@ -29,6 +30,7 @@ class Halt(StrEnum):
     WRONG_WAY = "wrong_way"
     STALLED = "stalled"
     SOLVER = "solver"
+    HELD = "held"  # Only with interface ackermann.
 
     @property
     def blames_weights(self) -> bool:
@@ -133,7 +135,10 @@ class CarModel:
 
 
 class Step(NamedTuple):
-    """One odometry sample, the command that answered it, and where on the track it lies."""
+    """One odometry sample, the command that answered it, and where on the track it lies.
+
+    The pose is as it was measured. `torque` is the drive command, which may be a speed.
+    """
 
     time: float
     x: float

@@ -8,6 +8,7 @@ from coat_mpc_ros.laps.corrections import Corrections
 from coat_mpc_ros.laps.departures import DepartureCounter
 from coat_mpc_ros.laps.records import (
     GIVEN_UP,
+    HELD_BY_DRIVER,
     REGAINING_CONTROL,
     Halt,
     InForce,
@@ -33,6 +34,7 @@ _TOO_NEAR = "too near the border"
 _HALTS = {
     Halt.DISABLED: "the car was stopped, or its controller was restarted or changed",
     Halt.STALLED: "the car stalled",
+    Halt.HELD: HELD_BY_DRIVER,
 }
 CLOCK_STEP = "the clock was set, or the pose stalled"
 
@@ -113,7 +115,7 @@ class LapTimer:
         now = self.progress
         before = now.time, now.s, now.x, now.y
         yaw = state.yaw if math.isfinite(state.yaw) else None
-        if not now.update(state.time, state.x, state.y, yaw):
+        if not now.update(state.time, state.x, state.y, yaw, self.filter.noise.sigma):
             return []
         self.departures.update(now, now.time - before[0], not self._halt, self._request.token)
         if now.jumped:

@@ -86,6 +86,7 @@ def _residuals(log: Log, prior: Prior, seconds: float) -> Callable[[Array], Arra
     steps = np.arange(1, _COMPARED + 1) * round(seconds / _STEP) // _COMPARED
     driven = log.states_at(log.time[starts] + _STEP * steps[:, None])[..., :3]
     position_error = _POSITION_ERROR * seconds * float(np.mean(log.speed[starts]))
+    position_error += log.noise
     usual = np.array([position_error, position_error, _YAW_ERROR])
 
     def residuals(distances: Array) -> Array:

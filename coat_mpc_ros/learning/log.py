@@ -18,8 +18,9 @@ WINDOW_SPACING = 0.25  # s between the starts of two windows.
 class Log:
     """`states` (n, 6) are x, y, yaw, vx, vy and yaw rate of the tracked point, at rising `time`.
 
-    Yaw is unwrapped. Each of `commands` (m, 2), torque and steer, holds from its `command_time`.
-    Driving no faster than `slowest` is not used.
+    Yaw is unwrapped. Each of `commands` (m, 2), drive and steer, holds from its `command_time`.
+    Driving no faster than `slowest` is not used. `noise` is that of the poses as they were
+    recorded, in m.
     """
 
     time: Array
@@ -27,6 +28,7 @@ class Log:
     command_time: Array
     commands: Array
     slowest: float = SLOWEST
+    noise: float = 0.0
 
     @property
     def speed(self) -> Array:

@@ -10,8 +10,10 @@ from scipy.signal import savgol_filter
 
 from coat_mpc_ros.learning.log import LONGEST_GAP, SLOWEST, Log
 from coat_mpc_ros.track.geometry import Array
+from coat_mpc_ros.track.noise import noise_of
 
-_SMOOTHING = 0.2  # s
+_SMOOTHING, _NOISY_SMOOTHING = 0.2, 0.6  # s
+_SPIKE_NOISES = 6.0  # A spike among noisy positions, in standard deviations.
 _NEIGHBOURS = 5  # Samples. A pose is judged against the median of so many.
 _POSITION_SPIKE, _YAW_SPIKE = 0.05, 0.15  # m and rad
 _LARGEST_DRIFT = 0.6  # rad
@@ -19,14 +21,16 @@ _JITTER = 0.02  # s by which a stamp may be off.
 
 
 def make_log(poses: Array, commands: Array) -> Log:
-    """From rows of time, x, y and yaw, and rows of time, torque and steer.
+    """From rows of time, x, y and yaw, and rows of time, drive and steer.
 
     Rows out of order are sorted. Repeats, spikes, all-zero poses and rows with a NaN are dropped.
     """
     poses, commands = _in_order(poses[poses[:, 1:].any(axis=1)]), _in_order(commands)
-    poses = np.vstack([_without_jumps(_without_spikes(part)) for part in _stretches(poses)])
-    rows = np.vstack([_states(part) for part in _stretches(poses)])
-    return Log(rows[:, 0], rows[:, 1:], commands[:, 0], commands[:, 1:])
+    noise = noise_of(poses)
+    spike = _POSITION_SPIKE + _SPIKE_NOISES * noise
+    parts = [_without_jumps(_without_spikes(part, spike), spike) for part in _stretches(poses)]
+    rows = np.vstack([_states(part, bool(noise)) for part in _stretches(np.vstack(parts))])
+    return Log(rows[:, 0], rows[:, 1:], commands[:, 0], commands[:, 1:], noise=noise)
 
 
 def yaw_points_ahead(poses: Array) -> bool:
@@ -49,7 +53,7 @@ def _stretches(poses: Array) -> list[Array]:
     return np.split(poses, np.flatnonzero(np.diff(poses[:, 0]) > LONGEST_GAP) + 1)
 
 
-def _without_jumps(poses: Array) -> Array:
+def _without_jumps(poses: Array, spike: float) -> Array:
     """Motion capture may mistake its markers for a while. Leave a gap, which no window spans."""
     if len(poses) < _NEIGHBOURS:
         return poses
@@ -57,27 +61,34 @@ def _without_jumps(poses: Array) -> Array:
     steps = np.diff(time)[:, None]
     moves = np.diff(np.column_stack([poses[:, 1:3], np.unwrap(poses[:, 3])]), axis=0)
     rates = median_filter(moves / steps, size=(_NEIGHBOURS, 1), mode="reflect")
-    allowed = np.array([_POSITION_SPIKE, _POSITION_SPIKE, _YAW_SPIKE]) + _JITTER * np.abs(rates)
+    allowed = np.array([spike, spike, _YAW_SPIKE]) + _JITTER * np.abs(rates)
     jumped = np.append(False, (np.abs(moves - rates * steps) > allowed).any(axis=1))
     return poses[time - np.maximum.accumulate(np.where(jumped, time, -np.inf)) > LONGEST_GAP]
 
 
-def _without_spikes(poses: Array) -> Array:
+def _without_spikes(poses: Array, spike: float) -> Array:
     values = np.column_stack([poses[:, 1:3], np.cos(poses[:, 3]), np.sin(poses[:, 3])])
     off = np.abs(values - median_filter(values, size=(_NEIGHBOURS, 1), mode="nearest"))
-    return poses[(off < np.repeat([_POSITION_SPIKE, _YAW_SPIKE], 2)).all(axis=1)]
+    return poses[(off < np.repeat([spike, _YAW_SPIKE], 2)).all(axis=1)]
 
 
-def _states(poses: Array) -> Array:
-    """Adds vx, vy and the yaw rate, as the slopes of a cubic Savitzky-Golay filter."""
+def _states(poses: Array, noisy: bool) -> Array:
+    """Adds vx, vy and the yaw rate, as the slopes of a cubic Savitzky-Golay filter.
+
+    Noisy poses are smoothed by it too.
+    """
     if len(poses) < _NEIGHBOURS:
         return np.zeros((0, 7))
-    time, yaw = poses[:, 0], np.unwrap(poses[:, 3])
+    time, columns = poses[:, 0], (poses[:, 1], poses[:, 2], np.unwrap(poses[:, 3]))
     even, step = np.linspace(time[0], time[-1], len(time), retstep=True)
-    width = min(max(round(_SMOOTHING / step) | 1, _NEIGHBOURS), (len(time) - 1) | 1)
-    east, north, yaw_rate = (
-        np.interp(time, even, savgol_filter(np.interp(even, time, values), width, 3, 1, step))
-        for values in (poses[:, 1], poses[:, 2], yaw)
-    )
+    seconds = _NOISY_SMOOTHING if noisy else _SMOOTHING
+    width = min(max(round(seconds / step) | 1, _NEIGHBOURS), (len(time) - 1) | 1)
+
+    def filtered(values: Array, slope: int) -> Array:
+        evenly = savgol_filter(np.interp(even, time, values), width, 3, slope, step)
+        return np.interp(time, even, evenly)
+
+    x, y, yaw = (filtered(values, 0) if noisy else values for values in columns)
+    east, north, yaw_rate = (filtered(values, 1) for values in columns)
     body = (east + 1j * north) * np.exp(-1j * yaw)
-    return np.column_stack([poses[:, :3], yaw, body.real, body.imag, yaw_rate])
+    return np.column_stack([time, x, y, yaw, body.real, body.imag, yaw_rate])

@@ -70,6 +70,7 @@ class WarmUp:
         most_use: float,
         grip_use: float = 1.0,
         max_acceleration: float = math.inf,
+        first_acceleration: float = _FIRST_ACCELERATION,
     ) -> None:
         """`most_use` is the track use up to which the car counts as keeping its line.
 
@@ -77,9 +78,9 @@ class WarmUp:
         """
         self._given, self._track = to_scale(given), track
         self._grip_use, self._max_acceleration = grip_use, max_acceleration
-        self._first_acceleration = min(_FIRST_ACCELERATION, max_acceleration)
+        self._first_acceleration = min(first_acceleration, max_acceleration)
         self._max_speed, self._most_use = max_speed, most_use
-        turn_speed = math.sqrt(_FIRST_ACCELERATION / np.abs(track.curvature).max())
+        turn_speed = math.sqrt(first_acceleration / np.abs(track.curvature).max())
         self._first_limit = min(float(np.clip(turn_speed, *_START_SPEEDS)), max_speed)
 
     @property
@@ -89,9 +90,8 @@ class WarmUp:
 
     def first_stage(self, known: Model | None = None) -> Stage:
         """`known` is a model that was learned earlier."""
-        return Stage(
-            1, self._first_limit, known or self._given, acceleration=self._first_acceleration
-        )
+        model = {**self._given, **(known or {})}
+        return Stage(1, self._first_limit, model, acceleration=self._first_acceleration)
 
     def is_enough(self, stage: Stage, driven: Log, distance: float) -> bool:
         """Whether the stage can be judged."""

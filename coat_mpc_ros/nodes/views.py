@@ -101,7 +101,7 @@ class Views:
         limits, markers = self._controller.mpcc.limits, list(self._outline)
         self._margin = limits.border_margin
         if limits.race_line:
-            points = race_line(self._track, limits.car_width, self._margin).points
+            points = race_line(self._track, limits.swept_width, self._margin).points
             green = {"g": 0.8, "b": 0.4, "a": 1.0}
             markers.append(self._marker("race_line", points, _RACE_LINE_POINTS, green))
         self._markers.publish(MarkerArray(markers=markers))

@@ -126,12 +126,12 @@ class Report:
 def _draw_lines(track: Track, laps: list[_Shown], state: RunState) -> Figure:
     settings = state.settings
     margins = [lap.weights.get("border_margin", settings.border_margin) for lap in laps]
-    lines = [race_line(track, settings.car_width, m) for m in margins if settings.race_line]
+    lines = [race_line(track, settings.swept_width, m) for m in margins if settings.race_line]
     return draw_laps(track, {lap.title: lap.trace for lap in laps}, lines)
 
 
 def _limits(state: RunState) -> dict[str, float]:
-    wall = 1 - state.settings.car_width / _track(state.start["track"]).min_width
+    wall = state.settings.touching_use(_track(state.start["track"]).min_width)
     return {"limit": state.track_use_limit, "wall": max(wall, 0.0)}
 
 

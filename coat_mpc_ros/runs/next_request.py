@@ -7,13 +7,12 @@ from coat_mpc_ros.runs import drift, trust
 from coat_mpc_ros.runs.state import FOR_TWIN, RunState
 
 FINAL = "-final"  # The end of the token of the check lap that closes a run.
-_WARM_UP_CONTOUR = 500.0  # The least q_contour in a warm-up, which keeps to its line.
 
 
 def warm_up_weights(state: RunState) -> dict[str, float]:
     """A warm-up has its own limit of acceleration, and must show the grip that trials may use."""
     settings = state.settings
-    weights = state.seed | {"q_contour": max(settings.q_contour, _WARM_UP_CONTOUR)}
+    weights = state.seed | {"q_contour": max(settings.q_contour, settings.warm_up_q_contour)}
     return weights | ({"grip_use": settings.grip_use_range[1]} if "grip_use" in weights else {})
 
 

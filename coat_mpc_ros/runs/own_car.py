@@ -23,14 +23,17 @@ class Car(Protocol):
         """Move on to `time`. Returns x, y, yaw, vx, vy and yaw rate, or None for no odometry."""
 
     def command(self, torque: float, steer: float, stamp: float) -> None:
-        """Take a command that answers the odometry of `stamp`. The car adds its own delay."""
+        """Take a command that answers the odometry of `stamp`. The car adds its own delay.
+
+        With interface ackermann, the first number is a speed in m/s.
+        """
 
 
 class Adapter:
     """A user's car, as a `Rig` drives it."""
 
-    def __init__(self, car: Car, world_twist: bool = False) -> None:
-        self._car, self._world_twist = car, world_twist
+    def __init__(self, car: Car, world_twist: bool = False, has_twist: bool = True) -> None:
+        self._car, self._world_twist, self._has_twist = car, world_twist, has_twist
         self.time = START
         self.speed = 0.0
 
@@ -48,11 +51,18 @@ class Adapter:
             ) from None
         if self._world_twist:
             vx, vy = to_body_frame(vx, vy, yaw)
+        if not self._has_twist:
+            vx = vy = yaw_rate = 0.0
         self.speed = math.hypot(vx, vy)
         return CarState(time, x, y, yaw, vx, vy, yaw_rate)
 
     def command(self, command: Command, stamp: float, arrived: float) -> None:
-        self._car.command(command.torque, command.steer, stamp)
+        self._car.command(command.drive, command.steer, stamp)
+
+    @property
+    def applied(self) -> Command | None:
+        applied = getattr(self._car, "applied", None)
+        return Command(*map(float, applied)) if isinstance(applied, tuple) else None
 
 
 def simulate(
@@ -71,7 +81,7 @@ def simulate(
     given = {name: value for name, value in settings.items() if value is not None}
     checked = load_settings(files, given | {"autostart": False})
     track = load_track(checked)
-    adapter = Adapter(car, checked.twist_frame == "world")
+    adapter = Adapter(car, checked.twist_frame == "world", checked.twist_frame != "none")
     rig = Rig(checked, track, adapter)
     with closing(Session(checked, track, "sim", walls=True)) as session:
         _drive(Run(rig, session), adapter)

@@ -23,7 +23,8 @@ class Observer(Protocol):
 class Rig:
     """A simulated car under the controller, with the lap timer watching.
 
-    `car` may stand in for `SimulatedCar`, with its `time`, `advance_to` and `command`.
+    `car` may stand in for `SimulatedCar`, with its `time`, `advance_to` and `command`. It may
+    have `applied`, the command that last reached its motor.
     `sense` may be replaced, to change odometry on its way, or to drop it by returning None.
     """
 
@@ -44,6 +45,8 @@ class Rig:
         self._ticks += 1
         truth = self.car.advance_to(START + self._ticks / self._rate)
         state = truth and self.sense(truth)
+        if applied := getattr(self.car, "applied", None):
+            self.controller.on_applied(applied, self.now)
         command = self.controller.on_state(state, self.now) if state else None
         if command is None and not self.controller.guard.age(self.now) < 1 / self._rate:
             command = self.controller.on_silence(self.now)

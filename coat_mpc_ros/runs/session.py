@@ -22,6 +22,8 @@ from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.catalogue import HOW_TO_START, DriveSettings, model_in
 from coat_mpc_ros.track.geometry import Track
 
+_ALSO_THEIRS = ("learn_car", "twist_frame")  # The warm-up and the twin must know these too.
+
 
 def _ignore(*_: object) -> None:
     pass
@@ -76,7 +78,7 @@ class Session:
         """The controller is this package's, and has these settings. Another gets no warm-up."""
         own = self.state.settings
         names = {*DriveSettings.declarations()} - {*HOW_TO_START, *own.tuned_weights}
-        theirs = own.changed({k: v for k, v in values.items() if k in {*names, "learn_car"}})
+        theirs = own.changed({k: v for k, v in values.items() if k in {*names, *_ALSO_THEIRS}})
         theirs = theirs.changed({"learn_car": own.learn_car and theirs.learn_car})
         news = {k: v for k, v in asdict(theirs).items() if v != getattr(own, k)}
         if news:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from coat_mpc_ros.laps.records import Outcome, Purpose, Request
+from coat_mpc_ros.laps.records import HELD_BY_DRIVER, Outcome, Purpose, Request
 from coat_mpc_ros.runs.departure_count import DepartureCount
 from coat_mpc_ros.runs.journal import Event
 from coat_mpc_ros.runs.learned import Learned
@@ -217,7 +217,7 @@ class RunState:
             case "stopped":
                 self.stopped = event["reason"]
             case "interrupted":
-                self.interruptions += 1
+                self.interruptions += event["reason"] != HELD_BY_DRIVER
                 lap = {"time": event.get("time"), "reason": event["reason"], "lap_time": None}
                 self.left_out.append(lap)
             case "controller":

@@ -25,6 +25,7 @@ Submit = Callable[[Callable[[], Any]], "Future[Any]"]
 
 # s that the car drives on during a fit. In lockstep it would otherwise cost no time at all.
 _FIT_TIME = 1.0
+_UNNOTICED = 1.0  # s for which a driver may have had the car before that showed.
 _LATELY = 3.0  # s of driving in which mistakes are looked for.
 _CURE_REVERSED = (
     "The car turns against its steering command. Positive must steer to the left: mend the car's "
@@ -80,7 +81,7 @@ class WarmingUp:
     ) -> None:
         settings = self._settings = state.settings
         self._track, self._record, self._say, self._submit = track, record, say, submit
-        self._touching = max(1 - settings.car_width / track.min_width, state.track_use_limit)
+        self._touching = max(settings.touching_use(track.min_width), state.track_use_limit)
         driven_with = settings.changed(warm_up_weights(state))
         self._rules = WarmUp(
             model_in(settings),
@@ -89,9 +90,11 @@ class WarmingUp:
             state.track_use_limit,
             min(driven_with.grip_use or 1.0, 1.0),
             settings.max_acceleration or math.inf,
+            settings.warm_up_acceleration,
         )
         self._steps: list[Step] = []  # On a clock of their own, which never steps back.
         self._last: Step | None = None
+        self._unnoticed = round(_UNNOTICED * settings.rate)
         self._halt: Halt | None = None
         self._stage = self._rules.first_stage(state.learned.model)
         self._first = 0  # The stage's first step.
@@ -128,6 +131,8 @@ class WarmingUp:
         """Take the controller's latest steps. Returns whether a stage has ended."""
         for step in log.steps:
             self._add_step(step)
+        if log.halt is Halt.HELD and self._last:
+            del self._steps[max(len(self._steps) - self._unnoticed, self._first) :]
         self._halt, self._last = log.halt, None if log.halt else self._last
         self._blocked = self._blocked + 1 if log.halt is Halt.BLOCKED else self._blocked
         if cure := self._mistake():
@@ -210,7 +215,7 @@ class WarmingUp:
         log = make_log(rows[:, :4], _commands(rows))
         if not len(log.time):
             return ""
-        if twist_is_wrong(log, rows[:, [_TIME, 4, 5]]):
+        if self._settings.twist_frame != "none" and twist_is_wrong(log, rows[:, [_TIME, 4, 5]]):
             return _CURE_TWIST
         return _CURE_REVERSED if steering_is_reversed(log, self._stage.model) else ""
 

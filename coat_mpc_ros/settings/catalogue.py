@@ -1,5 +1,6 @@
 """The settings. ROS parameters, `--set`, validation and docs/parameters.md all come from here."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ HOW_TO_START = ("autostart", "await_model")  # The controller's settings that no
 TUNE_DEFAULTS = {"exit_when_done": True, "settle_seconds": 2.0, "behind_seconds": 3.0}
 LARGEST_WEIGHT = 1e5
 LEAST_STEER_GAIN = 0.01
+_USUAL_SPEED_LAG = 0.15  # s, of a VESC.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -151,6 +153,12 @@ class RunSettings(Group):
     learn_car: bool = setting(
         True, "Warm up and fit the car's model before trial 0. False trusts the car_* settings."
     )
+    warm_up_acceleration: float = setting(
+        3.0, "The sideways acceleration of the warm-up's first stage.", 0.3, 20, unit="m/s²"
+    )
+    warm_up_q_contour: float = setting(
+        500.0, "The least q_contour in a warm-up, which keeps to its line.", 0, LARGEST_WEIGHT
+    )
     use_twin: bool = setting(
         True, "After a warm-up, rehearse on the car's model, and use those laps as coat's prior."
     )
@@ -188,6 +196,11 @@ class TrackSettings(Group):
     track_start: str = setting("", "X,Y of a point on the start line, in m. Empty: the file's.")
     reverse_track: bool = setting(False, "Drive against the order of the file's points.")
     map_yaw: bool = setting(True, "False ignores the yaw of a map's origin, as most localisers do.")
+    even_track_use: bool = setting(
+        False,
+        "Measure track use by the distance to the nearer border, so that one value means the same "
+        "room in wide and narrow places.",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -195,13 +208,22 @@ class InterfaceSettings(Group):
     """The car's interface."""
 
     interface: str = setting(
-        "odometry", "The messages the car speaks.", choices=("odometry", "crs")
+        "odometry",
+        "The messages the car speaks. With ackermann it takes a speed, and otherwise a torque.",
+        choices=("odometry", "crs", "ackermann"),
     )
     twist_frame: str = setting(
-        "body", "The frame of the odometry's linear velocity.", choices=("body", "world")
+        "body",
+        "The frame of the odometry's linear velocity. none estimates the velocity from the poses.",
+        choices=("body", "world", "none"),
     )
     odom_topic: str = setting("", "The topic of the car's pose. Empty: the interface's own.")
     command_topic: str = setting("", "The topic of its commands. Empty: the interface's own.")
+    applied_topic: str = setting(
+        "ackermann_cmd",
+        "With interface ackermann, the topic of the commands that reach the motor. It shows when "
+        "a driver has the car. Empty: none.",
+    )
     frame_id: str = setting("map", "The frame of the track. A pose in another gets a warning.")
     sensor_topic: str = setting(
         "",
@@ -258,6 +280,16 @@ class ControlSettings(Group):
         0.0, "The most reverse torque that a stop may use. 0 for a car without a brake.", 0, 1
     )
     max_steer: float = setting(0.349, "Limit of the steering command.", 0.05, 1, unit="rad")
+    max_steer_left: float = setting(
+        0.0, "Its limit to the left, if that differs. 0: max_steer.", 0, 1, unit="rad"
+    )
+    max_speed_rate: float = setting(
+        5.0,
+        "How fast a speed command may change. Keep it within the VESC's ramp.",
+        0.5,
+        50,
+        unit="m/s²",
+    )
     max_torque_rate: float = setting(0.5, "How fast the torque may change.", 0.1, 100, unit="/s")
     max_steer_rate: float = setting(2.0, "How fast the wheels may turn.", 0.1, 100, unit="rad/s")
     max_acceleration: float = setting(
@@ -289,6 +321,15 @@ class ControlSettings(Group):
         unit="m",
     )
 
+    @property
+    def steer_span(self) -> tuple[float, float]:
+        """The least and the most steering command."""
+        return -self.max_steer, self.max_steer_left or self.max_steer
+
+    def within_lock(self, steer: float) -> float:
+        right, left = self.steer_span
+        return max(right, min(left, steer))
+
 
 @dataclass(frozen=True, kw_only=True)
 class CarSettings(Group):
@@ -318,6 +359,27 @@ class CarSettings(Group):
     car_pose_offset: float = setting(
         0.0, "How far the tracked point is ahead of the centre of mass.", -1, 1, unit="m"
     )
+    car_length: float = setting(
+        0.0, "Length. The lane keeps the corners off the border. 0: only the sides.", 0, 5, unit="m"
+    )
+    car_speed_lag: float = setting(
+        0.0,
+        "The time constant of a speed loop, which takes the place of car_cm* and car_cd*. "
+        f"0: the car takes a torque, or with interface ackermann {_USUAL_SPEED_LAG} s.",
+        0,
+        2,
+        unit="s",
+    )
+    car_speed_gain: float = setting(1.0, "The speed that it reaches ÷ the command.", 0.2, 5)
+
+    @property
+    def swept_width(self) -> float:
+        """The room that the car needs at any angle to the border, in m."""
+        return math.hypot(self.car_width, self.car_length)
+
+    def touching_use(self, track_width: float) -> float:
+        """The track use at which the car touches a wall, when it is at a slight angle to it."""
+        return 1 - (self.car_width + self.car_length / 4) / track_width
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -338,8 +400,8 @@ class SimulatorSettings(Group):
 
     sim_car: str = setting(
         "",
-        "A parameter file with the car_* and delay of the simulated car alone, or chronos. "
-        "Empty: the controller's model.",
+        "A parameter file with the car_* and delay of the simulated car alone, chronos or "
+        "f1tenth. Empty: the controller's model.",
     )
     sim_grip: float = setting(1.0, "Factor on all tyre forces.", 0.1, 3, live=True)
     sim_rear_grip: float = setting(1.0, "A further factor on the rear tyres.", 0.1, 3, live=True)
@@ -348,6 +410,13 @@ class SimulatorSettings(Group):
     sim_mass: float = setting(1.0, "Factor on mass and inertia.", 0.3, 3, live=True)
     sim_noise: float = setting(
         1.0, "Factor on the odometry's noise: 1 mm, 5 mrad, 1 cm/s, 0.05 rad/s.", 0, 20
+    )
+    sim_pose_noise: float = setting(
+        0.0,
+        "Above 0, the poses are a particle filter's, with this much noise. sim_car may give it.",
+        0,
+        1,
+        unit="m",
     )
     sim_delay: float = setting(0.033, "Input delay, unless sim_car gives one.", 0, 0.5, unit="s")
     sim_odometry_rate: float = setting(
@@ -402,6 +471,11 @@ class Settings(
     """All settings of a run."""
 
     use_sim_time: bool = setting(False, "Take the time from /clock.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.interface == "ackermann" and not self.car_speed_lag:
+            object.__setattr__(self, "car_speed_lag", _USUAL_SPEED_LAG)
 
 
 def model_in(settings: Settings) -> dict[str, float]:

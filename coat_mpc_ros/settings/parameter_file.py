@@ -14,6 +14,7 @@ _LIMIT_MB = 1
 _SECTION = "ros__parameters"
 _EVERY_NODE = ("*", "**")
 _NEAR = 0.8  # difflib's ratio, which one slip in five letters reaches.
+_OF_A_SIMULATED_CAR = ("max_steer", "max_steer_left", "sim_pose_noise")
 OWNED_BY_ROS = ("qos_overrides", "start_type_description_service")
 
 
@@ -37,12 +38,16 @@ def simulated_car(settings: Settings) -> Settings:
     """`settings` as they hold for the simulated car, of which the controller may know nothing."""
     if not settings.sim_car:
         return settings
-    given = read_parameter_files([settings.sim_car])
-    own = {name: given[name] for name in (*CAR_NAMES, "max_steer") if name in given}
+    stand_in = _find(f"sim_{settings.sim_car}")
+    given = read_parameter_files([stand_in if stand_in.is_file() else settings.sim_car])
+    own = {name: given[name] for name in (*CAR_NAMES, *_OF_A_SIMULATED_CAR) if name in given}
     if not own and "delay" not in given:
         raise InputError(
             f"sim_car: {settings.sim_car} sets no car_* figure. Give a car.yaml from coat-mpc fit."
         )
+    if bool(own.get("car_speed_lag")) != bool(settings.car_speed_lag):
+        takes, cure = ("torque", "Drop") if settings.car_speed_lag else ("speed", "Add")
+        raise InputError(f"sim_car: {settings.sim_car} takes a {takes}. {cure} the config f1tenth.")
     delay = {"sim_delay": given.get("delay", settings.sim_delay)}
     return settings.changed(CarSettings.values_in(CarSettings()) | own | delay)
 

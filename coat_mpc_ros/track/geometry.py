@@ -24,6 +24,7 @@ class Track:
 
     read_as = ""  # What the reader of its file had to assume.
     plan: Any = None  # The `FloorPlan` of a track from a map.
+    even_use = False  # Whether track use is that of the same room at the narrowest place.
 
     def __init__(
         self, name: str, points: Array, left: Array, right: Array, length: float, inset: float = 0.0
@@ -96,7 +97,10 @@ class Track:
         offset = (y - py) * cos - (x - px) * sin
         if not 0 <= ahead < 2 * spacing:  # No foot point was found: the point is far away.
             offset = math.copysign(math.hypot(x - px, y - py), offset)
-        return (index + fraction) * spacing, offset / left if offset >= 0 else -offset / right
+        use = offset / left if offset >= 0 else -offset / right
+        if self.even_use:
+            use = max(1 - 2 * min(left - offset, right + offset) / self.min_width, 0.0)
+        return (index + fraction) * spacing, use
 
     def locate(self, x: float, y: float, yaw: float | None = None) -> tuple[float, float]:
         """Like `project`, over the whole track. At a crossing, `yaw` picks the branch."""

@@ -8,13 +8,15 @@ from collections import deque
 
 from coat_mpc_ros.car.state import ROLLING, CarState
 from coat_mpc_ros.track.geometry import Track
+from coat_mpc_ros.track.noise import RecentNoise
 from coat_mpc_ros.track.progress import CLOCK_RESET, LONGEST_GAP, STAMP_JITTER
 
 _ACCELERATION = 15.0  # m/s². More than rubber gives without downforce.
 _LEAST_TOLERANCE = 0.05  # Track widths.
 _SCATTERS = 5.0  # The tolerance for noisy positions, in their mean distance from the prediction.
 _SCATTER_SAMPLES = 50
-_VELOCITY_WINDOW = 0.045  # s
+_VELOCITY_WINDOWS = 0.045, 0.25  # s: for exact positions, and the most for noisy ones.
+_VELOCITY_NOISE = 0.1  # m/s that the window should bring the noise down to.
 # What may change from one sample to the next: at once, and for each second between them.
 _YAW = 0.3, 10.0
 _VELOCITY = 0.5, _ACCELERATION
@@ -41,6 +43,7 @@ class SampleFilter:
         self._held: list[CarState] = []
         self._velocity = 0j
         self._scatter, self._count = 0.0, 0
+        self.noise = RecentNoise()
 
     def take(self, state: CarState) -> list[CarState]:
         """The samples that can now be used, oldest first. `state` is the last, if there are any."""
@@ -48,6 +51,7 @@ class SampleFilter:
         if not math.isfinite(state.time + state.x + state.y) or self._is_occluded(state):
             self.dropped += 1
             return []
+        self.noise.add(state.time, state.x, state.y)
         if len(self._recent) < 2 or self._follows(state):
             self.dropped += len(held)
             held.clear()
@@ -125,7 +129,8 @@ class SampleFilter:
             return False
         driven = math.hypot(state.x - last.x, state.y - last.y) / speed
         elapsed = state.time - last.time
-        return not min(0, driven - _CLOCK_STEP) <= elapsed <= driven + max(driven, _CLOCK_STEP)
+        slack = _CLOCK_STEP + _SCATTERS * self.noise.sigma / speed
+        return not min(0, driven - slack) <= elapsed <= driven + max(driven, slack)
 
     def _is_clock_step(self, first: CarState, second: CarState) -> bool:
         goes_on = second.time > first.time and self._miss(first, second) < self._tolerance
@@ -138,7 +143,9 @@ class SampleFilter:
         if recent and not 0 < state.time - recent[-1].time < LONGEST_GAP:
             recent.clear()
         recent.append(state)
-        while len(recent) > 2 and state.time - recent[1].time >= _VELOCITY_WINDOW:
+        shortest, longest = _VELOCITY_WINDOWS
+        window = min(max(self.noise.sigma / _VELOCITY_NOISE, shortest), longest)
+        while len(recent) > 2 and state.time - recent[1].time >= window:
             recent.popleft()
         first = recent[0]
         moved = complex(state.x - first.x, state.y - first.y)

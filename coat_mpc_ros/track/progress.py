@@ -2,13 +2,18 @@
 
 import cmath
 import math
+from collections import deque
+from statistics import median
 
 from coat_mpc_ros.track.geometry import Track
 
 CLOCK_RESET = 0.5  # s. A stamp that steps back less than this is jitter.
 STAMP_JITTER = 0.02  # s
 _SPEED_SURPRISE = 3.0  # m/s above twice the recent speed.
-_SPEED_WINDOW = 0.08  # s
+_SPEED_WINDOWS = 0.08, 0.4  # s: for exact positions, and the most for noisy ones.
+_SPEED_NOISE = 0.05  # m/s that the window should bring the noise down to.
+_WORST_NOISE = 10.0  # Standard deviations. A particle filter's errors have heavy tails.
+_NOISY_USES = 5  # Samples. Of noisy positions, track use is the median of so many.
 LONGEST_GAP = 1.5  # s. After more, the car could be anywhere.
 _SEARCH_PERIOD = 0.1  # s between searches of the whole track, while the car is off it.
 
@@ -27,9 +32,15 @@ class Progress:
         self.jumped = False
         self._anchor = (0.0, 0.0, 0.0)
         self._searched_at = -math.inf
+        self._uses: deque[float] = deque(maxlen=_NOISY_USES)
 
-    def update(self, time: float, x: float, y: float, yaw: float | None = None) -> bool:
-        """Take a finite sample. Returns False, and changes nothing, if it is not newer."""
+    def update(
+        self, time: float, x: float, y: float, yaw: float | None = None, noise: float = 0.0
+    ) -> bool:
+        """Take a finite sample. Returns False, and changes nothing, if it is not newer.
+
+        `noise` is the standard deviation of the positions, in m.
+        """
         elapsed = time - self.time
         if -CLOCK_RESET < elapsed <= 0:
             return False
@@ -37,6 +48,7 @@ class Progress:
         jumped = not 0 < elapsed < LONGEST_GAP
         if not jumped and self.speed is not None:
             reach = (2 * self.speed + _SPEED_SURPRISE) * (elapsed + STAMP_JITTER)
+            reach += _WORST_NOISE * noise
             jumped = math.hypot(x - self.x, y - self.y) > reach + 0.1 * track.min_width
         was_off, move = self.track_use > 1, complex(x - self.x, y - self.y)
         self.time, self.x, self.y = time, x, y
@@ -51,11 +63,18 @@ class Progress:
                 if track_use < 1:  # It is on another stretch.
                     self.s, self.track_use, jumped = s, track_use, True
         self.jumped = jumped
+        shortest, longest = _SPEED_WINDOWS
         if jumped:
             self.speed, self._anchor = None, (time, x, y)
-        elif (window := time - self._anchor[0]) >= _SPEED_WINDOW:
+            self._uses.clear()
+        elif (window := time - self._anchor[0]) >= min(
+            max(noise / _SPEED_NOISE, shortest), longest
+        ):
             self.speed = math.hypot(x - self._anchor[1], y - self._anchor[2]) / window
             self._anchor = time, x, y
+        self._uses.append(self.track_use)
+        if noise:
+            self.track_use = median(self._uses)
         return True
 
     def _cut_across(self, move: complex) -> None:

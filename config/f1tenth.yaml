@@ -1,0 +1,56 @@
+# A stock F1TENTH (RoboRacer) car, racing included. Add the map and the mass: docs/f1tenth.md.
+/**:
+  ros__parameters:
+    interface: ackermann
+    odom_topic: pf/pose/odom
+    twist_frame: none
+    odometry_timeout: 0.18  # The mux drops an input after 0.2 s.
+    rate: 20.0
+    horizon: 32
+
+    # Measure these.
+    car_mass: 3.5
+    car_lf: 0.17
+    car_lr: 0.15
+    car_width: 0.3
+    car_length: 0.54
+    max_speed: 5.0
+    max_steer: 0.263
+    # The stock servo goes further to the left. Check that yours does.
+    # max_steer_left: 0.313
+
+    # A first guess. The warm-up learns these.
+    car_inertia: 0.09
+    car_df: 12.0
+    car_dr: 14.5
+    car_bf: 10.0
+    car_br: 12.0
+    car_steer_lag: 0.13
+    car_speed_lag: 0.15
+    car_pose_offset: 0.12  # The laser is 0.27 m ahead of the rear axle.
+    delay: 0.06
+    learn_grip: false  # It needs a measured twist.
+    proven_acceleration: 1.5  # For a drive without a warm-up.
+    warm_up_acceleration: 1.5
+
+    # Follow a race line, but not the noise of the poses.
+    race_line: true
+    q_contour: 20.0
+    warm_up_q_contour: 20.0
+    q_lag: 50.0
+    r_torque: 0.01
+    r_steer: 0.3
+    r_progress: 0.02
+    max_steer_rate: 3.0
+    max_yaw_rate: 20.0
+    even_track_use: true
+
+    # These cars slide without warning at about 0.85 of their grip.
+    tuned_weights: [grip_use, border_margin]
+    grip_use: 0.6
+    grip_use_range: [0.4, 0.7]
+    border_margin: 0.12
+    border_margin_range: [0.05, 0.12]
+    use_twin: false
+
+    sim_odometry_rate: 40.0
