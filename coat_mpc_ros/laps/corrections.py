@@ -19,6 +19,7 @@ _LEAST = 0.003  # Of a lap: less than it varies by anyway.
 _NOISE = 6.0  # Times the mean size of what is measured, which noise and hard driving reach.
 _NOISE_WINDOWS = 300
 _STILL_BEHIND = 1.0  # s for which a pose that fell back may not have caught up.
+_AT_THE_LINE = 0.08  # s. A step across the start line may have helped either lap.
 _UNDERRATED = 1.15  # The median speed takes up a part of a step that comes over several samples.
 _MEMORY = 1000  # Steps.
 
@@ -89,6 +90,7 @@ class Corrections:
         least = max(_LEAST * self._track.length, _NOISE * self._noise)
         steps = [(time, step) for time, step in self._steps if abs(step) > least]
         ahead = sum(step for time, step in steps if time >= start)
+        ahead += sum(max(step, 0) for time, step in steps if start - _AT_THE_LINE < time < start)
         behind = -sum(step for time, step in steps if start - _STILL_BEHIND < time < start)
         # The newest intervals are in no lasting sum yet.
         newest = [*map(self._excess_of, self._intervals)]

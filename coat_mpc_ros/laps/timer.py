@@ -36,7 +36,7 @@ _HALTS = {
     Halt.STALLED: "the car stalled",
     Halt.HELD: HELD_BY_DRIVER,
 }
-CLOCK_STEP = "the clock was set, or the pose stalled"
+CLOCK_STEP = "the clock was set, or the poses stalled or stopped for a while"
 
 
 class LapTimer:
@@ -162,11 +162,13 @@ class LapTimer:
 
     def _after_jump(self, time: float, s: float) -> list[Lap]:
         now, length, reason = self.progress, self._track.length, "the position or the clock jumped"
-        if LONGEST_GAP <= now.time - time < math.inf:
-            reason = f"there is a gap of {now.time - time:.1f} s in the poses"
+        moved = math.remainder(now.s - s, length)
+        if LONGEST_GAP <= (gap := now.time - time) < math.inf:
+            reason = f"there is a gap of {gap:.1f} s in the poses"
+            moved += length * round((gap * self._corrections.speed - moved) / length)
         self._corrections.restart()
         laps = self.interrupt(reason)
-        passed_the_line = (now.s - self._line) % length < (s - self._line) % length - length / 2
+        passed_the_line = (s - self._line) % length + moved >= length
         if self._request is _NOBODY and passed_the_line and time > -math.inf:
             self.left_out.append(LeftOut(time, f"at its start, {reason}"))
         return laps
@@ -244,7 +246,7 @@ class LapTimer:
             self.left_out.append(LeftOut(began, reason, lap_time))
         elif gained := self._corrections.gained_since(began):
             added = gained / max(speed, ROLLING)
-            reason = f"{added:.3f} s added, because the pose stepped by {gained:.2f} m"
+            reason = f"{added:.3f} s added, because the pose stepped by up to {gained:.2f} m"
             laps = [self._record(Outcome.COMPLETED, reason, lap_time + added)]
         else:
             laps = [self._record(Outcome.COMPLETED, "", lap_time)]

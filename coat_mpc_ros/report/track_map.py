@@ -49,6 +49,7 @@ def _draw_map(axes: Axes, track: Track, plan: FloorPlan) -> None:
     for border in track.borders:
         axes.plot(*np.vstack([border, border[:1]]).T, color=BLUE, linewidth=1.2)
     marks = ("obstacle", plan.obstacle_places, RED), ("taken for noise", plan.specks, ORANGE)
+    axes.plot(*plan.smears.T, ",", color=ORANGE)
     for label, points, colour in marks:
         if len(points):
             axes.plot(*points.T, "o", color=colour, fillstyle="none", markersize=11, label=label)

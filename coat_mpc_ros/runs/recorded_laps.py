@@ -47,13 +47,13 @@ class RecordedLaps:
     jumps: int = -1  # The first sample counts as one.
     travelled: float = 0.0  # m along the track. Negative when driven the other way.
     began: float = math.inf  # The first stamp.
-    farthest: float = -math.inf  # The most progress since the last jump.
+    longest: tuple[float, float] = (0.0, 0.0)  # Metres of the longest stretch, and its end.
 
     def time(
         self, events: Iterable[CarState | InForce], track: Track, line: float = 0.0
     ) -> "RecordedLaps":
         order = StampOrder(LapTimer(track, self.settings, every_crash=True, line=line))
-        progress, out_of_order, latest = order.timer.progress, 0, -math.inf
+        progress, out_of_order, latest, start = order.timer.progress, 0, -math.inf, 0.0
         for event in events:
             time, s = progress.time, progress.s
             if isinstance(event, CarState):
@@ -65,7 +65,8 @@ class RecordedLaps:
             )
             if progress.time != time:
                 self.samples += 1
-                self.farthest = progress.s if progress.jumped else max(self.farthest, progress.s)
+                start = progress.s if progress.jumped else start
+                self.longest = max(self.longest, (progress.s - start, progress.s))
                 self.on_track += progress.track_use <= 1
                 self.jumps += progress.jumped or order.timer.filter.clock_stepped
                 self.travelled += 0.0 if progress.jumped or time == -math.inf else progress.s - s
@@ -109,8 +110,9 @@ def read_laps(
 ) -> RecordedLaps:
     """`configure` turns the settings found in the bag, if any, into those to use."""
     recorded = _timed(path, track, configure, odom_topic, 0.0)
-    if not recorded.laps and recorded.travelled > track.length:  # One lap, but not line to line.
-        line = (recorded.farthest - track.spacing) % track.length
+    distance, end = recorded.longest
+    if not recorded.laps and distance > track.length:  # One lap, but not from line to line.
+        line = (end - track.spacing) % track.length
         if (again := _timed(path, track, configure, odom_topic, line)).laps:
             again.notes.append(
                 f"No lap from the start line counts, so one is timed from {line:.2f} m beyond it."

@@ -134,7 +134,10 @@ class SampleFilter:
 
     def _is_clock_step(self, first: CarState, second: CarState) -> bool:
         goes_on = second.time > first.time and self._miss(first, second) < self._tolerance
-        return goes_on and self._is_out_of_step(first)
+        last = self._recent[-1]
+        moved = math.hypot(first.x - last.x, first.y - last.y)
+        is_gap = first.time - last.time >= LONGEST_GAP and moved > _PERSISTS * abs(self._velocity)
+        return goes_on and not is_gap and self._is_out_of_step(first)
 
     def _remember(self, state: CarState) -> None:
         recent = self._recent

@@ -94,3 +94,21 @@ def test_other_names_for_the_commands(commands):
     labels = f"time_stamp_sec,position_x,position_y,heading_angle,{commands}".split(",")
     names = "stamp", "x", "y", "yaw", "torque", "steer"
     assert by_meaning(labels, commands=True) == dict(zip(names, range(6), strict=True))
+
+
+def test_a_step_across_the_line_makes_neither_lap_faster(timed):
+    laps, _, _ = timed(TIME, TRUE + 0.25 * (TRUE > 2 * L - 0.1))
+    assert len(laps) == 3 and min(laps) > L / SPEED - 0.005
+
+
+def test_a_gap_of_most_of_a_lap_names_both_laps_that_it_spoils(timed):
+    seen = (TRUE < 0.6 * L) | (TRUE > 1.4 * L)
+    laps, summary, _ = timed(TIME[seen], TRUE[seen])
+    assert len(laps) == 1
+    assert ["gap of 4." in lap["reason"] for lap in summary["left_out"]] == [True, True]
+
+
+def test_a_rolling_lap_before_a_gap_is_timed(timed):
+    seen = ((TRUE > 0.2 * L) & (TRUE < 1.5 * L)) | ((TRUE > 2.1 * L) & (TRUE < 2.6 * L))
+    laps, _, _ = timed(TIME[seen], TRUE[seen])
+    assert laps == pytest.approx([L / SPEED], abs=0.005)
