@@ -35,12 +35,13 @@
 
     # Follow a race line, but not the noise of the poses.
     race_line: true
-    q_contour: 20.0
-    warm_up_q_contour: 20.0
+    q_contour: 40.0
+    warm_up_q_contour: 40.0
+    q_progress: 1.0
     q_lag: 50.0
-    r_torque: 0.01
+    r_torque: 0.005
     r_steer: 0.3
-    r_progress: 0.02
+    r_progress: 0.005
     max_steer_rate: 3.0
     max_yaw_rate: 20.0
     even_track_use: true
@@ -49,8 +50,8 @@
     tuned_weights: [grip_use, border_margin]
     grip_use: 0.6
     grip_use_range: [0.4, 0.7]
-    border_margin: 0.12
-    border_margin_range: [0.05, 0.12]
+    border_margin: 0.1
+    border_margin_range: [0.03, 0.1]
     use_twin: false
 
     sim_odometry_rate: 40.0

@@ -63,9 +63,9 @@ def run(arguments: argparse.Namespace) -> None:
     options.warn([*how_read(track), *found.warnings])
     line = None
     if arguments.race_line or (arguments.draw and settings.race_line):
-        from coat_mpc_ros.track.race_line import race_line
+        from coat_mpc_ros.track.course import course
 
-        line = race_line(track, settings.swept_width, settings.border_margin)
+        line = course(track, settings).line(settings.border_margin)
     if line and arguments.race_line:
         _export(line, settings, arguments.race_line)
     if arguments.draw:

@@ -51,7 +51,6 @@ class Controller:
         self.step_times = StepTimes()
         self.twist_check = self.guard.twist_check
         self.answered = 0.0  # The stamp that the last command is for, by the model if need be.
-        self._track = track
         self._period = 1 / settings.rate
         self._own_weights: dict[str, float] = TunableSettings.values_in(settings)
         self._choice = Choice(Request(self._own_weights))
@@ -211,8 +210,13 @@ class Controller:
         if not self.stopping:
             return self._as_it_acts(self.stop_command, self.guard.progress.time)
         state = self._reckoning.estimate(now)
+        mpcc = self.mpcc
         stop = self._stop or ControlledStop(
-            self.mpcc.predictor, self._track, state, self._progress, self.mpcc.allowed
+            mpcc.predictor,
+            mpcc.course.track,
+            state,
+            mpcc.course.progress(self._progress),
+            mpcc.allowed,
         )
         self._move_off, self._stop, self.answered = None, stop, state.time
         if self._distrusts_odometry or self.guard.halt is Halt.MOVED:  # It may be in a hand.

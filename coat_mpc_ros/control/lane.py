@@ -4,20 +4,21 @@ import numpy as np
 
 from coat_mpc_ros.control.speeds import acceleration_limit, coasting_limit
 from coat_mpc_ros.settings.catalogue import DriveSettings
+from coat_mpc_ros.track.course import course
 from coat_mpc_ros.track.geometry import Array, Track
-from coat_mpc_ros.track.lines import NARROWEST, Lane
-from coat_mpc_ros.track.race_line import race_line
+from coat_mpc_ros.track.lines import NARROWEST
 
 _TURN_SPEED_MARGIN = 1.1  # A turn can be entered a little fast, because steering scrubs speed.
 
 
 def lane_table(track: Track, settings: DriveSettings) -> Array:
-    """One row of `problem.TRACK_COLUMNS` per track sample, with the first repeated at the end."""
-    lane = Lane.of(track, settings.swept_width / 2 + settings.border_margin)
+    """One row of `problem.TRACK_COLUMNS` per sample of the course, and the first again."""
+    planned_on = course(track, settings)
+    track, lane = planned_on.track, planned_on.lane(settings.border_margin)
     half_width = (track.left + track.right) / 2
     margin = np.maximum(half_width - lane.half, NARROWEST * half_width)
     if settings.race_line:
-        line = race_line(track, settings.swept_width, settings.border_margin)
+        line = planned_on.line(settings.border_margin)
         followed = [line.offsets, line.tangents, np.zeros_like(margin)]
         radius, along = _radius(line.curvature), (line.distances, line.length)
     else:

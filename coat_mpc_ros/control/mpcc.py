@@ -33,10 +33,12 @@ from coat_mpc_ros.settings.catalogue import (
     MarginSettings,
     TunableSettings,
 )
+from coat_mpc_ros.track.course import course
 from coat_mpc_ros.track.geometry import Array, Track
 
 _START_SPEED = 0.5  # m/s. The first guess rolls, because a standing car's steering has no effect.
 _START_ITERATIONS = 5
+_SIZES = ("car_width", "car_length", "car_lf", "car_lr")
 # A lower speed limit comes down at this share of the rate at which the car slows. Asked to slow
 # down faster than it can, a plan would swerve to scrub speed off.
 _SLOWING = 0.5
@@ -46,10 +48,13 @@ class Mpcc:
     """Plans ahead from the state that the car will be in when the command reaches it."""
 
     def __init__(self, settings: Settings, track: Track) -> None:
+        self.course = course(track, settings)
         self.solver = Solver(settings, track)
         self.status = 0
         self.speed_limit = settings.max_speed
-        self._settings, self._track = settings, track
+        self._settings, self._real_track, self._track = settings, track, self.course.track
+        # A course along a race line is laid out once, for the car's size.
+        self._fixed = _SIZES if self.course.track is not track else _SIZES[1:2]
         self._drivetrain = drivetrain(settings)
         self._least_drive, self._most_drive = self._drivetrain.span(settings)
         self.predictor = Predictor(settings)
@@ -81,7 +86,8 @@ class Mpcc:
             self._settings = settings
             self.predictor.set_model(settings)
             self.solver.set_car(settings)
-            self.set_limits(CarSettings.values_in(settings))
+            car = CarSettings.values_in(settings)
+            self.set_limits({name: car[name] for name in car if name not in self._fixed})
             self._grip_estimate.start_over(settings)
             self._previous = None
             self._use_grip()
@@ -113,7 +119,7 @@ class Mpcc:
         self._approach_speed_limit(state.vx)
         self._approach_limits()
         body = self.predictor.after_delay(state)
-        progress, _ = self._track.project(body[X], body[Y], progress)
+        progress, _ = self._track.project(body[X], body[Y], self.course.progress(progress))
         stage = 1
         if self._planned_at is not None:
             failed_before = self.status != 0
@@ -134,7 +140,10 @@ class Mpcc:
         return command
 
     def keep_up(self, state: CarState, progress: float) -> None:
-        """Plan on while something else commands the car, so that `step` can take over at speed."""
+        """Plan on while something else commands the car, so that `step` can take over at speed.
+
+        Unlike that of `step`, this `progress` is along the `course`.
+        """
         if self._planned_at is not None and state.time > self._planned_at:
             body = self.predictor.after_delay(state)
             progress, _ = self._track.project(body[X], body[Y], progress)
@@ -169,7 +178,7 @@ class Mpcc:
 
     def _aim(self) -> None:
         limits, (table, grip) = self.limits, self._fades
-        table.towards(lane_table(self._track, limits))
+        table.towards(lane_table(self._real_track, limits))
         self.allowed = acceleration_limit(limits)  # Sideways, in m/s².
         allowed = limits.grip_use * full_grip(limits), acceleration_cap(limits)
         grip.towards(np.array([1 / limit if limit else 0.0 for limit in allowed]))

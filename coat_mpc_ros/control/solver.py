@@ -11,6 +11,7 @@ from coat_mpc_ros.control.lane import lane_table
 from coat_mpc_ros.control.problem import BOUNDED, INPUTS, STATES, upper_bounds
 from coat_mpc_ros.settings import WEIGHT_NAMES
 from coat_mpc_ros.settings.catalogue import CAR_NAMES, DriveSettings
+from coat_mpc_ros.track.course import course
 from coat_mpc_ros.track.geometry import Track
 
 
@@ -39,7 +40,8 @@ class Solver:
         self._car[:] = figures(settings)
         self.states, self.inputs = states.reshape(-1, STATES), inputs.reshape(-1, INPUTS)
         self.table = lane_table(track, settings)
-        self._handle = library.horizon_open(self.table.ctypes.data, len(self.table), track.spacing)
+        spacing = course(track, settings).track.spacing
+        self._handle = library.horizon_open(self.table.ctypes.data, len(self.table), spacing)
         if not self._handle:
             raise RuntimeError("acados could not create the solver")
         weakref.finalize(self, library.horizon_close, self._handle)

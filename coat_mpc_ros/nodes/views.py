@@ -13,7 +13,6 @@ from coat_mpc_ros.messages import Fields, pose_fields, stamp_fields
 from coat_mpc_ros.msg import ControllerStatus
 from coat_mpc_ros.nodes.base import STATUS_PERIOD, SettingsNode, best_effort, fill, latched
 from coat_mpc_ros.track.geometry import Array, Track
-from coat_mpc_ros.track.race_line import race_line
 
 _PATH_PERIOD = 0.1  # s
 _MARKER_POINTS, _RACE_LINE_POINTS = 1000, 300  # The race line is drawn anew in mid-drive.
@@ -101,7 +100,7 @@ class Views:
         limits, markers = self._controller.mpcc.limits, list(self._outline)
         self._margin = limits.border_margin
         if limits.race_line:
-            points = race_line(self._track, limits.swept_width, self._margin).points
+            points = self._controller.mpcc.course.line(self._margin).points
             green = {"g": 0.8, "b": 0.4, "a": 1.0}
             markers.append(self._marker("race_line", points, _RACE_LINE_POINTS, green))
         self._markers.publish(MarkerArray(markers=markers))

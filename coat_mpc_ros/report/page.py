@@ -19,7 +19,6 @@ from coat_mpc_ros.runs.journal import read_events
 from coat_mpc_ros.runs.outputs import Trace, read_trace
 from coat_mpc_ros.runs.state import Record, RunState
 from coat_mpc_ros.track.geometry import Track
-from coat_mpc_ros.track.race_line import race_line
 
 _MOST_FRAMES = 80  # Above this the page would take tens of megabytes.
 
@@ -126,7 +125,7 @@ class Report:
 def _draw_lines(track: Track, laps: list[_Shown], state: RunState) -> Figure:
     settings = state.settings
     margins = [lap.weights.get("border_margin", settings.border_margin) for lap in laps]
-    lines = [race_line(track, settings.swept_width, m) for m in margins if settings.race_line]
+    lines = [course(track, settings).line(margin) for margin in margins if settings.race_line]
     return draw_laps(track, {lap.title: lap.trace for lap in laps}, lines)
 
 

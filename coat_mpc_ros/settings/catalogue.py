@@ -379,7 +379,7 @@ class CarSettings(Group):
 
     def touching_use(self, track_width: float) -> float:
         """The track use at which the car touches a wall, when it is at a slight angle to it."""
-        return 1 - (self.car_width + self.car_length / 4) / track_width
+        return 1 - (self.car_width + self.car_length / 8) / track_width
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.track.course import course
 from coat_mpc_ros.track.geometry import Array, Track
-from coat_mpc_ros.track.race_line import race_line
 
 _PLAUSIBLE_WIDTHS = (0.1, 30.0)  # m: from a 1:43 track to a full-size circuit.
 _WIDEST = 0.2  # Of a lap. A track round a divider in a hall has up to 0.15.
@@ -69,7 +69,7 @@ def _warnings(track: Track, min_radius: float, settings: Settings) -> list[str]:
     lock = min(abs(settings.car_steer_gain) * settings.max_steer, math.pi / 2)
     turning_radius = (settings.car_lf + settings.car_lr) / math.tan(lock)
     if settings.race_line and settings.car_length:  # A long car relies on its race line.
-        min_radius = 1 / np.abs(race_line(track, settings.swept_width, 0).curvature).max()
+        min_radius = 1 / np.abs(course(track, settings).line(0.0).curvature).max()
     if min_radius < turning_radius:
         warnings.append(
             "The track looks too tight for the car: it has a turn of radius "

@@ -1,4 +1,7 @@
-"""The race line: the line inside the lane that turns least sharply."""
+"""The race line: the line inside the lane that turns least sharply.
+
+It minimises Σ turn² ÷ step length, plus a little of the length. Lengths are in track widths.
+"""
 
 from functools import lru_cache
 
@@ -12,9 +15,13 @@ from scipy.optimize import Bounds, minimize
 from coat_mpc_ros.track.geometry import Array, Track
 from coat_mpc_ros.track.lines import Lane, Line
 
+Span = tuple[float, float]  # To the right, which is negative, and to the left.
+
 _SPACING = 0.2  # Track widths between two offsets that are chosen.
 _LENGTH_COST = 0.4  # Per track width. Without it, a long bend is taken on the outside.
 _DEEPEST = 0.8  # Of a turn's radius. At its centre, a point is beside the whole turn at once.
+# At each point: of a car's width outside the lane, and of twice the curvature that it can steer.
+_OUTSIDE_COST, _TOO_SHARP_COST = 30.0, 300.0
 _MOST_ITERATIONS = 5000
 _CROSSING_STEPS = 4
 
@@ -30,14 +37,37 @@ def race_line(track: Track, car_width: float, margin: float) -> Line:
     return Line(track, lane.middle + np.clip(shares, -1, 1) * lane.half)
 
 
+def drivable_offsets(track: Track, car_width: float, clearance: float, curvatures: Span) -> Array:
+    """Those of a line that the car's steering can follow: one that turns within `curvatures`.
+
+    It keeps `clearance` between the car's centre and the borders, except where it then could not.
+    """
+    return _optimised(track, car_width, (Lane.of(track, clearance), curvatures))
+
+
 @lru_cache(maxsize=4)
 def _offsets(track: Track, car_width: float) -> Array:
+    return _optimised(track, car_width, None)
+
+
+def _optimised(track: Track, car_width: float, wishes: tuple[Lane, Span] | None) -> Array:
     """A QP that is linearised round the centre line would be quicker, but has cusps in hairpins."""
     width, samples = float(np.median(track.left + track.right)), len(track.points)
     count = min(max(round(track.length / (_SPACING * width)), 8), samples)
     knots = np.arange(count) * samples // count
     low, high = _bounds(track, Lane.of(track, car_width / 2), samples // count)
-    cost = _cost(track.points[knots] / width, track.normals[knots])
+    symbols = ca.MX.sym("offsets", count)
+    steps, turns = _steps_and_turns(track.points[knots] / width, track.normals[knots], symbols)
+    total = ca.sum1(2 * turns**2 / (steps + _following(steps)) + _LENGTH_COST * steps)
+    if wishes:
+        lane, (right, left) = wishes
+        least, most = (side[knots] / width for side in _bounds(track, lane, samples // count))
+        outside = ca.fmax(symbols - most, 0) + ca.fmax(least - symbols, 0)
+        curvature = 2 * turns / (steps + _following(steps)) / width
+        sharpness = ca.fmax(curvature / right, curvature / left)
+        total += _OUTSIDE_COST * ca.sumsqr(outside * width / car_width)
+        total += _TOO_SHARP_COST * ca.sumsqr(ca.fmax(sharpness - 1, 0))
+    cost = ca.Function("cost", [symbols], [total, ca.gradient(total, symbols)])
 
     def with_gradient(offsets: Array) -> tuple[float, Array]:
         value, gradient = cost(offsets)
@@ -80,17 +110,14 @@ def _bounds(track: Track, lane: Lane, stride: int) -> tuple[Array, Array]:
     return np.minimum(low, high), np.maximum(low, high)
 
 
-def _cost(centre: Array, normals: Array) -> ca.Function:
-    """Σ turn² ÷ step length, plus a little of the length. Lengths are in track widths."""
-    offsets = ca.MX.sym("offsets", len(centre))
-
-    def following(values: ca.MX) -> ca.MX:
-        return ca.vertcat(values[1:], values[0])
-
+def _steps_and_turns(centre: Array, normals: Array, offsets: ca.MX) -> tuple[ca.MX, ca.MX]:
+    """The length of each step of a line, and the angle from it to the next."""
     x, y = (centre[:, axis] + normals[:, axis] * offsets for axis in (0, 1))
-    dx, dy = following(x) - x, following(y) - y
-    next_dx, next_dy = following(dx), following(dy)
+    dx, dy = _following(x) - x, _following(y) - y
+    next_dx, next_dy = _following(dx), _following(dy)
     steps = ca.sqrt(dx**2 + dy**2 + 1e-12)
-    turns = ca.atan2(dx * next_dy - dy * next_dx, dx * next_dx + dy * next_dy)
-    cost = ca.sum1(2 * turns**2 / (steps + following(steps)) + _LENGTH_COST * steps)
-    return ca.Function("cost", [offsets], [cost, ca.gradient(cost, offsets)])
+    return steps, ca.atan2(dx * next_dy - dy * next_dx, dx * next_dx + dy * next_dy)
+
+
+def _following(values: ca.MX) -> ca.MX:
+    return ca.vertcat(values[1:], values[0])
