@@ -3,10 +3,19 @@
 import sys
 import time
 
-from benchmarks import endurance, generalisation, learning_quality, racing, stops, sturdiness
+from benchmarks import (
+    endurance,
+    f1tenth,
+    generalisation,
+    learning_quality,
+    racing,
+    stops,
+    sturdiness,
+)
 
 CHECKS = {
     "unknown_cars": racing.unknown_cars,
+    "f1tenth": f1tenth.f1tenth,
     "real_logs": learning_quality.real_logs,
     "stops": stops.stops,
     "problems": generalisation.problems,

@@ -71,5 +71,39 @@ def least_lap(problem: dict[str, Any]) -> float:
     return float(opti.solve().value(lap))
 
 
+def least_lap_of_a_point(problem: dict[str, Any]) -> float:
+    """Of a point mass in a friction circle, which no car with that grip can beat.
+
+    Its states are the offset, the heading against the centre line, and the speed.
+    """
+    step, bends = problem["step"], np.array(problem["turns"])[None] / problem["step"]
+    opti = ca.Opti()
+    states, inputs = opti.variable(3, bends.size), opti.variable(2, bends.size)
+    following = ca.horzcat(states[:, 1:], states[:, 0])
+    offset, heading, speed = ca.vertsplit((states + following) / 2)
+    forward, curvature = ca.vertsplit(inputs)
+    stretch = (1 - bends * offset) / ca.cos(heading)
+    change = ca.vertcat(
+        stretch * ca.sin(heading), stretch * curvature - bends, stretch * forward / speed
+    )
+    opti.subject_to(ca.vec(following - states - step * change) == 0)
+    opti.subject_to(forward**2 + (curvature * speed**2) ** 2 <= problem["grip"] ** 2)
+    for values, low, high in (
+        (states[0, :], -ca.DM(problem["right"]).T, ca.DM(problem["left"]).T),
+        (states[1, :], -1.3, 1.3),
+        (states[2, :], 0.5, problem["max_speed"]),
+        (forward, -problem["ramp"], problem["ramp"]),
+        (curvature, -problem["curvature"], problem["curvature"]),
+    ):
+        opti.subject_to(opti.bounded(low, values, high))
+    lap = step * ca.sum2(stretch / speed)
+    opti.minimize(lap + _SMOOTHING * step * ca.sumsqr(inputs))
+    opti.set_initial(states[2, :], 1.5)
+    opti.set_initial(curvature, bends)
+    opti.solver("ipopt", {"print_time": False, "expand": True}, {"print_level": 0, "sb": "yes"})
+    return float(opti.solve().value(lap))
+
+
 if __name__ == "__main__":
-    print(least_lap(json.load(sys.stdin)))
+    given = json.load(sys.stdin)
+    print(least_lap(given) if "car" in given else least_lap_of_a_point(given))

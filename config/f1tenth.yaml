@@ -48,8 +48,8 @@
 
     # These cars slide without warning at about 0.85 of their grip.
     tuned_weights: [grip_use, border_margin]
-    grip_use: 0.6
-    grip_use_range: [0.4, 0.7]
+    grip_use: 0.55
+    grip_use_range: [0.4, 0.65]
     border_margin: 0.1
     border_margin_range: [0.03, 0.1]
     use_twin: false

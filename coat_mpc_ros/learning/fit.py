@@ -23,7 +23,7 @@ _MOST_ITERATIONS = 25
 _POSITION_ERROR, _YAW_ERROR = 0.02, 0.03
 # A log says nothing of grip that was not used, so the tyres get at most this times what was.
 # The curve of a tyre bends enough to show its peak from about half of it on.
-_GRIP_MARGIN = 1.8
+GRIP_MARGIN = 1.8
 _LEAST_GRIP = 1.0  # m/s²
 _DETERMINED = 0.35  # A figure's standard deviation after the fit ÷ before: about ±25%.
 
@@ -36,7 +36,9 @@ class Fit:
     undetermined: list[str]
 
 
-def fit(log: Log, given: Model, start: Model | None = None) -> Fit:
+def fit(
+    log: Log, given: Model, start: Model | None = None, grip_margin: float = GRIP_MARGIN
+) -> Fit:
     """The most probable model, for a prior centred on `given`. The search begins at `start`.
 
     The log needs at least one window of each length in `WINDOWS`.
@@ -44,9 +46,9 @@ def fit(log: Log, given: Model, start: Model | None = None) -> Fit:
     log = log.from_zero()  # Stamps since 1970 have too few digits left to vary the delay.
     prior = Prior(given)
     names = prior.names
-    low, high = prior.bounds(_GRIP_MARGIN * grip_used(log))
+    low, high = prior.bounds(grip_margin * grip_used(log))
     distances = np.clip(prior.distances(start or given), low, high)
-    for seconds in WINDOWS:
+    for seconds in WINDOWS[-1:] if log.noise else WINDOWS:  # Noise drowns the short ones.
         residuals = _residuals(log, prior, seconds)
         result = least_squares(
             residuals,

@@ -42,6 +42,8 @@ def predict(
 
     states = np.empty((steps + 1, len(starts), 7))
     states[0] = np.column_stack([log.states[starts], wheels])
+    if log.noise:
+        states[0, :, 4] = _steady_drift(car, states[0, :, 3], states[0, :, 5])
     values = np.array(figures(car), dtype=float)
     function = _one_step(step).map("all_windows", "serial", len(starts), [2], [])
     buffer, evaluate = function.buffer()
@@ -52,6 +54,13 @@ def predict(
         buffer.set_res(0, states[index + 1].data)
         evaluate()
     return states[1:, :, :3]
+
+
+def _steady_drift(car: CarSettings, speed: Array, yaw_rate: Array) -> Array:
+    """The tracked point's vy in a steady turn. That of noisy poses would begin with a slide."""
+    rear = car.car_mass * speed * yaw_rate * car.car_lf / (car.car_lf + car.car_lr)
+    slip = rear / (car.car_dr * car.car_cr * car.car_br)
+    return (car.car_lr + car.car_pose_offset) * yaw_rate - speed * slip
 
 
 def prediction_error(model: Model, log: Log) -> dict[str, float] | None:

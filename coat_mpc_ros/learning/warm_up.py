@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coat_mpc_ros.learning.fit import WINDOWS, fit, grip_used
+from coat_mpc_ros.learning.fit import GRIP_MARGIN, WINDOWS, fit, grip_used
 from coat_mpc_ros.learning.log import SLOWEST, WINDOW_SPACING, Log
 from coat_mpc_ros.learning.prediction import GOOD_ERROR, Model, prediction_error, relative_error
 from coat_mpc_ros.learning.prior import grip_of, to_scale, with_rear_grip_up_to
@@ -78,6 +78,8 @@ class WarmUp:
         """
         self._given, self._track = to_scale(given), track
         self._grip_use, self._max_acceleration = grip_use, max_acceleration
+        # While the tyres show no peak, the share of the fitted grip must allow a whole step.
+        self._grip_margin = max(GRIP_MARGIN, _BEYOND_SHOWN / grip_use)
         self._first_acceleration = min(first_acceleration, max_acceleration)
         self._max_speed, self._most_use = max_speed, most_use
         turn_speed = math.sqrt(first_acceleration / np.abs(track.curvature).max())
@@ -101,6 +103,9 @@ class WarmUp:
         laps = distance / self._track.length
         if stage.fitted and self._may_be_last(stage) and laps < _LAST_STAGE:
             return False
+        early = laps < _LAST_STAGE / 2 and len(starts) > 0
+        if early and self._is_last(stage, _BEYOND_SHOWN * grip_used(driven)):
+            return False  # On a long track, it may not have met a real turn yet.
         least = _STAGE_SECONDS if stage.fitted or stage.number == 1 else _MATCHING_SECONDS
         return (seconds >= least and turned >= _STAGE_TURNING) or laps > _LONGEST_STAGE
 
@@ -117,7 +122,7 @@ class WarmUp:
         misses = relative_error(stage.model, driven)
         matches = self.matches(stage, driven)
         if not matches and misses < math.inf:
-            model = fit(everything, self._given, stage.model).model
+            model = fit(everything, self._given, stage.model, self._grip_margin).model
             if stage.fitted or misses > _AS_GOOD * relative_error(model, driven) + _NOISE:
                 following = replace(following, model=model, fitted=True)
 

@@ -18,6 +18,7 @@ from coat_mpc_ros.runs import wording
 from coat_mpc_ros.runs.journal import read_events
 from coat_mpc_ros.runs.outputs import Trace, read_trace
 from coat_mpc_ros.runs.state import Record, RunState
+from coat_mpc_ros.track.course import course
 from coat_mpc_ros.track.geometry import Track
 
 _MOST_FRAMES = 80  # Above this the page would take tens of megabytes.

@@ -72,7 +72,7 @@ class _AlongRaceLine:
         self.track, self._places = track, _feet(track, real.points)
         self._margins = 0.0, 2 * _USUAL_MARGIN * swept
         self._lines = [
-            drivable_offsets(track, width, swept / 2 + margin, curvature)
+            drivable_offsets(track, width, swept / 2 + margin, curvatures)
             for margin in self._margins
         ]
 

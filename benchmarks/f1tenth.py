@@ -1,0 +1,138 @@
+"""Unknown F1TENTH cars on real maps: learned, tuned and stopped."""
+
+import math
+import tempfile
+from collections.abc import Callable
+from dataclasses import replace
+from statistics import fmean, median
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from benchmarks.driving import DATA, track_of
+from benchmarks.f1tenth_cars import Build, F1tenthCar, random_build
+from benchmarks.limit import f1tenth_limit
+from benchmarks.stops import CAUSES
+from coat_mpc_ros.control.speeds import acceleration_limit
+from coat_mpc_ros.runs import simulate
+from coat_mpc_ros.runs.own_car import Adapter
+from coat_mpc_ros.runs.rig import Rig
+from coat_mpc_ros.settings import Settings, load_settings
+
+MAPS = [str(DATA / f"maps/{name}.yaml") for name in ("JFR_racingv5", "f", "race_black")]
+_FIRST_CAR, _CARS = 100, 20  # After a change to the controller or the warm-up, use new cars.
+_STOPPED_CARS, _STOPS_PER_CAR = 10, 10
+_RUN_UP, _ROLL_OUT = 3.0, 6.0  # s
+
+
+def tune(
+    make_car: Callable[..., Any], told: dict[str, Any], random_seed: int, **settings: Any
+) -> dict[str, Any]:
+    """The run's summary, with its `settings`, and the least `room` that the car had to a wall."""
+    told = told | settings | {"report": False, "random_seed": random_seed}
+    car = make_car(track_of(load_settings(["f1tenth"], told)), random_seed)
+    with tempfile.TemporaryDirectory() as out:
+        summary = simulate(car, "f1tenth", out=out, **told)
+        best = load_settings([f"{out}/best.yaml"]) if summary["best"] else None
+    return summary | {"room": car.room, "settings": best}
+
+
+def _run(number: int, **settings: Any) -> dict[str, Any]:
+    build, track = random_build(number), MAPS[number % len(MAPS)]
+    run = tune(lambda *a: F1tenthCar(build, *a), build.measured, number, track=track, **settings)
+    given = load_settings(["f1tenth"], build.measured | {"track": track})
+    return run | {"limit": f1tenth_limit(build, track_of(given), given), "build": build}
+
+
+def f1tenth(first: int = _FIRST_CAR, count: int = _CARS) -> None:
+    runs = []
+    numbers = range(first, first + count)
+    for number, run in zip(
+        numbers, Parallel(-1, return_as="generator")(map(delayed(_run), numbers)), strict=True
+    ):
+        runs.append(run)
+        lap, best = run["best_lap_time"] or math.nan, run["settings"]
+        share = acceleration_limit(best) / run["build"].grip if best else math.nan
+        print(
+            f"Car {number} on map {number % len(MAPS)}, grip {run['build'].grip:.1f} m/s², "
+            f"{share:.2f} of it in use: {run['status']}, {lap:.2f} s = {lap / run['limit']:.2f} ×, "
+            f"room {run['room']:.2f} m, {len(run['trials'])} trials, {run['seconds_driven']:.0f} s.",
+            run["reason"] * (run["status"] != "converged"),
+            flush=True,
+        )
+    ratios = [run["best_lap_time"] / run["limit"] for run in runs if run["best"]]
+    print("| Cars | With a result | Touched a wall | × the limit: mean, worst | Driven | Warm-up |")
+    print(
+        f"| {len(runs)} | {len(ratios)} | {sum(not run['room'] for run in runs)} "
+        f"| {fmean(ratios):.2f}, {max(ratios):.2f} "
+        f"| {median(run['seconds_driven'] for run in runs):.0f} s "
+        f"| {median(run['warm_up_seconds'] for run in runs):.0f} s |"
+    )
+    _stops([(n, run) for n, run in zip(numbers, runs, strict=True) if run["best"] and run["room"]])
+
+
+def _hold(rig: Rig, car: F1tenthCar) -> None:
+    """The driver takes over at the car's own commands for a moment, and lets go."""
+    began, sense = rig.now, rig.sense
+
+    def joystick(state: Any) -> Any:
+        car.joystick = (0.9 * speed, steer) if rig.now < began + 0.2 else None
+        return sense(state)
+
+    speed, steer = car.applied
+    rig.sense = joystick
+
+
+def _freeze(rig: Rig, _: F1tenthCar) -> None:
+    frozen: list[Any] = []
+    rig.sense = lambda state: (frozen.append(state), replace(frozen[0], time=state.time))[1]
+
+
+STOP_CAUSES: dict[str, Callable[[Rig, F1tenthCar], None]] = {
+    **{
+        name: lambda rig, _, cause=cause: cause(rig)
+        for name, cause in CAUSES.items()
+        if "twist" not in name
+    },
+    "The pose freezes": _freeze,
+    "The driver takes over for 0.2 s": _hold,
+}
+
+
+def stop_once(build: Build, settings: Settings, cause: str, place: float) -> tuple[Rig, F1tenthCar]:
+    """The car starts `place` laps along its race line. Its `room` counts from the cause on."""
+    track = track_of(settings)
+    car = F1tenthCar(build, track, round(1e6 * place))
+    rig = Rig(settings, track, Adapter(car, has_twist=False))
+    line = rig.controller.mpcc.course.track
+    car.state[:3] = line.pose(place * line.length)
+    rig.tick()
+    assert not rig.controller.guard.enable(rig.now)
+    while rig.now < 1 + _RUN_UP:
+        rig.tick()
+    car.room = math.inf
+    STOP_CAUSES[cause](rig, car)
+    while rig.now < 1 + _RUN_UP + _ROLL_OUT and car.state[3] > 0.02:
+        rig.tick()
+    return rig, car
+
+
+def _stops_of(number: int, run: dict[str, Any]) -> list[tuple[int, int]]:
+    settings = run["settings"].changed({"sim_odometry_rate": 40})
+    places = np.random.default_rng(number).random(_STOPS_PER_CAR)
+    counts = []
+    for cause in STOP_CAUSES:
+        ends = [stop_once(run["build"], settings, cause, place) for place in places]
+        driving = sum(rig.controller.guard.halt is None for rig, _ in ends)
+        counts.append((sum(car.touched for _, car in ends), driving))
+    return counts
+
+
+def _stops(cars: list[tuple[int, dict[str, Any]]]) -> None:
+    """Of the first cars that were tuned without a touch, on their best.yaml."""
+    cars = cars[:_STOPPED_CARS]
+    counts = np.sum(Parallel(-1)(delayed(_stops_of)(*car) for car in cars), axis=0)
+    print(f"| Cause | Touched a wall, of {len(cars) * _STOPS_PER_CAR} | Drove on |")
+    for cause, (touched, driving) in zip(STOP_CAUSES, counts, strict=True):
+        print(f"| {cause} | {touched} | {driving} |")
