@@ -4,10 +4,13 @@ INSTALLED := .venv/.installed
 # A sourced ROS distribution would mix its packages into the environment.
 unexport PYTHONPATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH LD_LIBRARY_PATH
 
-.PHONY: demo demo-tune test install lint browser ipopt acceptance bench docs
+.PHONY: demo demo-f1tenth demo-tune test install lint browser ipopt acceptance bench docs
 
 demo: install
 	@$(BIN)/coat-mpc up --sim --config car --config race --set sim_car=chronos
+
+demo-f1tenth: install
+	@$(BIN)/coat-mpc up --sim --config f1tenth --set sim_car=f1tenth --track examples/hall.yaml --set sim_speed=3
 
 demo-tune: install
 	@$(BIN)/python examples/pure_pursuit_demo.py

@@ -57,7 +57,7 @@ def f1tenth(first: int = _FIRST_CAR, count: int = _CARS) -> None:
         print(
             f"Car {number} on map {number % len(MAPS)}, grip {run['build'].grip:.1f} m/s², "
             f"{share:.2f} of it in use: {run['status']}, {lap:.2f} s = {lap / run['limit']:.2f} ×, "
-            f"room {run['room']:.2f} m, {len(run['trials'])} trials, {run['seconds_driven']:.0f} s.",
+            f"room {run['room']:.2f} m, {len(run['trials'])} trials, {run['seconds_driven']} s.",
             run["reason"] * (run["status"] != "converged"),
             flush=True,
         )

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from typing import Any, TypeVar
 
-from coat_mpc_ros.car.state import CarState, to_body_frame, yaw_of
+from coat_mpc_ros.car.state import CarState, Command, to_body_frame, yaw_of
 from coat_mpc_ros.compat import StrEnum
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.records import (
@@ -26,6 +26,7 @@ from coat_mpc_ros.laps.records import (
 from coat_mpc_ros.laps.waiting import NodeStatus, Wait
 
 Fields = dict[str, Any]
+_FLOAT32_STEPS = 2**19  # Every multiple of 1 ÷ this, up to 32, is a float32.
 _Word = TypeVar("_Word", bound=StrEnum)
 
 
@@ -122,6 +123,22 @@ def odometry_fields(state: CarState, frame_id: str) -> Fields:
         "pose": {"pose": pose_fields(state.x, state.y, state.yaw)},
         "twist": {"twist": twist},
     }
+
+
+def drive_fields(command: Command) -> Fields:
+    """Of an AckermannDriveStamped. Its float32 is rounded towards 0, to stay within the limits."""
+    speed, steer = (_as_float32(value) for value in (command.drive, command.steer))
+    return {"drive": {"speed": speed, "steering_angle": steer}}
+
+
+def _as_float32(value: float) -> float:
+    return math.trunc(value * _FLOAT32_STEPS) / _FLOAT32_STEPS
+
+
+def read_command(message: Any) -> Command:
+    if hasattr(message, "drive"):
+        return Command(message.drive.speed, message.drive.steering_angle)
+    return Command(message.torque, message.steer)
 
 
 def _word(kind: type[_Word], text: str) -> _Word:

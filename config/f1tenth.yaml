@@ -44,7 +44,7 @@
     r_progress: 0.005
     max_steer_rate: 3.0
     max_yaw_rate: 20.0
-    even_track_use: true
+    track_use_width: 1.1
 
     # These cars slide without warning at about 0.85 of their grip.
     tuned_weights: [grip_use, border_margin]

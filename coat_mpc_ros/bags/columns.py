@@ -8,6 +8,7 @@ import re
 from coat_mpc_ros.files.table import without_unit
 
 _COMMAND = "(cmd|command|input)"
+_SPEED = "(speed|velocity|vel|v)"
 _QUANTITIES = {
     **{axis: rf"(pos|position|translation)? ?{axis}( ?(m|pos|position))?" for axis in "xy"},
     **{f"q{axis}": rf"(q|quat|quaternion|orientation|rotation) ?{axis}" for axis in "xyzw"},
@@ -16,6 +17,8 @@ _QUANTITIES = {
     "nanos": r"((time ?)?stamp )?(nanosecs?|nsecs?|nanoseconds)",
     "t": r"t|time|seconds",
     "torque": rf"({_COMMAND} ?)?(torque|throttle|duty( ?cycle)?)( ?{_COMMAND})?",
+    "speed": rf"({_COMMAND}|drive|target|desired) ?{_SPEED}|{_SPEED} ?{_COMMAND}",
+    "any_speed": "speed",  # It may be a measured one.
     "steer": rf"({_COMMAND} ?)?(steer|steering|delta)( ?angle)?( ?{_COMMAND})?",
     "enabled": r"enabled|safety( ?value)?",
 }
@@ -29,14 +32,15 @@ _NOT_A_POSE = {
 _TIME = ("t", "time", "stamp", "timestamp")
 _SECONDS = ("s", "sec", "secs", "seconds")
 _NANOSECONDS = ("ns", "nsec", "nsecs", "nanos", "nanosec", "nanosecs", "nanoseconds")
-_OF_THE_CAR = ("torque", "steer", "enabled")  # These need not come from the source of the pose.
+# These need not come from the source of the pose.
+_OF_THE_CAR = ("torque", "speed", "any_speed", "steer", "enabled")
 _WITHOUT_CHILD_FRAME = (10, 46)  # The cells of a PoseStamped, and of one with a covariance.
 
 Source = tuple[str, ...]
 
 
 def by_meaning(
-    labels: list[str], wanted: str | None = None, commands: bool = False
+    labels: list[str], wanted: str | None = None, commands: bool = False, drive: str = "torque"
 ) -> dict[str, int]:
     """The position of each quantity. `wanted` names the source of the pose."""
     found: dict[str, dict[Source, list[int]]] = {name: {} for name in _QUANTITIES}
@@ -54,6 +58,9 @@ def by_meaning(
             f"--odom-topic {'/'.join(chosen[-1])}"
         )
     places = {}
+    unwanted = ("speed", "any_speed") if drive == "torque" else ("torque",)
+    for name in (*unwanted, *(["any_speed"] if found["speed"] else [])):
+        found[name] = {}
     for name, sources in found.items():
         if not commands and name not in ("x", "y", "stamp", "nanos", "t"):
             continue

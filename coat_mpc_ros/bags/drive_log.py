@@ -7,26 +7,30 @@ import numpy as np
 from coat_mpc_ros.bags.poses import poses_among
 from coat_mpc_ros.bags.position_log import in_seconds, read_log_table
 from coat_mpc_ros.bags.reader import Bag, DamagedBagError, is_bag
-from coat_mpc_ros.bags.topics import command_topic, position_topic
+from coat_mpc_ros.bags.topics import SPEED_CURE, command_topic, position_topic
 from coat_mpc_ros.car.state import CarState, yaw_of
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.learning.log import Log
 from coat_mpc_ros.learning.poses import make_log, yaw_points_ahead
-from coat_mpc_ros.messages import seconds
+from coat_mpc_ros.messages import read_command, seconds
 from coat_mpc_ros.track.geometry import Array
 from coat_mpc_ros.track.progress import CLOCK_RESET
 
 _QUATERNION = ("qx", "qy", "qz", "qw")
-_COMMANDED = ("torque", "steer")
 
 
 def read_drive_log(
-    path: Path, notes: list[str], odom_topic: str | None = None, commands_on: str | None = None
+    path: Path,
+    notes: list[str],
+    odom_topic: str | None = None,
+    commands_on: str | None = None,
+    drive: str = "torque",
 ) -> Log:
+    """`drive` is what the car is commanded: torque or speed."""
     if is_bag(path):
-        poses, commands = _from_bag(path, notes, odom_topic, commands_on)
+        poses, commands = _from_bag(path, notes, odom_topic, commands_on, drive)
     else:
-        poses, commands = _from_table(path, notes, odom_topic)
+        poses, commands = _from_table(path, notes, odom_topic, drive)
     if not yaw_points_ahead(poses):
         raise InputError(
             f"{path}: the yaw does not point where the car goes. Give it anticlockwise from the "
@@ -36,11 +40,13 @@ def read_drive_log(
 
 
 def _from_bag(
-    path: Path, notes: list[str], odom_topic: str | None, commands_on: str | None
+    path: Path, notes: list[str], odom_topic: str | None, commands_on: str | None, drive: str
 ) -> tuple[Array, Array]:
     with Bag(path) as bag:
         poses_on = position_topic(bag, path, odom_topic, notes)
-        commands_on = command_topic(bag, path, commands_on, poses_on)
+        commands_on = command_topic(bag, path, commands_on, poses_on, drive)
+        if drive == "speed":
+            notes.append(f"The commands are from {commands_on}.")
         try:
             rows = _rows(bag, poses_on, commands_on, notes)
         except DamagedBagError:
@@ -50,13 +56,14 @@ def _from_bag(
     return rows
 
 
-def _from_table(path: Path, notes: list[str], source: str | None) -> tuple[Array, Array]:
-    table = read_log_table(path, notes, source, commands=True)
+def _from_table(
+    path: Path, notes: list[str], source: str | None, drive: str
+) -> tuple[Array, Array]:
+    table = read_log_table(path, notes, source, commands=True, drive=drive)
     columns = dict(table.columns)
-    if missing := [name for name in _COMMANDED if name not in columns]:
-        raise InputError(
-            f"{path} holds no commands: it has no column {missing[0]}. Log torque and steer too."
-        )
+    if missing := [name for name in (drive, "steer") if name not in columns]:
+        cure = f"Log {drive} and steer too." + f" {SPEED_CURE}" * (missing == ["torque"])
+        raise InputError(f"{path} holds no commands: it has no column {missing[0]}. {cure}")
     if "yaw" not in columns:
         level = np.zeros_like(columns["t"])
         columns = {"qx": level, "qy": level} | columns
@@ -68,7 +75,7 @@ def _from_table(path: Path, notes: list[str], source: str | None) -> tuple[Array
     columns["t"] = _one_after_another(in_seconds(columns["t"], path, table.lines))
     poses, commands = (
         np.column_stack([columns[name] for name in names])
-        for names in (("t", "x", "y", "yaw"), ("t", *_COMMANDED))
+        for names in (("t", "x", "y", "yaw"), ("t", drive, "steer"))
     )
     empty = ~(np.isfinite(poses).all(axis=1) | np.isfinite(commands).all(axis=1))
     if skipped := int(empty.sum() + (~timed).sum()):
@@ -93,5 +100,6 @@ def _rows(bag: Bag, poses_on: str, commands_on: str, notes: list[str]) -> tuple[
             stamp_offset = message.time - recorded
         else:  # Only this package's commands are known to carry the stamp that they answer.
             stamp = seconds(message.header.stamp) if "coat_mpc_ros" in channel.type_name else 0
-            commands.append((stamp or recorded + stamp_offset, message.torque, message.steer))
+            command = read_command(message)
+            commands.append((stamp or recorded + stamp_offset, command.drive, command.steer))
     return np.reshape(poses, (-1, 4)), np.reshape(commands, (-1, 3))

@@ -47,10 +47,10 @@ def read_positions(path: Path, notes: list[str], source: str | None = None) -> I
 
 
 def read_log_table(
-    path: Path, notes: list[str], source: str | None, commands: bool = False
+    path: Path, notes: list[str], source: str | None, commands: bool = False, drive: str = "torque"
 ) -> Table:
     """A table with at least t, x and y, in which a missing value is NaN."""
-    find = partial(by_meaning, wanted=source, commands=commands)
+    find = partial(by_meaning, wanted=source, commands=commands, drive=drive)
     text, angles = _without_arrays(read_text(path, _LIMIT_MB)), ("yaw", "steer")
     table = read_table(text, path, find, by_order, cure=_CURE, allow_gaps=True, angles=angles)
     columns, labels = dict(table.columns), dict(table.labels)
@@ -64,6 +64,9 @@ def read_log_table(
         raise InputError(f"{path} has no column t. {_CURE}")
     if [labels[name].lower() for name in "txy"] != [*"txy"]:
         notes.append("Time, x and y are from " + ", ".join(repr(labels[n]) for n in "txy") + ".")
+    if "any_speed" in columns:
+        columns["speed"] = columns.pop("any_speed")
+        notes.append(f"{labels['any_speed']!r} is taken as the commanded speed.")
     return replace(table, columns=columns)
 
 

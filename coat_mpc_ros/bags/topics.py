@@ -19,6 +19,9 @@ _FEWEST_POSES = 20  # Fewer are goals, or initial poses.
 _LEAST_RATE = 8.0  # Hz. slam_toolbox and AMCL publish a pose only after the car has moved on.
 _RATE_MESSAGES = 500
 _COMMAND_TYPES = ("CarCommand", "CarInput", "car_input")
+_SPEED_TYPES = ("/AckermannDriveStamped",)
+_APPLIED = "ackermann_cmd"
+SPEED_CURE = "For a car that takes a speed, add --config f1tenth."
 
 
 def position_topic(
@@ -132,14 +135,25 @@ def _from_tree(tree: Tree, topic: str, body: str, frame: str, path: Path, notes:
     return f"{topic}:{parent}:{bodies[0]}"
 
 
-def command_topic(bag: Bag, path: Path, wanted: str | None, positions_on: str) -> str:
-    """Of several cars' commands, those in the namespace of the positions are taken."""
+def command_topic(
+    bag: Bag, path: Path, wanted: str | None, positions_on: str, drive: str = "torque"
+) -> str:
+    """Of several cars' commands, those in the namespace of the positions are taken.
+
+    Of speed commands, those that the mux passed on are taken, since they include the driver's.
+    """
+    speeds = {c.topic: c.type_name for c in _held(bag) if c.type_name.endswith(_SPEED_TYPES)}
     found = {c.topic: c.type_name for c in _held(bag) if _is_command(c)}
+    if drive == "speed":  # The simulator node takes its speed in this package's own message.
+        found = speeds or {topic: name for topic, name in found.items() if "coat_mpc_ros" in name}
     if not found:
+        cure = "Record the car's commands too, or export them with the poses as CSV."
         raise InputError(
-            f"{path} holds no commands with a torque and a steer, only {_topics(bag)}. "
-            "Record the car's commands too, or export them with the poses as CSV."
+            f"{path} holds no commands with a {drive} and a steer, only {_topics(bag)}. "
+            + (SPEED_CURE if speeds else cure)
         )
+    if wanted is None and drive == "speed":
+        found = {t: name for t, name in found.items() if t.endswith(_APPLIED)} or found
     if wanted is None:
         shared = {t: len(commonpath([f"/{t}", f"/{positions_on}"])) for t in found}
         found = {t: name for t, name in found.items() if shared[t] == max(shared.values())}

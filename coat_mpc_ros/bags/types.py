@@ -27,6 +27,11 @@ CRS_STATE = "std_msgs/Header header\n" + "".join(
 _CRS_INPUT = (
     "std_msgs/Header header\nfloat64 torque\nfloat64 velocity\nfloat64 steer\nbool steer_override\n"
 )
+ACKERMANN_DRIVE = "".join(
+    f"float32 {name}\n"
+    for name in ("steering_angle", "steering_angle_velocity", "speed", "acceleration", "jerk")
+)
+ACKERMANN_STAMPED = "std_msgs/Header header\nackermann_msgs/AckermannDrive drive\n"
 _IDL_SEPARATOR = "=" * 80 + "\nIDL: "
 
 
@@ -41,12 +46,14 @@ class Channel:
 
 
 def known_types() -> Typestore:
-    """The standard messages, this package's, and CRS's state and input."""
+    """The standard messages, this package's, CRS's state and input, and ackermann_msgs."""
     store = get_typestore(Stores.ROS2_JAZZY)
     texts = {
         f"coat_mpc_ros/msg/{file.stem}": file.read_text() for file in shipped("msg").glob("*.msg")
     }
     texts |= {"crs_msgs/msg/CarStateCart": CRS_STATE, "crs_msgs/msg/CarInput": _CRS_INPUT}
+    texts["ackermann_msgs/msg/AckermannDrive"] = ACKERMANN_DRIVE
+    texts["ackermann_msgs/msg/AckermannDriveStamped"] = ACKERMANN_STAMPED
     for name, text in texts.items():
         store.register(get_types_from_msg(text, name))
     return store

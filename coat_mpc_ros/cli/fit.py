@@ -18,7 +18,7 @@ _HEADING = "# Written by coat-mpc fit.\n"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "log", type=Path, metavar="LOG", help="a bag, or a CSV log of t, x, y, yaw, torque, steer"
+        "log", type=Path, metavar="LOG", help="a bag, or a CSV log of t, x, y, yaw, commands"
     )
     parser.add_argument(
         "--check", type=Path, metavar="LOG", help="judge the fit on this (default: the last third)"
@@ -40,16 +40,18 @@ def run(arguments: argparse.Namespace) -> None:
         _check_nothing_is_lost(Path(settings.out).expanduser() / "car.yaml")
 
     from coat_mpc_ros.bags.drive_log import read_drive_log
+    from coat_mpc_ros.car.drivetrain import drivetrain
     from coat_mpc_ros.learning.from_log import check_log, fit_log
     from coat_mpc_ros.report.fit_page import write_fit_page
 
     notes: list[str] = []
-    topics = arguments.odom_topic, arguments.command_topic
+    drive = drivetrain(settings)
+    topics = arguments.odom_topic, arguments.command_topic, drive.command
     log, unseen = read_drive_log(arguments.log, notes, *topics), None
-    check_log(log, str(arguments.log), to_fit=True, to_check=not arguments.check)
+    check_log(log, str(arguments.log), to_fit=True, to_check=not arguments.check, drive=drive)
     if arguments.check:
         unseen = read_drive_log(arguments.check, notes, *topics)
-        check_log(unseen, str(arguments.check), to_fit=False, to_check=True)
+        check_log(unseen, str(arguments.check), to_fit=False, to_check=True, drive=drive)
     result = fit_log(log, model_in(settings), unseen)
     notes += result.notes
 

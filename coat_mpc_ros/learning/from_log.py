@@ -6,7 +6,7 @@ import numpy as np
 
 from coat_mpc_ros.car.drivetrain import Drivetrain, Motor
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.learning.fit import WINDOWS, fit
+from coat_mpc_ros.learning.fit import WINDOWS, Fit, fit
 from coat_mpc_ros.learning.log import WINDOW_SPACING, Log
 from coat_mpc_ros.learning.mistakes import steering_is_reversed
 from coat_mpc_ros.learning.prediction import (
@@ -16,7 +16,7 @@ from coat_mpc_ros.learning.prediction import (
     prediction_error,
     relative_error,
 )
-from coat_mpc_ros.learning.prior import to_scale
+from coat_mpc_ros.learning.prior import Prior, to_scale
 
 _FITTED_SHARE = 2 / 3
 _LEAST_SECONDS = 3.0  # Of driving to fit.
@@ -57,12 +57,19 @@ def fit_log(log: Log, given: Model, unseen: Log | None = None) -> LogFit:
     else:
         whole = fit(log, centre)
         after = whole.model
-    if relative_error(after, unseen) > GOOD_ERROR:
-        notes.append(
-            "The fit predicts the car poorly. Check car_mass, car_lf and car_lr, and that poses "
-            "and commands share a clock."
-        )
+    misses = relative_error(after, unseen)
+    if misses > relative_error(centre, unseen):
+        after, misses = centre, relative_error(centre, unseen)
+        whole = Fit(centre, list(Prior(centre).names))
+        notes.append("The fit predicts the car worse than the given model does, so that is kept.")
     errors = prediction_error(before, unseen), prediction_error(after, unseen)
+    if misses > GOOD_ERROR or (errors[1] and errors[1]["1"] > given["car_width"]):
+        notes.append(
+            f"The fit predicts the car poorly: it misses by {misses:.0%} of the distance driven, "
+            "so it cannot predict such driving. "
+            "Check car_mass, car_lf and car_lr, that poses and commands share a clock, and that "
+            "the car does not slide."
+        )
     return LogFit(whole.model, whole.undetermined, unseen, before, after, *errors, notes)
 
 

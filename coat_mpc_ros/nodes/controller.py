@@ -1,18 +1,22 @@
 """The controller node: answers odometry with commands."""
 
 import json
+import sys
 import time
+from contextlib import suppress
 from typing import Any
 
 from builtin_interfaces.msg import Time
 from std_msgs.msg import Bool, String
 from std_srvs.srv import SetBool
 
-from coat_mpc_ros.car.state import Command
+from coat_mpc_ros.car.state import CarState, Command
 from coat_mpc_ros.control.controller import Controller
+from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.messages import (
     drive_log_fields,
     in_force_fields,
+    read_command,
     read_model,
     read_request,
     stamp_fields,
@@ -20,6 +24,9 @@ from coat_mpc_ros.messages import (
 from coat_mpc_ros.msg import CarModel, DriveLog, TunerStatus, Weights
 from coat_mpc_ros.nodes.base import LOG_BACKLOG, SettingsNode, best_effort, fill, latched
 from coat_mpc_ros.nodes.interfaces import car_interface
+from coat_mpc_ros.nodes.plan import speaks_ackermann
+from coat_mpc_ros.nodes.poses import Poses
+from coat_mpc_ros.nodes.process import LONGEST_STOP
 from coat_mpc_ros.nodes.roll_out import STOPPING
 from coat_mpc_ros.nodes.sensor import watch_sensor
 from coat_mpc_ros.nodes.views import Views
@@ -28,6 +35,7 @@ from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.loading import load_track
 
 _LAST_COMMANDS = 3  # A car that listens best-effort may miss one.
+_COMMANDS_AFTER_ERROR = 60  # Long enough for a VESC to brake from full speed.
 _CLOCK_LAG, _CLOCK_STOPPED = 0.2, 3.0  # s
 
 
@@ -38,9 +46,14 @@ class ControllerNode(SettingsNode):
         self._car = car = car_interface(settings)
         self.topic_named(car.state_topic, "odom_topic")
         self.topic_named(car.command_topic, "command_topic")
+        if settings.car_speed_lag and settings.interface != "ackermann":
+            raise InputError(
+                "car_speed_lag is for a car that takes a speed, and this interface sends a torque. "
+                "Set interface to ackermann, or car_speed_lag to 0."
+            )
+        self._command = car.new_command()
         track = load_track(settings)
         self._controller = Controller(settings, track)
-        self._command = car.new_command()
         self._active = Weights()
         self._commands = self.create_publisher(type(self._command), car.command_topic, 1)
         self._active_weights = self.create_publisher(Weights, "active_weights", latched(10))
@@ -56,7 +69,13 @@ class ControllerNode(SettingsNode):
         self._stopping.publish(Bool(data=False))
         self._ending, self._sent_at = False, 0.0
         watch_sensor(self, self._on_sensor)
-        self.listen(car.state_type, car.state_topic, self._on_state, best_effort())
+        if speaks_ackermann(settings):
+            Poses(self, self._on_state, 1, needs_twist=settings.twist_frame != "none")
+        else:
+            self.listen(car.state_type, car.state_topic, self._on_message, best_effort())
+        if speaks_ackermann(settings) and settings.applied_topic:
+            applied = self.topic_named(settings.applied_topic, "applied_topic")
+            self.listen(type(self._command), applied, self._on_applied, best_effort())
         self.listen(Weights, "weights", self._on_weights, latched())
         self.listen(CarModel, "car_model", self._on_model, latched())
         # Only its arrival matters, so the heartbeat is not decoded.
@@ -82,23 +101,43 @@ class ControllerNode(SettingsNode):
 
     def close(self) -> None:
         self._controller.guard.disable()
-        for _ in range(_LAST_COMMANDS):
+        failed = sys.exc_info()[0] is not None
+        if failed:
+            with suppress(Exception):  # The error may be the stop's own. A plain 0 follows.
+                self._stop_on_the_model()
+        for _ in range(_COMMANDS_AFTER_ERROR if failed else _LAST_COMMANDS):
             self._publish(self._controller.stop_command)
             time.sleep(0.02)
 
-    def _on_state(self, message: Any) -> None:
+    def _stop_on_the_model(self) -> None:
+        """After an error, no more odometry is taken."""
+        began, period = self.now(), 1 / self.settings.rate
+        for step in range(round(LONGEST_STOP / period)):
+            if not self._controller.stopping:
+                return
+            if command := self._controller.on_silence(began + step * period):
+                self._publish(command)
+            time.sleep(period)
+
+    def _on_message(self, message: Any) -> None:
+        self._on_state(self._car.reader.read(message, self.ros_time()), message.header.stamp)
+
+    def _on_state(self, state: CarState, stamp: Any = None) -> None:
         controller, now = self._controller, self.now()
-        state = self._car.reader.read(message, self.ros_time())
+        last = controller.guard.odometry.last
         if self.settings.use_sim_time and 0 < state.time - now < _CLOCK_LAG:
             now = state.time  # /clock comes by a topic of its own, and may be a tick behind.
         if command := controller.on_state(state, now):
-            self._send(command, message.header.stamp if controller.answered == state.time else None)
-        if controller.guard.odometry.last is state:
+            self._send(command, stamp if controller.answered == state.time else None)
+        if controller.guard.odometry.last is not last:
             self._watchdog.reset()
 
     def _on_silence(self) -> None:
         if command := self._controller.on_silence(self.now()):
             self._send(command)
+
+    def _on_applied(self, message: Any) -> None:
+        self._controller.on_applied(read_command(message), self.now())
 
     def _on_sensor(self) -> None:
         self._controller.guard.odometry.hear_sensor(self.now())
@@ -143,8 +182,7 @@ class ControllerNode(SettingsNode):
         if self._car.stamp_when_sent:
             stamp = self.get_clock().now().to_msg()
         self._command.header.stamp = stamp or Time(**stamp_fields(self._controller.answered))
-        self._command.torque, self._command.steer = command.torque, command.steer
-        self._commands.publish(self._command)
+        self._commands.publish(fill(self._command, self._car.command_fields(command)))
         self._active_weights.publish(fill(self._active, in_force_fields(self._controller.in_force)))
 
 

@@ -19,7 +19,7 @@ from launch_ros.actions import Node
 
 from coat_mpc_ros.errors import REFUSED, InputError
 from coat_mpc_ros.files.shipped import shipped
-from coat_mpc_ros.nodes.plan import Plan, car_topics, make_plan
+from coat_mpc_ros.nodes.plan import Plan, car_topics, make_plan, speaks_ackermann
 from coat_mpc_ros.nodes.process import END_WITH_PARENT, GRACE
 from coat_mpc_ros.settings import Settings, load_settings
 from coat_mpc_ros.settings.catalogue import TUNE_DEFAULTS
@@ -60,7 +60,9 @@ Options = dict[str, Any]
 
 
 def car() -> LaunchDescription:
-    return _describe(_DRIVING, ("interface", "twist_frame", "autostart", *_TOPICS), {}, _drive)
+    return _describe(
+        _DRIVING, ("interface", "twist_frame", "autostart", "car_mass", *_TOPICS), {}, _drive
+    )
 
 
 def tune() -> LaunchDescription:
@@ -172,7 +174,9 @@ def _drive(settings: Settings, options: Options, sim: bool = False) -> list[Any]
     actions = _nodes(plan, remappings)
     if options["record"]:
         bag = Path(plan.settings.out or "runs", time.strftime("bag-%Y%m%d-%H%M%S"))
-        topics = [_topic(plan, n, remappings) for n in (*car_topics(plan.settings), *_RECORDED)]
+        applied = plan.settings.applied_topic * speaks_ackermann(plan.settings)
+        names = filter(None, (*car_topics(plan.settings), applied, *_RECORDED))
+        topics = [_topic(plan, name, remappings) for name in names]
         humble = os.environ.get("ROS_DISTRO") == "humble"  # It has neither flag.
         flags = [] if humble else ["--disable-keyboard-controls", "--topics"]
         command = ["ros2", "bag", "record", "--output", str(bag), *flags, *topics]

@@ -18,13 +18,21 @@ from coat_mpc_ros.track.loading import how_read, load_track, track_warnings
 CAR_TOPICS = {
     "odometry": ("odom", "command"),
     "crs": ("estimation_node/best_state", "control_input"),
+    "ackermann": ("odom", "drive"),
 }
 LOOPBACK_ONLY = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}
 if os.environ.get("ROS_DISTRO") == "humble":  # Later ones warn of this variable.
     LOOPBACK_ONLY["ROS_LOCALHOST_ONLY"] = "1"
 
 
+def speaks_ackermann(settings: InterfaceSettings) -> bool:
+    """The simulator node does not. It needs no ackermann_msgs, and must not reach a real mux."""
+    return settings.interface == "ackermann" and not getattr(settings, "simulated", False)
+
+
 def car_topics(settings: InterfaceSettings) -> tuple[str, str]:
+    if settings.interface == "ackermann" and not speaks_ackermann(settings):
+        return CAR_TOPICS["odometry"]
     state, command = CAR_TOPICS[settings.interface]
     return settings.odom_topic or state, settings.command_topic or command
 
@@ -59,17 +67,12 @@ def make_plan(
         nodes.append("simulator")
         simulated_car(settings)  # A mistake in sim_car is reported before anything starts.
         clock = settings.use_sim_time or settings.sim_speed != 1
-        settings = settings.changed(
-            {
-                "simulated": True,
-                "interface": "odometry",
-                "twist_frame": "body",
-                "sensor_topic": "",
-                "odom_topic": "",
-                "command_topic": "",
-                "use_sim_time": clock,
-            }
-        )
+        simulated = {"simulated": True, "use_sim_time": clock, "sensor_topic": ""}
+        if settings.interface != "ackermann":
+            simulated |= {"interface": "odometry", "odom_topic": "", "command_topic": ""}
+        if settings.twist_frame == "world":
+            simulated["twist_frame"] = "body"
+        settings = settings.changed(simulated)
     settings = settings.changed({"await_model": tune and settings.learn_car and not foreign})
     if tune:
         nodes.append("tuner")

@@ -11,11 +11,15 @@ from coat_mpc_ros.laps.waiting import SILENCE, Wait
 from coat_mpc_ros.messages import StateReader
 from coat_mpc_ros.nodes.base import SettingsNode, best_effort
 from coat_mpc_ros.nodes.interfaces import car_interface
+from coat_mpc_ros.nodes.plan import speaks_ackermann
 from coat_mpc_ros.nodes.sensor import silent_topic, when_published
 
 
 class Poses:
-    """`frame` is that of the last one. With `warn`, it says so if that is not the track's."""
+    """`frame` is that of the last one. With `warn`, it says so if that is not the track's.
+
+    With `needs_twist`, a type without velocities is refused.
+    """
 
     def __init__(
         self,
@@ -23,13 +27,14 @@ class Poses:
         handle: Callable[[CarState], None],
         backlog: int,
         warn: bool = False,
+        needs_twist: bool = False,
     ) -> None:
         self._node, self._handle, self._backlog, self._warn = node, handle, backlog, warn
         car = car_interface(node.settings)
         self._topic = node.topic_named(car.state_topic, "odom_topic")
         self._heard = -math.inf
-        self.frame = ""
-        if node.settings.tuned_parameters:
+        self.frame, self._needs_twist = "", needs_twist
+        if node.settings.tuned_parameters or speaks_ackermann(node.settings):
             when_published(node, self._topic, self._subscribe)
         else:
             self._subscribe(car.state_type)
@@ -51,6 +56,8 @@ class Poses:
                 f"{self._topic} is of type {kind.__name__}. Give an odom_topic with Odometry, "
                 "PoseStamped or PoseWithCovarianceStamped."
             )
+        if self._needs_twist and kind.__name__ != "Odometry":
+            raise InputError(f"{self._topic} holds no velocities. Set twist_frame to none.")
         reader = StateReader(kind.__name__, world_twist=node.settings.twist_frame == "world")
 
         def read(message: Any) -> None:

@@ -14,6 +14,7 @@ from coat_mpc_ros.msg import ControllerStatus
 from coat_mpc_ros.nodes.base import STATUS_PERIOD, SettingsNode, best_effort, fill, latched
 from coat_mpc_ros.track.geometry import Array, Track
 
+_NO_FAULT = None, Halt.DISABLED, Halt.HELD
 _PATH_PERIOD = 0.1  # s
 _MARKER_POINTS, _RACE_LINE_POINTS = 1000, 300  # The race line is drawn anew in mid-drive.
 
@@ -66,7 +67,7 @@ class Views:
         guard, logger = self._controller.guard, self._node.get_logger()
         if guard.message != self._said:
             self._said = guard.message
-            if guard.halt in (None, Halt.DISABLED):
+            if guard.halt in _NO_FAULT:
                 logger.info(self._said)
             else:
                 logger.warning(self._said)
@@ -80,7 +81,7 @@ class Views:
         self._status.publish(fill(ControllerStatus(), self._header() | status | figures))
 
         level, message = DiagnosticStatus.OK, guard.message
-        if guard.halt not in (None, Halt.DISABLED):
+        if guard.halt not in _NO_FAULT:
             level = DiagnosticStatus.ERROR
         elif guard.halt or solver_status or times["step_p99_ms"] > 1000 / node.settings.rate:
             level = DiagnosticStatus.WARN

@@ -9,7 +9,7 @@ from coat_mpc_ros.files.atomic import write_whole
 from coat_mpc_ros.learning.from_log import LogFit
 from coat_mpc_ros.learning.log import LONGEST_GAP, WINDOW_SPACING
 from coat_mpc_ros.learning.prediction import HORIZONS, predict
-from coat_mpc_ros.learning.prior import FITTED
+from coat_mpc_ros.learning.prior import Prior
 from coat_mpc_ros.report.style import BLUE, GREY, ORANGE, data_url, styled, template
 from coat_mpc_ros.settings import Settings
 
@@ -24,7 +24,7 @@ def write_fit_page(path: Path, fit: LogFit, name: str, checked_on: str, notes: l
         checked_on=checked_on,
         notes=notes,
         fit=fit,
-        fitted=FITTED,
+        fitted=Prior(fit.before).names,
         declared=Settings.declarations(),
         paths=data_url(_draw_paths(fit)),
     )

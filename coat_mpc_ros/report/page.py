@@ -131,7 +131,8 @@ def _draw_lines(track: Track, laps: list[_Shown], state: RunState) -> Figure:
 
 
 def _limits(state: RunState) -> dict[str, float]:
-    wall = state.settings.touching_use(_track(state.start["track"]).min_width)
+    settings = state.settings
+    wall = settings.touching_use(settings.track_use_width or _track(state.start["track"]).min_width)
     return {"limit": state.track_use_limit, "wall": max(wall, 0.0)}
 
 

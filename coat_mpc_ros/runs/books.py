@@ -55,7 +55,7 @@ class Books:
     def _open(self, settings: Settings, track: Track, source: str, walls: bool) -> None:
         values = Settings.values_in(settings.changed({"out": ""}))
         if walls and not settings.abandon_track_use:
-            touching = max(settings.touching_use(track.min_width), _LEAST_ROOM)
+            touching = max(settings.touching_use(track.use_width), _LEAST_ROOM)
             values["abandon_track_use"] = round(NEAR_THE_BORDER * touching, 3)
         events = self._journal.events
         if events:

@@ -64,7 +64,7 @@ def write_outputs(folder: Path, state: RunState) -> None:
         if len(names) > 1:
             write_whole(folder / "best.yaml", _SEVERAL_NODES + "".join(texts.values()))
     else:
-        write_whole(folder / "best.yaml", _best_parameters(state.driven_on.changed(state.best)))
+        write_whole(folder / "best.yaml", _best_parameters(state))
 
 
 def files_to_load(state: RunState) -> dict[str, str]:
@@ -75,12 +75,17 @@ def files_to_load(state: RunState) -> dict[str, str]:
     return {node: f"best{node.replace('/', '-')}.yaml" for node in nodes}
 
 
-def _best_parameters(settings: Settings) -> str:
-    """The weights, with the model and the controller settings that they were tuned for."""
-    defaults = Settings.values_in(Settings())
+def _best_parameters(state: RunState) -> str:
+    """The weights, with the model and the controller settings that they were tuned for.
+
+    It also resets what the run has changed to a default, so that it can go on top of its config.
+    """
+    settings = state.driven_on.changed(state.best or {})
+    defaults, given = Settings.values_in(Settings()), Settings.values_in(state.settings)
     values = WeightSettings.values_in(settings) | {"track": settings.track}
     for group in NODE_GROUPS["controller"]:
-        values |= {k: v for k, v in group.values_in(settings).items() if v != defaults[k]}
+        own = group.values_in(settings)
+        values |= {k: v for k, v in own.items() if not v == defaults[k] == given[k]}
     for name in HOW_TO_START:
         values.pop(name, None)
     return format_parameter_file(values)

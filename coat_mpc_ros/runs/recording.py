@@ -31,7 +31,7 @@ class Recorder:
             "/odom", "nav_msgs/msg/Odometry", state.time, messages.odometry_fields(state, frame_id)
         )
         if command and in_force:
-            self._write("command", "CarCommand", {"torque": command.torque, "steer": command.steer})
+            self._write_command(command)
             self._write("active_weights", "Weights", messages.in_force_fields(in_force))
         if abs(self._time - self._flushed_at) > _FLUSH_PERIOD:
             self._flushed_at = self._time
@@ -44,6 +44,17 @@ class Recorder:
 
     def close(self) -> None:
         self._bag.close()
+
+    def _write_command(self, command: Command) -> None:
+        if self._session.state.settings.interface == "ackermann":
+            kind, fields = (
+                "ackermann_msgs/msg/AckermannDriveStamped",
+                messages.drive_fields(command),
+            )
+            header = {"header": {"stamp": messages.stamp_fields(self._time)}}
+            self._bag.write("/drive", kind, self._time, header | fields)
+        else:
+            self._write("command", "CarCommand", {"torque": command.drive, "steer": command.steer})
 
     def _note_request(self) -> None:
         request = self._session.request

@@ -9,7 +9,7 @@ from coat_mpc_ros.settings.catalogue import MODEL_NAMES
 _LIMITS = (
     *("rate", "horizon", "max_speed", "max_yaw_rate", "max_torque", "max_steer"),
     *("max_torque_rate", "max_steer_rate", "max_acceleration"),
-    *("max_steer_left", "max_speed_rate", "even_track_use"),
+    *("max_steer_left", "max_speed_rate", "track_use_width"),
     *("race_line", "grip_use", "border_margin"),
 )
 _HELD_BACK_BY = ("max_speed", "max_acceleration", "grip_use")  # 0 is no limit.

@@ -81,7 +81,7 @@ class WarmingUp:
     ) -> None:
         settings = self._settings = state.settings
         self._track, self._record, self._say, self._submit = track, record, say, submit
-        self._touching = max(settings.touching_use(track.min_width), state.track_use_limit)
+        self._touching = max(settings.touching_use(track.use_width), state.track_use_limit)
         driven_with = settings.changed(warm_up_weights(state))
         self._rules = WarmUp(
             model_in(settings),

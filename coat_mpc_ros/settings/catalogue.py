@@ -196,10 +196,13 @@ class TrackSettings(Group):
     track_start: str = setting("", "X,Y of a point on the start line, in m. Empty: the file's.")
     reverse_track: bool = setting(False, "Drive against the order of the file's points.")
     map_yaw: bool = setting(True, "False ignores the yaw of a map's origin, as most localisers do.")
-    even_track_use: bool = setting(
-        False,
-        "Measure track use by the distance to the nearer border, so that one value means the same "
-        "room in wide and narrow places.",
+    track_use_width: float = setting(
+        0.0,
+        "Measure track use by the distance to the nearer border, as on a track of this width. One "
+        "value then means the same room in wide and narrow places. 0: by the width at each place.",
+        0,
+        1000,
+        unit="m",
     )
 
 

@@ -11,6 +11,7 @@ from coat_mpc_ros.track.course import course
 from coat_mpc_ros.track.geometry import Array, Track
 
 _PLAUSIBLE_WIDTHS = (0.1, 30.0)  # m: from a 1:43 track to a full-size circuit.
+_LEAST_ROOM = 0.4  # Of the width of a long car, between its side and the border.
 _WIDEST = 0.2  # Of a lap. A track round a divider in a hall has up to 0.15.
 
 
@@ -68,9 +69,9 @@ def _warnings(track: Track, min_radius: float, settings: Settings) -> list[str]:
         )
     lock = min(abs(settings.car_steer_gain) * settings.max_steer, math.pi / 2)
     turning_radius = (settings.car_lf + settings.car_lr) / math.tan(lock)
-    if settings.race_line and settings.car_length:  # A long car relies on its race line.
-        min_radius = 1 / np.abs(course(track, settings).line(0.0).curvature).max()
-    if min_radius < turning_radius:
+    if settings.race_line and settings.car_length:
+        warnings += _steering_warnings(track, settings)
+    elif min_radius < turning_radius:
         warnings.append(
             "The track looks too tight for the car: it has a turn of radius "
             f"{min_radius:.2f} m, and the car needs {turning_radius:.2f} m at full lock. "
@@ -83,6 +84,25 @@ def _warnings(track: Track, min_radius: float, settings: Settings) -> list[str]:
             f"its margins need {needed:.2f} m. Check track_width, car_width and border_margin."
         )
     return warnings
+
+
+def _steering_warnings(track: Track, settings: Settings) -> list[str]:
+    """A long car follows a race line, which gives up room where its steering cannot keep it."""
+    if track.min_width < settings.swept_width:
+        return []
+    line = course(track, settings).line(0.0)
+    room = np.minimum(line.track.left - line.offsets, line.track.right + line.offsets)
+    lock = math.tan(max(settings.steer_span[1], settings.max_steer))
+    steerable = np.abs(line.curvature) * (settings.car_lf + settings.car_lr) < lock
+    room = np.where(steerable, room - settings.car_width / 2, 0.0)
+    if room.min() > _LEAST_ROOM * settings.car_width:
+        return []
+    x, y = line.points[np.argmin(room)]
+    return [
+        f"The track looks too tight for the car: with a max_steer of {settings.max_steer:g} rad it "
+        f"has {max(room.min(), 0):.2f} m to spare at ({x:.2f}, {y:.2f}), and may touch the wall. "
+        "Check the car's steering limits, or ease the turn."
+    ]
 
 
 def _cross(a: Array, b: Array) -> Array:

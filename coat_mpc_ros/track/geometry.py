@@ -24,7 +24,7 @@ class Track:
 
     read_as = ""  # What the reader of its file had to assume.
     plan: Any = None  # The `FloorPlan` of a track from a map.
-    even_use = False  # Whether track use is that of the same room at the narrowest place.
+    even_width = 0.0  # Above 0, track use is that of the same room on a track of this width.
 
     def __init__(
         self, name: str, points: Array, left: Array, right: Array, length: float, inset: float = 0.0
@@ -40,6 +40,11 @@ class Track:
         self._rows: list[list[float]] = np.column_stack(
             [points, self.tangents, left, right]
         ).tolist()
+
+    @property
+    def use_width(self) -> float:
+        """The width against which a car's own is set, to find the track use at which it touches."""
+        return self.even_width or self.min_width
 
     @cached_property
     def normals(self) -> Array:
@@ -98,8 +103,8 @@ class Track:
         if not 0 <= ahead < 2 * spacing:  # No foot point was found: the point is far away.
             offset = math.copysign(math.hypot(x - px, y - py), offset)
         use = offset / left if offset >= 0 else -offset / right
-        if self.even_use:
-            use = max(1 - 2 * min(left - offset, right + offset) / self.min_width, 0.0)
+        if self.even_width:
+            use = max(1 - 2 * min(left - offset, right + offset) / self.even_width, 0.0)
         return (index + fraction) * spacing, use
 
     def locate(self, x: float, y: float, yaw: float | None = None) -> tuple[float, float]:

@@ -60,7 +60,7 @@ def load_track(settings: TrackSettings | str) -> Track:
         )
         track = type(track)(name, points, left, right, track.length, track.inset)
     track = track.reversed() if settings.reverse_track else track
-    track.plan, track.even_use = plan and plan.on(track), settings.even_track_use
+    track.plan, track.even_width = plan and plan.on(track), settings.track_use_width
     track.read_as = " ".join([survey.read_as, *(track.plan.findings() if plan else ())])
     return track
 
