@@ -31,7 +31,8 @@
     delay: 0.06
     learn_grip: false  # It needs a measured twist.
     proven_acceleration: 1.5  # For a drive without a warm-up.
-    warm_up_acceleration: 1.5
+    warm_up_acceleration: 1.7
+    warm_up_step: 1.1
 
     # Follow a race line, but not the noise of the poses.
     race_line: true

@@ -71,13 +71,14 @@ class WarmUp:
         grip_use: float = 1.0,
         max_acceleration: float = math.inf,
         first_acceleration: float = _FIRST_ACCELERATION,
+        step: float = _ACCELERATION_STEP,
     ) -> None:
         """`most_use` is the track use up to which the car counts as keeping its line.
 
         `grip_use` and `max_acceleration` are the most that the trials may plan with.
         """
         self._given, self._track = to_scale(given), track
-        self._grip_use, self._max_acceleration = grip_use, max_acceleration
+        self._grip_use, self._max_acceleration, self._step = grip_use, max_acceleration, step
         # While the tyres show no peak, the share of the fitted grip must allow a whole step.
         self._grip_margin = max(GRIP_MARGIN, _BEYOND_SHOWN / grip_use)
         self._first_acceleration = min(first_acceleration, max_acceleration)
@@ -133,10 +134,14 @@ class WarmUp:
             setback = "no model predicts the car"
             setback += f" (the fit misses by {left:.0%} of the distance)" if left < math.inf else ""
             return self._set_back(stage, Review(following, error), setback)
-        step = _ACCELERATION_STEP * stage.acceleration
+        step = self._step * stage.acceleration
         raised = min(step, max(_BEYOND_SHOWN * grip_used(driven), stage.acceleration))
         most = max(self._highest(following.model), stage.acceleration)
-        if self._is_last(stage, min(raised, most)) and following.fitted == stage.fitted:
+        laps = np.mean(driven.speed) * np.ptp(driven.time) / self._track.length
+        settled = following.fitted == stage.fitted and (
+            self._may_be_last(stage) or laps > _LAST_STAGE / 2
+        )
+        if self._is_last(stage, min(raised, most)) and settled:
             if following.fitted:  # Once the front slides, no driving shows how much the rear has.
                 model = with_rear_grip_up_to(following.model, raised / self._grip_use)
                 following = replace(following, model=model)
@@ -162,7 +167,7 @@ class WarmUp:
 
     def _is_last(self, stage: Stage, next_acceleration: float) -> bool:
         """Less than half a step is not worth a stage."""
-        near = next_acceleration < math.sqrt(_ACCELERATION_STEP) * stage.acceleration
+        near = next_acceleration < math.sqrt(self._step) * stage.acceleration
         return near and stage.speed_limit >= self._max_speed
 
     def _set_back(self, stage: Stage, review: Review, cause: str) -> Review:
@@ -170,7 +175,7 @@ class WarmUp:
         following = replace(
             review.next,
             speed_limit=limit,
-            acceleration=max(stage.acceleration / _ACCELERATION_STEP, self._first_acceleration),
+            acceleration=max(stage.acceleration / self._step, self._first_acceleration),
             setbacks=stage.setbacks + 1,
         )
         return Review(following, review.error, cause)

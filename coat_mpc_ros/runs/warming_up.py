@@ -91,6 +91,7 @@ class WarmingUp:
             min(driven_with.grip_use or 1.0, 1.0),
             settings.max_acceleration or math.inf,
             settings.warm_up_acceleration,
+            settings.warm_up_step,
         )
         self._steps: list[Step] = []  # On a clock of their own, which never steps back.
         self._last: Step | None = None

@@ -156,6 +156,7 @@ class RunSettings(Group):
     warm_up_acceleration: float = setting(
         3.0, "The sideways acceleration of the warm-up's first stage.", 0.3, 20, unit="m/s²"
     )
+    warm_up_step: float = setting(1.2, "The factor on it from stage to stage.", 1.02, 1.3)
     warm_up_q_contour: float = setting(
         500.0, "The least q_contour in a warm-up, which keeps to its line.", 0, LARGEST_WEIGHT
     )
