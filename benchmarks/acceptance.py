@@ -9,6 +9,7 @@ from benchmarks import (
     generalisation,
     learning_quality,
     racing,
+    rigid_car,
     stops,
     sturdiness,
 )
@@ -22,6 +23,7 @@ CHECKS = {
 }
 STUDIES = {  # Too long to run by default.
     "other_tracks": racing.other_tracks,
+    "rigid_car": rigid_car.rigid_car,
     "twins": learning_quality.twins,
     "glitches": stops.glitches,
     "ablations": generalisation.ablations,

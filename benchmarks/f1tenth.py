@@ -100,10 +100,12 @@ STOP_CAUSES: dict[str, Callable[[Rig, F1tenthCar], None]] = {
 }
 
 
-def stop_once(build: Build, settings: Settings, cause: str, place: float) -> tuple[Rig, F1tenthCar]:
+def stop_once(
+    build: Build, settings: Settings, cause: str, place: float, kind: type[F1tenthCar] = F1tenthCar
+) -> tuple[Rig, F1tenthCar]:
     """The car starts `place` laps along its race line. Its `room` counts from the cause on."""
     track = track_of(settings)
-    car = F1tenthCar(build, track, round(1e6 * place))
+    car = kind(build, track, round(1e6 * place))
     rig = Rig(settings, track, Adapter(car, has_twist=False))
     line = rig.controller.mpcc.course.track
     car.state[:3] = line.pose(place * line.length)

@@ -143,7 +143,9 @@ class Controller:
         was_driving, was_in_sight = bool(self._move_off), guard.age(now) < LONGEST_GAP
         pose = replace(state, vx=0.0, vy=0.0, yaw_rate=0.0) if self._estimates else state
         if not guard.accept(pose, now):
-            return self._send(self._come_to_rest(now), now) if was_driving and guard.halt else None
+            if was_driving and guard.halt:
+                return self._send(self._come_to_rest(now), now)
+            return self.on_silence(now) if self._estimates else None
         state = guard.odometry.last or pose
         self._distrusts_odometry |= guard.jumped and was_in_sight and self.stopping
         self._distrusts_odometry &= guard.state is not State.HELD
@@ -167,13 +169,25 @@ class Controller:
         return self._send(command, now)
 
     def on_silence(self, now: float) -> Command | None:
-        """Call this when odometry may have gone stale, and then every period while `stopping`."""
+        """Call this when odometry may have gone stale, and then every period while `stopping`.
+
+        With `twist_frame` none, call it twice a period at all times.
+        """
         guard, period = self.guard, self._period
         guard.check_age(now)
         quiet = now - self._sent_at > (1 - _EARLIEST) * period and guard.age(now) > 1.5 * period
         if guard.halt and (self._move_off or quiet):
             return self._send(self._come_to_rest(now), now)
+        if self._estimates and self._move_off and now - self._sent_at > (1 + _EARLIEST) * period:
+            return self._drive_on_the_model(now)
         return None
+
+    def _drive_on_the_model(self, now: float) -> Command | None:
+        """A localiser's poses are often late or left out, and the steering must not wait."""
+        state = self._reckoning.estimate(now)
+        command = self.mpcc.step(state, self._progress)
+        self.answered, self._due = state.time, state.time + self._period
+        return command and self._send(command, now)
 
     def _send(self, command: Command, now: float) -> Command:
         self._steer, self._sent_at = command.steer, now

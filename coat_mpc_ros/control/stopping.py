@@ -9,11 +9,11 @@ from coat_mpc_ros.car.dynamics import steer_for_turn
 from coat_mpc_ros.car.state import CarState, Command
 from coat_mpc_ros.control.prediction import Predictor
 from coat_mpc_ros.control.problem import VX, VY, YAW, YAW_RATE, X, Y
-from coat_mpc_ros.control.speeds import COMBINED
 from coat_mpc_ros.track.geometry import Track
 
 _LOOK_AHEAD = 0.23  # s. A shorter one turns in too late, and a longer one cuts the turns.
 _LEAST_LOOK_AHEAD = 2.0  # Wheelbases.
+_RESERVE = 1.15  # A stop may use this times the grip of the plan, since a short stop is a safe one.
 
 
 class ControlledStop:
@@ -42,13 +42,14 @@ class ControlledStop:
         """`state` may be the model's. `measured_speed` is that of the last odometry."""
         predictor, drive = self._predictor, drivetrain(self._predictor.car)
         body = predictor.after_delay(state)
+        sideways = body[VX] * body[YAW_RATE]
         stopping = Stopping(
             seconds=state.time - self._start.time,
             first_speed=self._start.vx,
             speed=body[VX],
             measured_speed=measured_speed,
             last=predictor.last.drive,
-            slowing=(COMBINED * self._grip - abs(body[VX] * body[YAW_RATE])) / drive.lengthwise,
+            slowing=math.sqrt(max((_RESERVE * self._grip) ** 2 - sideways**2, 0.0)),
             period=max(state.time - self._time, 0.0),
         )
         command = Command(drive.stop(predictor.car, stopping, self._may_reverse), self._steer(body))

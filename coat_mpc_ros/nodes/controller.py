@@ -65,6 +65,8 @@ class ControllerNode(SettingsNode):
         self._watchdog = self.create_timer(settings.odometry_timeout, self._on_silence, clock=clock)
         self._steering = self.create_timer(1 / settings.rate, self._on_silence, clock=clock)
         self._steering.cancel()  # It runs during a stop, which must go on without odometry.
+        if settings.twist_frame == "none":
+            self.create_timer(0.5 / settings.rate, self._on_silence, clock=clock)
         self._stopping = self.create_publisher(Bool, STOPPING, latched())
         self._stopping.publish(Bool(data=False))
         self._ending, self._sent_at = False, 0.0

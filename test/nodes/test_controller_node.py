@@ -1,7 +1,5 @@
 import math
-import os
 import signal
-import sys
 import time
 from contextlib import closing
 from dataclasses import replace
@@ -22,8 +20,8 @@ from coat_mpc_ros.messages import seconds, stamp_fields
 from coat_mpc_ros.msg import LapSample, TunerStatus, Weights
 from coat_mpc_ros.nodes.base import fill, latched
 from coat_mpc_ros.settings import Settings
-from setup import generate_messages
 from support.data import DEMO, ROOT, summary_of
+from support.packages import provide
 from support.ros import call, heard, node_command, set_parameter, up_command, wait_for
 
 pytestmark = pytest.mark.realtime
@@ -204,29 +202,10 @@ def test_a_missing_crs_msgs_is_named(controller):
     )
 
 
-def generate_crs_msgs(folder):
-    (source := folder / "source/msg").mkdir(parents=True)
-    (source / "CarStateCart.msg").write_text(CRS_STATE)
-    inputs = "std_msgs/Header header\nfloat64 torque\nfloat64 velocity\nfloat64 steer\n"
-    inputs += "bool steer_override\n"
-    (source / "CarInput.msg").write_text(inputs)
-    cmake = (ROOT / "CMakeLists.txt").read_text().split("rosidl_generate_interfaces")[0]
-    cmake += "rosidl_generate_interfaces(crs_msgs msg/CarInput.msg msg/CarStateCart.msg "
-    cmake += "DEPENDENCIES std_msgs)\nament_package()\n"
-    for name, text in (
-        ("CMakeLists.txt", cmake),
-        ("package.xml", (ROOT / "package.xml").read_text()),
-    ):
-        (source.parent / name).write_text(text.replace("coat_mpc_ros", "crs_msgs"))
-    generate_messages(source.parent, "crs_msgs", folder / "crs_msgs")
-    (folder / "crs_msgs/__init__.py").touch()
-
-
 def test_the_crs_interface_at_250_hz(stack, up, namespace, tmp_path, monkeypatch):
-    monkeypatch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)
-    generate_crs_msgs(tmp_path)
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    inputs = "std_msgs/Header header\nfloat64 torque\nfloat64 velocity\nfloat64 steer\n"
+    messages = {"CarStateCart": CRS_STATE, "CarInput": inputs + "bool steer_override\n"}
+    provide("crs_msgs", messages, tmp_path, monkeypatch)
     from crs_msgs.msg import CarInput, CarStateCart
 
     class CrsCar(OutsideCar):

@@ -1,0 +1,25 @@
+"""Message packages that a real car's workspace has, built from their fields."""
+
+import os
+import sys
+
+from setup import generate_messages
+from support.data import ROOT
+
+
+def provide(name, messages, folder, monkeypatch):
+    """Makes the package importable, here and in the programs that the test starts."""
+    monkeypatch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)
+    (source := folder / "source/msg").mkdir(parents=True)
+    for message, fields in messages.items():
+        (source / f"{message}.msg").write_text(fields)
+    files = " ".join(f"msg/{message}.msg" for message in messages)
+    cmake = (ROOT / "CMakeLists.txt").read_text().split("rosidl_generate_interfaces")[0]
+    cmake += f"rosidl_generate_interfaces({name} {files} DEPENDENCIES std_msgs)\nament_package()\n"
+    texts = {"CMakeLists.txt": cmake, "package.xml": (ROOT / "package.xml").read_text()}
+    for file, text in texts.items():
+        (source.parent / file).write_text(text.replace("coat_mpc_ros", name))
+    generate_messages(source.parent, name, folder / name)
+    (folder / name / "__init__.py").touch()
+    monkeypatch.syspath_prepend(folder)
+    monkeypatch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
