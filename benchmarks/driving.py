@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from coat_mpc_ros.laps.records import Lap, Purpose, Request
-from coat_mpc_ros.runs.lockstep import Rig
+from coat_mpc_ros.lockstep.loop import Rig
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.catalogue import TrackSettings
 from coat_mpc_ros.track.geometry import Track

@@ -15,10 +15,10 @@ from benchmarks.f1tenth_cars import Build, F1tenthCar, random_build
 from benchmarks.limit import f1tenth_limit
 from benchmarks.stops import CAUSES
 from coat_mpc_ros.control.speeds import acceleration_limit
+from coat_mpc_ros.lockstep.own_car import Adapter
 from coat_mpc_ros.runs import simulate
-from coat_mpc_ros.runs.own_car import Adapter
-from coat_mpc_ros.runs.rig import Rig
 from coat_mpc_ros.settings import Settings, load_settings
+from coat_mpc_ros.simulator.rig import Rig
 
 MAPS = [str(DATA / f"maps/{name}.yaml") for name in ("JFR_racingv5", "f", "race_black")]
 _FIRST_CAR, _CARS = 100, 20  # After a change to the controller or the warm-up, use new cars.

@@ -14,9 +14,9 @@ from benchmarks.driving import DATA
 from benchmarks.racing import CAR, tune
 from benchmarks.random_cars import random_build
 from benchmarks.stack import COAT_MPC
-from coat_mpc_ros.runs import own_car
-from coat_mpc_ros.runs.session import Session
-from coat_mpc_ros.runs.twin import Figures, twin_lap
+from coat_mpc_ros.lockstep import own_car
+from coat_mpc_ros.session.session import Session
+from coat_mpc_ros.session.twin import Figures, twin_lap
 from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
 from coat_mpc_ros.track.geometry import Track
 

@@ -12,13 +12,13 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rosgraph_msgs.msg import Clock
 
-from coat_mpc_ros.car.pacing import PacedClock
-from coat_mpc_ros.car.simulator import SimulatedCar
 from coat_mpc_ros.car.state import CarState, Command
 from coat_mpc_ros.messages import odometry_fields, seconds, stamp_fields
 from coat_mpc_ros.msg import CarCommand
 from coat_mpc_ros.nodes.base import fill
 from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.simulator.car import SimulatedCar
+from coat_mpc_ros.simulator.pacing import PacedClock
 from coat_mpc_ros.track.loading import load_track
 
 

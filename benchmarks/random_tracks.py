@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from coat_mpc_ros.runs.lockstep import Rig
+from coat_mpc_ros.lockstep.loop import Rig
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.builtin import Layout
 from coat_mpc_ros.track.geometry import Track

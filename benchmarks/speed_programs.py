@@ -14,7 +14,7 @@ from benchmarks.stack import COAT_MPC
 from coat_mpc_ros.bags.writer import BagWriter
 from coat_mpc_ros.car.state import CarState
 from coat_mpc_ros.messages import odometry_fields
-from coat_mpc_ros.runs.journal import read_events
+from coat_mpc_ros.store.journal import read_events
 
 
 def _run(*arguments: str | Path) -> tuple[float, float]:

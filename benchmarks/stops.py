@@ -15,9 +15,9 @@ from benchmarks.driving import track_named
 from benchmarks.racing import RACE
 from benchmarks.random_cars import Build, OwnCar, random_build
 from coat_mpc_ros.car.state import CarState
+from coat_mpc_ros.lockstep.loop import Rig
+from coat_mpc_ros.lockstep.own_car import Adapter
 from coat_mpc_ros.runs import simulate
-from coat_mpc_ros.runs.lockstep import Rig
-from coat_mpc_ros.runs.own_car import Adapter
 from coat_mpc_ros.settings import Settings, load_settings
 
 _FIRST_CAR, _CARS, _STOPS_PER_CAR = 230, 10, 10  # After a change to the stop, use new cars.

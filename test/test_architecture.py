@@ -7,16 +7,18 @@ from graphlib import TopologicalSorter
 
 import pytest
 
+from coat_mpc_ros.moved import MOVED
 from support.data import ROOT
 
 PACKAGE = ROOT / "coat_mpc_ros"
 LAYERS = [
-    {"compat", "errors", "scheduling", "files"},
+    {"compat", "errors", "scheduling", "files", "moved"},
     {"settings"},
     {"car", "track"},
     {"tuning", "control", "laps", "learning", "foreign"},
-    {"messages", "bags"},
-    {"runs", "report"},
+    {"messages", "bags", "simulator"},
+    {"store", "judging", "replay", "report"},
+    {"session", "lockstep", "runs"},
     {"nodes", "cli", "msg"},
 ]
 LAYER = {part: index for index, parts in enumerate(LAYERS) for part in parts}
@@ -52,7 +54,7 @@ def test_imports_point_one_way(part):
     if part == "tuning":
         assert own <= {"tuning", "settings", "errors", "compat"}
     if part == "learning":
-        assert own <= {"learning", "car", "track", "settings", "errors"}
+        assert own <= {"learning", "car", "track", "settings", "errors", "compat"}
 
 
 def test_no_modules_import_each_other_in_a_circle():
@@ -65,9 +67,27 @@ def test_no_modules_import_each_other_in_a_circle():
         if "msg" not in module
     }
     order = list(TopologicalSorter(graph).static_order())  # Raises, and names the circle.
-    assert order.index(("coat_mpc_ros", "runs", "replay")) < order.index(
-        ("coat_mpc_ros", "runs", "session")
+    assert order.index(("coat_mpc_ros", "replay", "replay")) < order.index(
+        ("coat_mpc_ros", "session", "session")
     )
+
+
+def test_no_folder_imports_one_that_imports_it_back():
+    graph = {
+        part: {name[1] for name in imports_of(part) if name[0] == "coat_mpc_ros"} - {part}
+        for part in LAYER.keys() - {"msg"}
+    }
+    order = list(TopologicalSorter(graph).static_order())  # Raises, and names the circle.
+    assert order.index("car") < order.index("track") < order.index("store") < order.index("report")
+
+
+def test_the_released_paths_of_modules_still_import():
+    """In a process that has imported nothing else."""
+    lines = [f"import coat_mpc_ros.{old} as old; print(old.__name__)" for old in MOVED]
+    lines += ["from coat_mpc_ros.runs import simulate, wording; print(simulate.__name__)"]
+    lines += ["from coat_mpc_ros.runs.lockstep import Rig; print(Rig.__name__)"]
+    found = subprocess.check_output([sys.executable, "-c", "\n".join(lines)], text=True).split()
+    assert found == [*(f"coat_mpc_ros.{new}" for new in MOVED.values()), "simulate", "Rig"]
 
 
 def test_the_controller_never_imports_torch():

@@ -4,9 +4,9 @@ import argparse
 
 from coat_mpc_ros.cli import options
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.runs.folder import choose_folder
 from coat_mpc_ros.settings.catalogue import METHOD_NAMES
 from coat_mpc_ros.settings.declaration import Declaration
+from coat_mpc_ros.store.folder import choose_folder
 
 # Each method answers for its own choices: no trial is rescued, and no lap goes to drift checks.
 # All of them tune the same model.
@@ -47,8 +47,8 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError("A comparison starts every method from the seed alone. Drop prior.")
     track = options.track_to_drive(settings)
 
+    from coat_mpc_ros.lockstep import comparison
     from coat_mpc_ros.report.comparison import draw_comparison
-    from coat_mpc_ros.runs import comparison
 
     folder = choose_folder(settings.out, "compare-")
     options.say(f"Writing to {folder}")

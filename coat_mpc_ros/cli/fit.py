@@ -8,10 +8,10 @@ from typing import Any
 from coat_mpc_ros.cli import options
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.files.atomic import write_whole
-from coat_mpc_ros.runs.folder import choose_folder
 from coat_mpc_ros.settings import Settings, load_settings
 from coat_mpc_ros.settings.catalogue import model_in
 from coat_mpc_ros.settings.parameter_file import format_parameter_file
+from coat_mpc_ros.store.folder import choose_folder
 
 _HEADING = "# Written by coat-mpc fit.\n"
 

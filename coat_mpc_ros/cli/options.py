@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.runs.folder import check_weight_space
 from coat_mpc_ros.settings import Settings, load_settings
 from coat_mpc_ros.settings.parameter_file import read_parameter_files
+from coat_mpc_ros.store.folder import check_weight_space
 from coat_mpc_ros.track.builtin import LAYOUTS
 from coat_mpc_ros.track.loading import load_track, require_track, track_warnings
 

@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> None:
     track = load_track(settings)
     options.warn(how_read(track))
 
-    from coat_mpc_ros.runs.replay import replay
+    from coat_mpc_ros.replay.replay import replay
 
     given = options.given_values(arguments)
     folder = replay(

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from coat_mpc_ros.cli import options
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.runs.journal import read_events
+from coat_mpc_ros.store.journal import read_events
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -17,9 +17,9 @@ def run(arguments: argparse.Namespace) -> int:
     settings = options.settings_from(arguments, {"autostart": True})
     track = options.track_to_drive(settings)
 
+    from coat_mpc_ros.lockstep.loop import Rig, drive
     from coat_mpc_ros.report.background import BackgroundReport
-    from coat_mpc_ros.runs.lockstep import Rig, drive
-    from coat_mpc_ros.runs.session import Session
+    from coat_mpc_ros.session.session import Session
 
     rig = Rig(settings, track)
     with ExitStack() as stack:
@@ -28,7 +28,7 @@ def run(arguments: argparse.Namespace) -> int:
         session.on_saved = report.refresh
         recorder = None
         if arguments.record:
-            from coat_mpc_ros.runs.recording import Recorder
+            from coat_mpc_ros.lockstep.recording import Recorder
 
             recorder = stack.enter_context(closing(Recorder(session)))
             options.say(f"Recording to {recorder.path}")

@@ -1,3 +1,7 @@
 """The model predictive contouring controller (MPCC) and the guard around it."""
 
+from coat_mpc_ros.moved import keep_old_paths
+
+keep_old_paths()
+
 __all__: list[str] = []  # Internal. CONTRIBUTING.md lists what is public.

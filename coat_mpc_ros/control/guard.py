@@ -5,11 +5,11 @@ from collections.abc import Callable
 from enum import Enum, auto
 
 from coat_mpc_ros.car.state import ROLLING, CarState
+from coat_mpc_ros.car.twist_check import TwistCheck
 from coat_mpc_ros.control.driver import Driver
 from coat_mpc_ros.control.estimator import Estimator
 from coat_mpc_ros.control.faults import Fault
 from coat_mpc_ros.control.odometry import BRIEF_DROPOUT, OdometryWatch
-from coat_mpc_ros.control.twist_check import TwistCheck
 from coat_mpc_ros.laps.records import Halt
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.geometry import Track

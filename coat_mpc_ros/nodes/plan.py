@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.runs.folder import check_weight_space, choose_folder, remove_if_unused
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.catalogue import InterfaceSettings
 from coat_mpc_ros.settings.parameter_file import format_parameter_file, simulated_car
+from coat_mpc_ros.store.folder import check_weight_space, choose_folder, remove_if_unused
 from coat_mpc_ros.track.loading import how_read, load_track, track_warnings
 
 # For each interface: the topic of the car's state, and that of its commands.

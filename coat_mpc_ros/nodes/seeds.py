@@ -15,10 +15,10 @@ from coat_mpc_ros.foreign.values import number_at, plan_tuning
 from coat_mpc_ros.laps.records import Purpose
 from coat_mpc_ros.laps.waiting import Wait
 from coat_mpc_ros.nodes.remote import Remote
-from coat_mpc_ros.runs.journal import FILE_NAME, Event, read_events
-from coat_mpc_ros.runs.state import RunState
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.tuned import Address, Tuned, tuned, with_details
+from coat_mpc_ros.store.journal import FILE_NAME, Event, read_events
+from coat_mpc_ros.store.state import RunState
 
 _RETRY = 0.25  # s
 

@@ -6,14 +6,14 @@ from typing import Any
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 
-from coat_mpc_ros.car.pacing import PacedClock
-from coat_mpc_ros.car.simulator import SimulatedCar
 from coat_mpc_ros.car.state import Command
 from coat_mpc_ros.messages import odometry_fields, seconds, stamp_fields
 from coat_mpc_ros.msg import CarCommand
 from coat_mpc_ros.nodes.base import SettingsNode, best_effort, fill
 from coat_mpc_ros.nodes.roll_out import RollOut
 from coat_mpc_ros.scheduling import run_first
+from coat_mpc_ros.simulator.car import SimulatedCar
+from coat_mpc_ros.simulator.pacing import PacedClock
 from coat_mpc_ros.track.loading import load_track
 
 

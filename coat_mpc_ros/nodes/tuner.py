@@ -41,12 +41,12 @@ from coat_mpc_ros.nodes.process import END_WITH_PARENT, RESTART_PIPE, stop_signa
 from coat_mpc_ros.nodes.roll_out import RollOut
 from coat_mpc_ros.nodes.seeds import with_seeds
 from coat_mpc_ros.report.background import BackgroundReport
-from coat_mpc_ros.runs import wording
-from coat_mpc_ros.runs.session import Session
-from coat_mpc_ros.runs.status import status_fields
-from coat_mpc_ros.runs.twin import TwinProcess
-from coat_mpc_ros.runs.waits import BRIDGE, LAP_TIMER, Waits
+from coat_mpc_ros.session.session import Session
+from coat_mpc_ros.session.status import status_fields
+from coat_mpc_ros.session.twin import TwinProcess
+from coat_mpc_ros.session.waits import BRIDGE, LAP_TIMER, Waits
 from coat_mpc_ros.settings import TuningSettings
+from coat_mpc_ros.store import wording
 from coat_mpc_ros.track.loading import load_track
 from coat_mpc_ros.tuning import Status
 

@@ -2,16 +2,17 @@
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from coat_mpc_ros.report.progress import cumulative_regret, two_panels
 from coat_mpc_ros.report.style import RED, styled
-from coat_mpc_ros.runs.comparison import Results
 
 
 @styled
-def draw_comparison(results: Results, path: Path) -> None:
+def draw_comparison(results: dict[str, list[dict[str, Any]]], path: Path) -> None:
+    """`results` has the summaries of each method's runs."""
     figure, times, regret = two_panels("trial", height=4.2)
     clean = [run for runs in results.values() for run in runs if run["best_lap_time"]]
     best = min(run["best_lap_time"] for run in clean)

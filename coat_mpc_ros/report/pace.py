@@ -8,7 +8,7 @@ from matplotlib.patches import Circle
 from scipy.signal import savgol_filter
 
 from coat_mpc_ros.report.style import BLUE, GREY, RED, styled
-from coat_mpc_ros.runs.outputs import Trace
+from coat_mpc_ros.store.outputs import Trace
 from coat_mpc_ros.track.geometry import Array, Track
 
 _WINDOW = 9  # Points of a trace over which a curve is fitted, against the noise of the poses.

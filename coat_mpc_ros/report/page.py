@@ -14,10 +14,10 @@ from coat_mpc_ros.report.playback import playback
 from coat_mpc_ros.report.progress import draw_progress
 from coat_mpc_ros.report.style import data_url, template
 from coat_mpc_ros.report.track_map import draw_laps
-from coat_mpc_ros.runs import wording
-from coat_mpc_ros.runs.journal import read_events
-from coat_mpc_ros.runs.outputs import Trace, read_trace
-from coat_mpc_ros.runs.state import Record, RunState
+from coat_mpc_ros.store import wording
+from coat_mpc_ros.store.journal import read_events
+from coat_mpc_ros.store.outputs import Trace, read_trace
+from coat_mpc_ros.store.state import Record, RunState
 from coat_mpc_ros.track.course import course
 from coat_mpc_ros.track.geometry import Track
 

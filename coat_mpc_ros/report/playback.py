@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from coat_mpc_ros.runs.outputs import Trace
+from coat_mpc_ros.store.outputs import Trace
 from coat_mpc_ros.track.geometry import Array, Track
 
 _STRETCHES = 200

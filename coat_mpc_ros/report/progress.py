@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from coat_mpc_ros.report.style import BLUE, GREEN, GREY, ORANGE, RED, styled
-from coat_mpc_ros.runs.state import Record
+from coat_mpc_ros.store.state import Record
 from coat_mpc_ros.track.geometry import Array
 
 _UNITS = {

@@ -13,7 +13,7 @@ from matplotlib.transforms import Affine2D
 from scipy.ndimage import minimum_filter
 
 from coat_mpc_ros.report.style import BLUE, GREEN, GREY, ORANGE, RED, styled
-from coat_mpc_ros.runs.outputs import Trace
+from coat_mpc_ros.store.outputs import Trace
 from coat_mpc_ros.track.floor_plan import FloorPlan
 from coat_mpc_ros.track.geometry import Track
 from coat_mpc_ros.track.lines import Line

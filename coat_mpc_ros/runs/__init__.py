@@ -1,9 +1,13 @@
-"""A tuning run: its journal and folder, and the ways to drive one."""
+"""The public home of `simulate`. The code of a run is in `store`, `session` and `lockstep`."""
 
 from typing import TYPE_CHECKING, Any
 
+from coat_mpc_ros.moved import keep_old_paths
+
 if TYPE_CHECKING:
-    from coat_mpc_ros.runs.own_car import simulate
+    from coat_mpc_ros.lockstep.own_car import simulate
+
+keep_old_paths()
 
 __all__ = ["simulate"]  # The rest is internal. CONTRIBUTING.md lists what is public.
 
@@ -12,6 +16,6 @@ def __getattr__(name: str) -> Any:
     """Imports late, so that the command line can report a mistake before torch has loaded."""
     if name != "simulate":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from coat_mpc_ros.runs.own_car import simulate
+    from coat_mpc_ros.lockstep.own_car import simulate
 
     return simulate

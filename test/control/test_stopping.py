@@ -12,8 +12,8 @@ from coat_mpc_ros.control.faults import Fault
 from coat_mpc_ros.control.guard import TRANSITIONS, Event, State
 from coat_mpc_ros.laps.records import GIVEN_UP, Halt, InForce, Outcome, Purpose, Request
 from coat_mpc_ros.laps.timer import LapTimer
-from coat_mpc_ros.runs.lockstep import Rig
-from coat_mpc_ros.runs.own_car import Adapter
+from coat_mpc_ros.lockstep.loop import Rig
+from coat_mpc_ros.lockstep.own_car import Adapter
 from coat_mpc_ros.settings import Settings
 from support.data import DEMO
 

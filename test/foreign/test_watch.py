@@ -8,11 +8,11 @@ from coat_mpc_ros.foreign.values import parameter_file
 from coat_mpc_ros.foreign.watch import Watch
 from coat_mpc_ros.laps.records import InForce, Lap, Outcome, Purpose, Request
 from coat_mpc_ros.laps.timer import LapTimer
-from coat_mpc_ros.runs import wording
-from coat_mpc_ros.runs.session import Session
+from coat_mpc_ros.session.session import Session
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.catalogue import TUNE_DEFAULTS
 from coat_mpc_ros.settings.tuned import Tuned, with_details
+from coat_mpc_ros.store import wording
 from support.data import DEMO
 
 TRIAL = Request({"/n:v": 2.0}, 3, Purpose.TRIAL, "t", {"/n:v": 1.5}, DEMO.length / 1.7, 0.7)

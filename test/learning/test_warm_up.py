@@ -10,15 +10,16 @@ from benchmarks.driving import drive_laps, track_named
 from benchmarks.random_cars import STOCK, Build, OwnCar
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.records import DriveLog, Halt, Purpose
-from coat_mpc_ros.runs import simulate, wording
-from coat_mpc_ros.runs.journal import read_events
-from coat_mpc_ros.runs.lockstep import Rig, Run
-from coat_mpc_ros.runs.own_car import Adapter
-from coat_mpc_ros.runs.session import Session
-from coat_mpc_ros.runs.warming_up import at_once
+from coat_mpc_ros.lockstep.loop import Rig, Run
+from coat_mpc_ros.lockstep.own_car import Adapter
+from coat_mpc_ros.runs import simulate
+from coat_mpc_ros.session.session import Session
+from coat_mpc_ros.session.warming_up import at_once
 from coat_mpc_ros.settings import Settings, load_settings
 from coat_mpc_ros.settings.catalogue import model_in
 from coat_mpc_ros.settings.parameter_file import read_parameter_files
+from coat_mpc_ros.store import wording
+from coat_mpc_ros.store.journal import read_events
 from support.data import DEMO, ROOT, summary_of
 
 UNKNOWN = Build(model_in(load_settings(["chronos"])), noise=2, play=0.01, power_slide=0.15)

@@ -10,7 +10,7 @@ from std_srvs.srv import SetBool
 from benchmarks.driving import track_of
 from coat_mpc_ros.bags.types import ACKERMANN_DRIVE, ACKERMANN_STAMPED
 from coat_mpc_ros.msg import ControllerStatus, TunerStatus
-from coat_mpc_ros.runs.journal import read_events
+from coat_mpc_ros.store.journal import read_events
 from support.data import ROOT
 from support.f1tenth import BUILD, HALL, f1tenth
 from support.packages import provide

@@ -21,10 +21,10 @@ from coat_mpc_ros.foreign import undo
 from coat_mpc_ros.foreign.keeper import Keeper
 from coat_mpc_ros.laps.records import Lap, Outcome
 from coat_mpc_ros.nodes.remote import RefusedError, Remote
-from coat_mpc_ros.runs import wording
-from coat_mpc_ros.runs.session import Session
+from coat_mpc_ros.session.session import Session
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.tuned import Tuned, tuned, with_details
+from coat_mpc_ros.store import wording
 from support.data import DEMO
 from support.ros import get_parameter, wait_for
 

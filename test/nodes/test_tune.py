@@ -12,7 +12,7 @@ from std_srvs.srv import Trigger
 
 from benchmarks.stack import COAT_MPC, node_processes
 from coat_mpc_ros.msg import TunerStatus, Weights
-from coat_mpc_ros.runs.journal import read_events
+from coat_mpc_ros.store.journal import read_events
 from examples.pure_pursuit import PERIOD, TRACK, Body, pursue
 from support.data import ROOT, summary_of
 from support.ros import call, get_parameter, heard, set_parameter, wait_for

@@ -12,8 +12,8 @@ from benchmarks.stack import node_processes
 from coat_mpc_ros.bags.reader import Bag
 from coat_mpc_ros.msg import TunerStatus, Weights
 from coat_mpc_ros.nodes.base import latched
-from coat_mpc_ros.runs.journal import read_events
 from coat_mpc_ros.settings import TuningSettings
+from coat_mpc_ros.store.journal import read_events
 from support.data import ROOT, summary_of
 from support.ros import (
     call,

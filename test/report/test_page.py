@@ -9,7 +9,7 @@ from benchmarks.driving import track_named
 from coat_mpc_ros.laps.records import Lap, Outcome
 from coat_mpc_ros.report.model_map import ticks
 from coat_mpc_ros.report.page import Report
-from coat_mpc_ros.runs.session import Session
+from coat_mpc_ros.session.session import Session
 from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
 from coat_mpc_ros.tuning.space import Space, Weight
 from support.bags import write_bag

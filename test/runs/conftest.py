@@ -1,7 +1,7 @@
 import pytest
 
 from benchmarks.driving import track_named
-from coat_mpc_ros.runs.session import Session
+from coat_mpc_ros.session.session import Session
 from coat_mpc_ros.settings import Settings
 
 

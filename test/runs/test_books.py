@@ -10,8 +10,8 @@ from dataclasses import replace
 import pytest
 
 from coat_mpc_ros.laps.records import Departure, Lap, Outcome, Purpose
-from coat_mpc_ros.runs.journal import Journal, read_events
-from coat_mpc_ros.runs.state import RunState
+from coat_mpc_ros.store.journal import Journal, read_events
+from coat_mpc_ros.store.state import RunState
 from support.data import summary_of
 from support.sessions import answer, assert_tuned, drive, kinds
 

@@ -7,8 +7,8 @@ from benchmarks.driving import track_of
 from benchmarks.f1tenth_cars import F1tenthCar, Tyre
 from coat_mpc_ros.control.speeds import acceleration_limit
 from coat_mpc_ros.runs import simulate
-from coat_mpc_ros.runs.journal import read_events
 from coat_mpc_ros.settings import load_settings
+from coat_mpc_ros.store.journal import read_events
 from support.data import public_data, summary_of
 from support.f1tenth import BUILD, HALL, f1tenth
 

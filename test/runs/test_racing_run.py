@@ -7,11 +7,11 @@ import pytest
 from benchmarks.driving import drive_laps
 from benchmarks.random_cars import STOCK, Build, OwnCar
 from coat_mpc_ros.control.speeds import full_grip
+from coat_mpc_ros.lockstep.loop import Rig
+from coat_mpc_ros.lockstep.own_car import Adapter
 from coat_mpc_ros.runs import simulate
-from coat_mpc_ros.runs.journal import read_events
-from coat_mpc_ros.runs.lockstep import Rig
-from coat_mpc_ros.runs.own_car import Adapter
 from coat_mpc_ros.settings import Settings, load_settings
+from coat_mpc_ros.store.journal import read_events
 from support.data import DEMO, summary_of
 
 # Its front grips twice as well as its rear, which also slides under power.

@@ -8,11 +8,11 @@ import pytest
 from benchmarks.driving import track_named
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.records import Lap, Outcome, Purpose, Request
-from coat_mpc_ros.runs.journal import read_events
-from coat_mpc_ros.runs.outputs import summarise
-from coat_mpc_ros.runs.session import Session
-from coat_mpc_ros.runs.state import RunState
+from coat_mpc_ros.session.session import Session
 from coat_mpc_ros.settings import Settings, load_settings
+from coat_mpc_ros.store.journal import read_events
+from coat_mpc_ros.store.outputs import summarise
+from coat_mpc_ros.store.state import RunState
 from support.data import ROOT, summary_of
 from support.sessions import answer, assert_tuned, drive, kinds
 

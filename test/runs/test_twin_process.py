@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.driving import track_named
 from coat_mpc_ros.compat import module_command
-from coat_mpc_ros.runs.twin import TwinProcess, twin_lap
+from coat_mpc_ros.session.twin import TwinProcess, twin_lap
 from coat_mpc_ros.settings import Settings
 
 
@@ -21,7 +21,7 @@ def test_the_twins_process_drives_the_weights_and_the_track_that_it_is_given():
 
 def test_the_twin_ends_quietly_when_its_tuner_was_killed(tmp_path):
     pipe = subprocess.PIPE
-    command = module_command("coat_mpc_ros.runs.twin")
+    command = module_command("coat_mpc_ros.session.twin")
     with (tmp_path / "errors").open("w") as errors:
         twin = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=errors, text=True)
     twin.stdout.close()

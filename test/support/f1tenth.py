@@ -2,9 +2,9 @@ from dataclasses import replace
 
 from benchmarks.driving import track_of
 from benchmarks.f1tenth_cars import Build, F1tenthCar
-from coat_mpc_ros.runs.own_car import Adapter
-from coat_mpc_ros.runs.rig import Rig
+from coat_mpc_ros.lockstep.own_car import Adapter
 from coat_mpc_ros.settings import load_settings
+from coat_mpc_ros.simulator.rig import Rig
 from support.data import ROOT
 
 HALL = str(ROOT / "examples/hall.yaml")

@@ -1,7 +1,7 @@
 import pytest
 
 from coat_mpc_ros.laps.records import Lap, Outcome, Purpose
-from coat_mpc_ros.runs.journal import read_events
+from coat_mpc_ros.store.journal import read_events
 from support.landscapes import BOWL
 
 

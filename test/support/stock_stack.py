@@ -7,10 +7,10 @@ from rosgraph_msgs.msg import Clock
 
 from benchmarks.f1tenth_cars import F1tenthCar
 from benchmarks.outside_car import Client
-from coat_mpc_ros.car.pacing import PacedClock
 from coat_mpc_ros.car.state import CarState
 from coat_mpc_ros.messages import odometry_fields, stamp_fields
 from coat_mpc_ros.nodes.base import fill
+from coat_mpc_ros.simulator.pacing import PacedClock
 
 PERIOD, MUX_TIMEOUT = 1 / 40, 0.2
 

@@ -1,0 +1,189 @@
+"""Turns the laps and departures that come in into journal events."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from typing import Any
+
+from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.foreign.undo import FLOAT32
+from coat_mpc_ros.judging import drift
+from coat_mpc_ros.laps.records import Departure, Lap, Outcome, Purpose, Request
+from coat_mpc_ros.settings.tuned import tuned
+from coat_mpc_ros.store import trust, wording
+from coat_mpc_ros.store.books import Books
+from coat_mpc_ros.store.state import FOR_TWIN, Record, RunState
+
+MOST_INTERRUPTIONS = 5  # In a row.
+
+
+class Judge:
+    """With `listening`, every trial's lap is taken, and not only the one that was asked for."""
+
+    def __init__(self, books: Books, say: Callable[[str], None], listening: bool) -> None:
+        self._books, self._state, self._record = books, books.state, books.record
+        self._say, self._listening = say, listening
+        self.step_ms: dict[str, float] = {}
+        self._judged: set[tuple[str, int]] = set()
+        self._recent: deque[Lap] = deque(maxlen=4)
+        self._requested: set[str] = set()  # Tokens. Laps from before a restart are in the books.
+        self._unbooked = {"laps_driven": 0.0, "seconds_driven": 0.0}
+
+    def note_request(self, request: Request) -> dict[str, float]:
+        """Returns the driving that no event holds yet, for the request's own."""
+        self._requested.add(request.token)
+        return self._take_unbooked() if any(self._unbooked.values()) else {}
+
+    def _take_unbooked(self) -> dict[str, float]:
+        unbooked, self._unbooked = self._unbooked, dict.fromkeys(self._unbooked, 0.0)
+        return unbooked
+
+    def _add_unbooked(self, lap: Lap) -> None:
+        self._unbooked["laps_driven"] += lap.laps_driven
+        self._unbooked["seconds_driven"] += lap.seconds_driven
+
+    def take_departure(self, departure: Departure) -> bool:
+        """Returns whether it is new, and of this run."""
+        state, during = self._state, departure.during
+        foreign = during and not (self._listening or during.startswith(state.start["run"]))
+        if foreign or departure.token in state.left_track.tokens:
+            return False
+        if not math.isfinite(departure.time + departure.track_use):
+            raise InputError("Ignored a departure with a NaN. Send its stamp and its track use.")
+        self._record("departure", **asdict(departure))
+        self._say(f"The car left the track: {wording.count(state.departures, 'departure')} so far.")
+        return True
+
+    def take_lap(self, lap: Lap, requested: Request) -> bool:
+        """Returns whether a new request is due. Laps that are unasked or repeated are ignored."""
+        state, request = self._state, lap.request
+        if lap.lap_time is not None and not 0 < lap.lap_time < math.inf:
+            raise InputError(f"Ignored a lap with a lap time of {lap.lap_time}. Send seconds.")
+        if lap.track_use is not None and not 0 <= lap.track_use < math.inf:
+            raise InputError(f"Ignored a lap with a track use of {lap.track_use}. Send 0 or more.")
+        if lap in self._recent:
+            return False
+        self._recent.append(lap)
+        asked = self._asked_for(request, requested)
+        if state.may_overrun and self._is_overrun(lap, asked):
+            self._judged.add((request.token, request.trial))
+            self._record("overrun", track_use=lap.track_use, **self._costs(lap))
+            self._say(f"The car did not recover from trial {state.trials[-1].trial}: {lap.reason}.")
+            return True
+        if asked is None:
+            ours = self._listening or request.token in self._requested
+            if ours and request.token.endswith(FOR_TWIN):
+                self._add_unbooked(lap)
+            return False
+        if lap.outcome is Outcome.INTERRUPTED:
+            return self._add_interruption(asked, lap)
+        self._judged.add((request.token, request.trial))
+        weights = asked.weights
+        if state.settings.tuned_parameters and _was_changed(weights, request.weights, state):
+            weights = request.weights
+        record = Record(asked.trial, weights, lap.lap_time, lap.track_use, lap.outcome, lap.reason)
+        failed = lap.lap_time is None or (lap.track_use or 0.0) > state.track_use_limit
+        rescued = failed and state.settings.abandon_trials
+        if asked.purpose is Purpose.TRIAL or not state.modelled:
+            self._add_trial(record, lap, asked.fallback if rescued else {})
+        elif failed and asked.weights != state.seed:
+            # The best weights are not safe after all. The seed will tell if the car has changed.
+            self._add_trial(record, lap, state.seed)
+        else:
+            self._add_check(record, lap)
+        return True
+
+    def _asked_for(self, heard: Request, requested: Request) -> Request | None:
+        if self._listening:
+            wanted = heard.purpose in (Purpose.TRIAL, Purpose.CHECK)
+            if not wanted or (heard.token, heard.trial) in self._judged:
+                return None
+            return replace(heard, trial=max(heard.trial, self._state.next_trial))
+        for asked in (requested, self._state.open_request):
+            if asked is None or asked.purpose not in (Purpose.TRIAL, Purpose.CHECK):
+                continue
+            if heard.token == asked.token:
+                return asked
+            if not heard.token and heard.trial == asked.trial and heard.weights == asked.weights:
+                return asked  # From a lap timer of the user's own, which need not echo the token.
+        return None
+
+    def _is_overrun(self, lap: Lap, asked: Request | None) -> bool:
+        """Leaving the track just after a trial was given up is still that trial's doing."""
+        if lap.outcome is not Outcome.UNFINISHED:
+            return False
+        if lap.request.purpose is Purpose.CHECK:
+            return not lap.began and asked is not None
+        last = self._state.trials[-1]
+        return (lap.request.trial, lap.request.weights) == (last.trial, last.weights)
+
+    def _add_interruption(self, asked: Request, lap: Lap) -> bool:
+        when = {"time": lap.time} if math.isfinite(lap.time) else {}
+        self._record(
+            "interrupted", trial=asked.trial, reason=lap.reason, **when, **self._costs(lap)
+        )
+        if self._listening or self._state.interruptions < MOST_INTERRUPTIONS:
+            self._say(f"The lap does not count, because {lap.reason}. It is driven again.")
+            return False
+        self._record(
+            "stopped",
+            reason=f"Trial {asked.trial} was interrupted {MOST_INTERRUPTIONS} times in a row, last "
+            f"because {lap.reason}. Mend that, and call tuner/resume or start the run again.",
+        )
+        return True
+
+    def _add_trial(self, record: Record, lap: Lap, recover_on: dict[str, float]) -> None:
+        state, tuner = self._state, self._state.tuner
+        tuner.space.point(record.weights)  # Refuse foreign weights before they reach the journal.
+        threshold = state.open_threshold if state.open_request else tuner.threshold
+        record = replace(record, threshold=threshold)
+        disputed = drift.seed_laps_differ(state)
+        self._record("trial", **asdict(record), recover_on=recover_on, **self._costs(lap))
+        self._books.add_trace(f"trial-{record.trial}", lap.trace)
+        self._say(wording.lap_line(f"trial {record.trial}", record))
+        if disputed and record.weights == state.seed and record.lap_time:
+            odd = drift.odd_one(state.modelled)
+            self._record("odd_lap", trial=odd.trial)
+            self._say(
+                f"Trial {odd.trial} is the odd one of the seed's three laps, and is left out."
+            )
+        elif drift.seed_laps_differ(state):
+            self._say("The seed's two laps differ by more than noise. It is driven a third time.")
+        if state.unproven:
+            self._test_old_laps(record)
+
+    def _test_old_laps(self, record: Record) -> None:
+        state = self._state
+        if change := drift.change(record, state.unproven, state.track_use_limit):
+            self._record("distrust", reason=change)
+            self._say(f"The earlier laps are left out, because {change}.")
+        elif record.weights != state.seed and not trust.to_repeat(state):
+            self._record("trust")
+            self._say("The car has repeated the earlier laps, so they count.")
+
+    def _add_check(self, record: Record, lap: Lap) -> None:
+        """One odd lap is driven again. Two in a row mean that the car has changed."""
+        state = self._state
+        change = drift.change(record, state.modelled, state.track_use_limit)
+        confirmed = change and state.suspect_check
+        self._record("check", **asdict(record), suspect=bool(change), **self._costs(lap))
+        self._say(wording.lap_line("check", record))
+        if confirmed:
+            self._record("drift", message=change)
+            self._say(
+                f"The car has changed: {change}. Measuring the threshold and the safe set anew."
+            )
+
+    def _costs(self, lap: Lap) -> dict[str, Any]:
+        self._add_unbooked(lap)
+        costs: dict[str, Any] = self._take_unbooked()
+        return costs | ({"step_ms": self.step_ms} if self.step_ms else {})
+
+
+def _was_changed(asked: dict[str, float], driven: dict[str, float], state: RunState) -> bool:
+    """Whether a node took other values than it was given, and they are within their ranges."""
+    if state.seed == asked or driven.keys() != asked.keys():
+        return False
+    inside = all(t.low <= driven[t.name] <= t.high for t in tuned(state.settings))
+    return inside and not all(math.isclose(driven[n], asked[n], rel_tol=FLOAT32) for n in asked)

@@ -1,0 +1,47 @@
+"""Trials of an earlier run, or of a bag, as the start of a new one."""
+
+import tempfile
+from dataclasses import asdict
+from pathlib import Path
+
+from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.settings.tuned import tuned
+from coat_mpc_ros.store.folder import difference
+from coat_mpc_ros.store.journal import FILE_NAME, Event, read_events
+from coat_mpc_ros.store.state import RunState
+from coat_mpc_ros.store.trust import changed_settings
+from coat_mpc_ros.track.geometry import Track
+
+
+def prior_event(settings: Settings, track: Track, walls: bool = False) -> Event:
+    """A car with `walls` takes only the trials of a real car's run on trust."""
+    path = Path(settings.prior).expanduser()
+    events = read_events(path) if (path / FILE_NAME).exists() else _replayed(path, settings, track)
+    earlier = RunState.of(events) if events else None
+    trials = earlier.modelled if earlier else []
+    reason = difference(events[0], settings, track) if trials else "it holds no trials"
+    if reason:
+        raise InputError(f"Cannot start from {path}: {reason}. Match its settings, or drop prior.")
+
+    ranges = tuned(settings)
+    kept = [asdict(t) for t in trials if all(r.low <= t.weights[r.name] <= r.high for r in ranges)]
+    assert earlier
+    unproven = changed_settings(earlier.settings, settings, with_model=False)
+    if walls and earlier.start["source"] != "car":
+        unproven = "they are from a simulation or a recording"
+    return {
+        "event": "prior",
+        "trials": kept,
+        "outside_ranges": len(trials) - len(kept),
+        "car": earlier.learned.model if earlier.learned.warmed_up else None,
+        "unproven": unproven,
+    }
+
+
+def _replayed(bag: Path, settings: Settings, track: Track) -> list[Event]:
+    from coat_mpc_ros.replay.replay import replay  # Late, because bag readers are slow to load.
+
+    with tempfile.TemporaryDirectory() as folder:
+        replay(bag, settings.changed({"out": folder, "prior": ""}), track, say=lambda _: None)
+        return read_events(Path(folder))

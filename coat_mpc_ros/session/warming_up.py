@@ -1,0 +1,231 @@
+"""Drives a warm-up: gathers the controller's log, has each stage reviewed, and journals it."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from typing_extensions import Self
+
+from coat_mpc_ros.laps.records import CarModel, DriveLog, Halt, Step
+from coat_mpc_ros.learning.log import LONGEST_GAP, Log
+from coat_mpc_ros.learning.mistakes import steering_is_reversed, twist_is_wrong
+from coat_mpc_ros.learning.poses import make_log
+from coat_mpc_ros.learning.warm_up import MOST_SETBACKS, Review, WarmUp
+from coat_mpc_ros.session.next_request import warm_up_weights
+from coat_mpc_ros.settings.catalogue import model_in
+from coat_mpc_ros.store import wording
+from coat_mpc_ros.store.state import RunState
+from coat_mpc_ros.track.geometry import Array, Track
+
+Submit = Callable[[Callable[[], Any]], "Future[Any]"]
+
+# s that the car drives on during a fit. In lockstep it would otherwise cost no time at all.
+_FIT_TIME = 1.0
+_UNNOTICED = 1.0  # s for which a driver may have had the car before that showed.
+_LATELY = 3.0  # s of driving in which mistakes are looked for.
+_CURE_REVERSED = (
+    "The car turns against its steering command. Positive must steer to the left: mend the car's "
+    "driver, or change the sign of car_steer_gain."
+)
+_CURE_TWIST = (
+    "The odometry's velocity does not fit its positions. Check twist_frame: motion-capture "
+    "drivers often need world."
+)
+_CURE_BLOCKED = (
+    "The car does not move off. Check its battery and switch. If it needs much torque to start, "
+    "raise car_cd0, or fit a log of it first."
+)
+_CURE_SETBACKS = (
+    "Check that the odometry is smooth and prompt, that car_mass, car_lf and car_lr are right, "
+    "and that the steering reaches the tightest turn."
+)
+_TIME, _TRACK_USE = map(Step._fields.index, ("time", "track_use"))
+
+
+def at_once(job: Callable[[], Any]) -> "Future[Any]":
+    future: Future[Any] = Future()
+    future.set_result(job())
+    return future
+
+
+@dataclass
+class _Totals:
+    """Of one stage."""
+
+    seconds: float = 0.0
+    distance: float = 0.0
+    track_use: float = 0.0
+    departures: int = 0
+    crashed: bool = False
+
+    @property
+    def worst(self) -> float:
+        """A spin or a stall counts as reaching the border."""
+        return max(self.track_use, float(self.crashed))
+
+
+class WarmingUp:
+    """Call `begun` at the start and after each stage. It ends with a `model` or `stopped` event."""
+
+    def __init__(
+        self,
+        state: RunState,
+        track: Track,
+        record: Callable[..., None],
+        say: Callable[[str], None],
+        submit: Submit,
+    ) -> None:
+        settings = self._settings = state.settings
+        self._track, self._record, self._say, self._submit = track, record, say, submit
+        self._touching = max(settings.touching_use(track.use_width), state.track_use_limit)
+        driven_with = settings.changed(warm_up_weights(state))
+        self._rules = WarmUp(
+            model_in(settings),
+            track,
+            settings.max_speed,
+            state.track_use_limit,
+            min(driven_with.grip_use or 1.0, 1.0),
+            settings.max_acceleration or math.inf,
+            settings.warm_up_acceleration,
+            settings.warm_up_step,
+        )
+        self._steps: list[Step] = []  # On a clock of their own, which never steps back.
+        self._last: Step | None = None
+        self._unnoticed = round(_UNNOTICED * settings.rate)
+        self._halt: Halt | None = None
+        self._stage = self._rules.first_stage(state.learned.model)
+        self._first = 0  # The stage's first step.
+        self._totals = _Totals()
+        self._review: Future[Review] | None = None
+        self._due = 0.0
+        self._blocked = 0  # How often the car did not move off.
+        self._open = False  # Whether the journal has the stage's start, and not its end.
+
+    @property
+    def model(self) -> CarModel:
+        """Each stage is faster than any that its model has seen, so the grip is still watched."""
+        stage, learn_grip = self._stage, self._settings.learn_grip
+        return CarModel(dict(stage.model), stage.speed_limit, learn_grip, stage.acceleration)
+
+    @property
+    def is_fitting(self) -> bool:
+        return bool(self._review and not self._review.done())
+
+    def begun(self) -> Self:
+        if not self._open:
+            stage, self._open = self._stage, True
+            limits = {"speed_limit": stage.speed_limit, "acceleration": stage.acceleration}
+            self._record("stage", number=stage.number, **limits, car=dict(stage.model))
+            if stage.number == 1:
+                self._say(f"Warming up to learn the car, from {stage.speed_limit:.2f} m/s.")
+        return self
+
+    def close(self) -> None:
+        if self._open and self._totals.seconds:
+            self._end_stage()
+
+    def add(self, log: DriveLog) -> bool:
+        """Take the controller's latest steps. Returns whether a stage has ended."""
+        for step in log.steps:
+            self._add_step(step)
+        if log.halt is Halt.HELD and self._last:
+            del self._steps[max(len(self._steps) - self._unnoticed, self._first) :]
+        self._halt, self._last = log.halt, None if log.halt else self._last
+        self._blocked = self._blocked + 1 if log.halt is Halt.BLOCKED else self._blocked
+        if cure := self._mistake():
+            self._end_stage()
+            self._record("stopped", reason=cure)
+            if cure == _CURE_REVERSED:  # So that the car is steered the right way as it rolls out.
+                model = {
+                    **self._stage.model,
+                    "car_steer_gain": -self._stage.model["car_steer_gain"],
+                }
+                self._stage = replace(self._stage, model=model)
+            return True
+        totals = self._totals
+        totals.crashed |= bool(log.halt and log.halt.blames_weights)
+        if self._review is None and len(self._steps) > self._first:
+            driven = self._log(self._steps[self._first :])
+            if totals.crashed or self._rules.is_enough(self._stage, driven, totals.distance):
+                everything = self._log(self._steps)
+                job = partial(self._rules.review, self._stage, driven, everything, totals.worst)
+                wait = 0.0 if self._rules.matches(self._stage, driven) else _FIT_TIME
+                self._review, self._due = self._submit(job), self._totals.seconds + wait
+        return self.poll()
+
+    def poll(self) -> bool:
+        """Act on a review that has come back. Returns whether a stage has ended."""
+        if not (self._review and self._review.done()):
+            return False
+        if self._totals.seconds < self._due and not self._halt:
+            return False
+        review = self._review.result()
+        review = self._rules.strayed(self._stage, review, self._totals.worst) or review
+        self._end_stage(review.error, review.setback)
+        if review.done:
+            model, shown = dict(review.next.model), round(review.next.acceleration, 2)
+            self._record("model", car=model, error=review.error, acceleration=shown)
+            self._say(wording.model_line(review.next.model, review.next.fitted, review.misses))
+        elif review.next.setbacks >= MOST_SETBACKS:
+            cause = f"The warm-up failed at {self._stage.speed_limit:.2f} m/s: {review.setback}."
+            self._record("stopped", reason=f"{cause} {_CURE_SETBACKS}")
+        else:
+            self._stage, self._first = review.next, len(self._steps)
+            self._totals, self._review = _Totals(), None
+        return True
+
+    def _end_stage(self, error: dict[str, float] | None = None, setback: str = "") -> None:
+        totals, self._open = self._totals, False
+        event: dict[str, Any] = {
+            "number": self._stage.number,
+            "speed_limit": self._stage.speed_limit,
+            "acceleration": self._stage.acceleration,
+            "error": error,
+            "setback": setback,
+            "track_use": totals.track_use,
+            "departures": totals.departures,
+            "seconds_driven": totals.seconds,
+            "laps_driven": totals.distance / self._track.length,
+        }
+        self._record("stage_end", **event)
+        self._say(wording.stage_line(event))
+
+    def _add_step(self, step: Step) -> None:
+        last, totals = self._last, self._totals
+        elapsed = 2 * LONGEST_GAP
+        if last and 0 < step.time - last.time < _LATELY:
+            elapsed = step.time - last.time
+            totals.seconds += elapsed
+            totals.distance += max(step.progress - last.progress, 0.0)
+        totals.track_use = max(totals.track_use, step.track_use)
+        totals.departures += step.track_use > 1 and not (last and last.track_use > 1)
+        self._last = step
+        self._steps.append(step._replace(time=self._steps[-1].time + elapsed if self._steps else 0))
+
+    def _mistake(self) -> str:
+        """Later, a car that slides turns against its steering too."""
+        if self._blocked >= MOST_SETBACKS:
+            return _CURE_BLOCKED
+        if not self._steps or self._stage.number > self._stage.setbacks + 1:
+            return ""
+        rows = np.array(self._steps[-round(_LATELY * self._settings.rate) :])
+        log = make_log(rows[:, :4], _commands(rows))
+        if not len(log.time):
+            return ""
+        if self._settings.twist_frame != "none" and twist_is_wrong(log, rows[:, [_TIME, 4, 5]]):
+            return _CURE_TWIST
+        return _CURE_REVERSED if steering_is_reversed(log, self._stage.model) else ""
+
+    def _log(self, steps: list[Step]) -> Log:
+        """Without the steps at the border, where a wall may have steered the car."""
+        rows = np.array(steps)
+        log = make_log(rows[rows[:, _TRACK_USE] < self._touching, :4], _commands(rows))
+        return replace(log, slowest=self._rules.slowest)
+
+
+def _commands(rows: Array) -> Array:
+    return rows[:, [_TIME, *map(Step._fields.index, ("torque", "steer"))]]

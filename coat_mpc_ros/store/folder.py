@@ -1,0 +1,105 @@
+"""Which folder a run writes to, and whether it may go on with what is there."""
+
+from __future__ import annotations
+
+import itertools
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
+from coat_mpc_ros.settings.tuned import Address, tuned
+from coat_mpc_ros.store.journal import FILE_NAME, Event
+
+if TYPE_CHECKING:
+    from coat_mpc_ros.track.geometry import Track
+
+_OUTPUTS = ("summary.json", "best.yaml", "report.html", "traces")
+
+
+def choose_folder(out: str, label: str = "") -> Path:
+    """The folder `out`, or a new one under runs/ that no other run can have chosen."""
+    if out:
+        folder = Path(out).expanduser().absolute()
+        taken = [name for name in _OUTPUTS if (folder / name).exists()]
+        if taken and not (folder / FILE_NAME).exists():
+            raise InputError(f"{folder} has a {taken[0]} but no journal. Choose another folder.")
+        return folder
+    name = label + time.strftime("%Y%m%d-%H%M%S")
+    for count in itertools.count(1):
+        folder = Path("runs", name if count == 1 else f"{name}-{count}").absolute()
+        try:
+            folder.mkdir(parents=True)
+            break
+        except OSError as error:
+            if not folder.is_dir():
+                raise InputError(
+                    f"Cannot create {folder}: {error.strerror}. Choose a folder with --out."
+                ) from None
+    return folder
+
+
+def remove_if_unused(folder: Path) -> None:
+    """Take back a folder that was chosen for a run that never began, and an empty runs/."""
+    with suppress(OSError):
+        folder.rmdir()
+        folder.parent.rmdir()
+
+
+def check_weight_space(settings: Settings) -> None:
+    for text in settings.tuned_parameters:
+        Address.parse(text)
+    for name in settings.tuned_weights:
+        seed, (low, high) = getattr(settings, name), getattr(settings, f"{name}_range")
+        if name == "grip_use" and not seed:
+            raise InputError(
+                "grip_use is off, but tuned. Give it a seed, such as 0.7, or take it out of "
+                "tuned_weights."
+            )
+        if not low <= seed <= high:
+            raise InputError(
+                f"{name} is {seed:g}, outside {name}_range of {low:g} to {high:g}. "
+                "Widen the range, or move the seed."
+            )
+
+
+def difference(
+    start: Event, settings: Settings, track: Track, *, also: tuple[str, ...] = ()
+) -> str:
+    """Why the trials of the run that began with `start` do not apply now. Empty if they do."""
+    if not track.matches(start["track"]["outline"]):
+        return (
+            f"it was driven on another track ({start['track']['name']}, "
+            f"{start['track']['length']:.2f} m), or in the other direction"
+        )
+    before = Settings().changed(start["settings"])
+    then, now = Settings.values_in(before), Settings.values_in(settings)
+    if settings.tuned_parameters or before.tuned_parameters:
+        theirs, ours = (_tuned_text(each, ranges=bool(also)) for each in (before, settings))
+        if theirs != ours:
+            return f"it tunes {theirs}, not {ours}"
+    for name in ("tuned_weights", *WEIGHT_NAMES, *settings.tuned_weights, *also):
+        if then[name] != now[name]:
+            return f"its {name} is {then[name]}, not {now[name]}"
+    return ""
+
+
+def _tuned_text(settings: Settings, ranges: bool) -> str:
+    return ", ".join(
+        f"{t.name}{f'={t.low:g}..{t.high:g}' * ranges} from {t.seed:g}" for t in tuned(settings)
+    )
+
+
+def check_resumable(
+    folder: Path, start: Event, settings: Settings, track: Track, source: str
+) -> None:
+    ranges = tuple(f"{name}_range" for name in settings.tuned_weights)
+    reason = difference(start, settings, track, also=(*ranges, "method"))
+    if not reason and "replay" in (source, start["source"]):
+        reason = "a replay needs a folder of its own"
+    if not reason and source != start["source"]:
+        reason = "one of the two runs is simulated, and the other is not"
+    if reason:
+        raise InputError(f"Cannot go on with the run in {folder}: {reason}. Choose another folder.")

@@ -1,0 +1,110 @@
+"""The files that derive from the journal, and the lap traces beside it."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from coat_mpc_ros.files.atomic import write_whole
+from coat_mpc_ros.foreign.access import by_node
+from coat_mpc_ros.foreign.values import node_files
+from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.settings.catalogue import HOW_TO_START, NODE_GROUPS, WeightSettings, model_in
+from coat_mpc_ros.settings.parameter_file import format_parameter_file
+from coat_mpc_ros.settings.tuned import tuned
+from coat_mpc_ros.store.state import RunState
+
+Trace = list[tuple[float, float, float]]
+
+_SEVERAL_NODES = (
+    "# For --params-file. ros2 param load mixes up the sections of a file, so give that the\n"
+    "# node's own best-*.yaml from this folder.\n"
+)
+
+
+def summarise(state: RunState) -> dict[str, Any]:
+    tuner = state.tuner
+    summary = {
+        "status": state.status,
+        "reason": state.reason,
+        "method": state.settings.method,
+        "best": state.best,
+        "best_lap_time": tuner.best_lap_time,
+        "seed_lap_time": tuner.seed_lap_time,
+        "threshold": tuner.threshold,
+        "violations": sum(trial.violation for trial in state.trials),
+        "departures": state.departures,
+        "laps_driven": round(state.laps_driven, 2),
+        "seconds_driven": round(state.seconds_driven, 1),
+        "warm_up_seconds": round(state.learned.seconds, 1),
+        "car": model_in(state.driven_on),
+        "model_error": state.learned.error,
+        "twin_laps": state.twin_laps,
+        "prior_trials": len(state.prior),
+        "drifts": [drift["message"] for drift in state.drifts],
+        "trials": [asdict(trial) for trial in state.trials],
+        "left_out": state.left_out,
+        "notes": state.notes,
+        "step_ms": state.step_ms,
+    }
+    if state.start["source"] == "replay":
+        summary |= {"laps": state.laps, "next": tuner.ask() if state.trials else None}
+    return summary
+
+
+def write_outputs(folder: Path, state: RunState) -> None:
+    write_whole(folder / "summary.json", json.dumps(summarise(state), indent=2) + "\n")
+    if state.best is None:  # Weights from before a drift or a discard must not stay on offer.
+        for name in {"best.yaml", *files_to_load(state).values()}:
+            (folder / name).unlink(missing_ok=True)
+    elif state.settings.tuned_parameters:
+        texts, names = node_files(tuned(state.settings), state.best), files_to_load(state)
+        for node, name in names.items():
+            write_whole(folder / name, texts[node])
+        if len(names) > 1:
+            write_whole(folder / "best.yaml", _SEVERAL_NODES + "".join(texts.values()))
+    else:
+        write_whole(folder / "best.yaml", _best_parameters(state))
+
+
+def files_to_load(state: RunState) -> dict[str, str]:
+    """For each node that `tune` tunes, the file that `ros2 param load` should get."""
+    nodes = by_node(state.seed) if state.settings.tuned_parameters else {}
+    if len(nodes) == 1:
+        return dict.fromkeys(nodes, "best.yaml")
+    return {node: f"best{node.replace('/', '-')}.yaml" for node in nodes}
+
+
+def _best_parameters(state: RunState) -> str:
+    """The weights, with the model and the controller settings that they were tuned for.
+
+    It also resets what the run has changed to a default, so that it can go on top of its config.
+    """
+    settings = state.driven_on.changed(state.best or {})
+    defaults, given = Settings.values_in(Settings()), Settings.values_in(state.settings)
+    values = WeightSettings.values_in(settings) | {"track": settings.track}
+    for group in NODE_GROUPS["controller"]:
+        own = group.values_in(settings)
+        values |= {k: v for k, v in own.items() if not v == defaults[k] == given[k]}
+    for name in HOW_TO_START:
+        values.pop(name, None)
+    return format_parameter_file(values)
+
+
+def write_trace(folder: Path, name: str, trace: Trace) -> None:
+    (folder / "traces").mkdir(exist_ok=True)
+    rows = "".join(f"{x:.4f},{y:.4f},{speed:.3f}\n" for x, y, speed in trace)
+    write_whole(_trace_file(folder, name), "x,y,speed\n" + rows)
+
+
+def read_trace(folder: Path, name: str) -> Trace:
+    """Empty if the trace is missing or damaged: only a picture depends on it."""
+    try:
+        rows = [line.split(",") for line in _trace_file(folder, name).read_text().splitlines()[1:]]
+        return [(float(x), float(y), float(speed)) for x, y, speed in rows]
+    except (OSError, ValueError):
+        return []
+
+
+def _trace_file(folder: Path, name: str) -> Path:
+    return folder / "traces" / f"{name}.csv"

@@ -1,0 +1,341 @@
+"""A run as its journal tells it. The live session, a resumed one and the report all use this."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from coat_mpc_ros.laps.records import HELD_BY_DRIVER, Outcome, Purpose, Request
+from coat_mpc_ros.settings import Settings, TuningSettings
+from coat_mpc_ros.settings.tuned import tuned
+from coat_mpc_ros.store.departure_count import DepartureCount
+from coat_mpc_ros.store.journal import Event
+from coat_mpc_ros.store.learned import Learned
+from coat_mpc_ros.store.migration import with_new_defaults
+from coat_mpc_ros.tuning import Status, Trial, Weight
+from coat_mpc_ros.tuning.tuner import OpenTuner, Result
+
+FINISHED = "finished"  # The status of a run that the user ended.
+STOPPED = "stopped"  # The status of a run that cannot go on without a person.
+NO_WEIGHTS = "no_weights"  # The status of a replay that has laps but no trials.
+FOR_TWIN = "-for-twin"  # The end of the token of a request to drive on during a rehearsal.
+NEAR_THE_BORDER = 0.95
+_SEED_LAPS = 2
+_MOST_TRIALS = int(TuningSettings.declarations()["max_trials"].high)
+
+
+@dataclass(frozen=True)
+class Record:
+    """A trial or a check lap. `threshold` is the one that held when it was driven."""
+
+    trial: int
+    weights: dict[str, float]
+    lap_time: float | None
+    track_use: float | None
+    outcome: str = Outcome.COMPLETED
+    reason: str = ""
+    threshold: float | None = None
+
+    @classmethod
+    def of(cls, event: Event) -> "Record":
+        return cls(**{name: event[name] for name in cls.__annotations__ if name in event})
+
+    @property
+    def violation(self) -> bool:
+        return self.lap_time is None or (
+            self.threshold is not None and self.lap_time > self.threshold
+        )
+
+    @property
+    def departure(self) -> bool:
+        return (self.track_use or 0.0) > 1
+
+
+class RunState:
+    """`trials` are this run's own. The model holds the prior ones, and those since any drift."""
+
+    def __init__(self, start: Event, events: Iterable[Event] = ()) -> None:
+        self.start = start
+        self.launched_with: dict[str, Any] = start["settings"]
+        self.settings = Settings().changed(start["settings"])
+        self.trials: list[Record] = []
+        self.prior: list[Record] = []
+        self.unproven: list[Record] = []  # From other conditions. Not in the model, unless trusted.
+        self.odd_lap: int | None = None  # The seed lap that the other two outvoted.
+        self.discarded: list[int] = []
+        self.left_track = DepartureCount(start["version"])
+        self.drifts: list[Event] = []
+        self.laps: list[Event] = []  # Of a replay: every flying lap.
+        self.left_out: list[Event] = []  # The laps that do not count, each with its cause.
+        self.notes: list[str] = []
+        self.open_request: Request | None = None  # The last trial asked for, until it is answered.
+        self.open_threshold: float | None = None
+        self.requests = self.next_trial = self.trials_since_check = self.interruptions = 0
+        self.check_due: dict[str, float] | None = None  # Known weights to drive before a new trial.
+        self.suspect_check = False  # Whether the last check lap was odd.
+        self.may_overrun = False  # The last trial was abandoned, and the car has not recovered yet.
+        self.paused = self.finished_by_user = False
+        self.pause_reason = ""  # Of a pause that nobody asked for.
+        self.changes: list[str] = []  # The tokens of the changes that somebody else has made.
+        self.resumed_from = ""  # The last of them that a person has handed back.
+        self.stopped = ""  # Why, if it is.
+        self.learned = Learned()
+        self.twin_laps = 0  # On every model of the car.
+        self._rehearsed: list[Trial] = []  # On the present one.
+        self._rehearsal_ended = False
+        self._result: tuple[Result, object] | None = None  # With what it followed from.
+        self.laps_driven = self.seconds_driven = 0.0
+        self.step_ms: dict[str, float | None] = {"median": None, "p99": None}
+        self._model_from = self._prior_from = 0
+        self._in_final_check = self._awaits_twin = False
+        self._tuner: OpenTuner | None = None
+        for event in events:
+            self.apply(event)
+
+    @classmethod
+    def of(cls, events: list[Event]) -> "RunState":
+        return cls(events[0], events[1:])
+
+    @property
+    def seed(self) -> dict[str, float]:
+        return {item.name: item.seed for item in tuned(self.settings)}
+
+    @property
+    def driven_on(self) -> Settings:
+        """The settings, with the model that the controller was given."""
+        return self.learned.applied_to(self.settings)
+
+    @property
+    def departures(self) -> int:
+        return self.left_track.total
+
+    @property
+    def own(self) -> list[Record]:
+        """This run's trials that are in the model."""
+        return [t for t in self.trials if t.trial >= self._model_from and t.trial != self.odd_lap]
+
+    @property
+    def modelled(self) -> list[Record]:
+        own = self.own
+        first = sum(record.trial < self._prior_from for record in own)
+        return own[:first] + self.prior + own[first:]
+
+    @property
+    def tuner(self) -> OpenTuner:
+        if self._tuner is None:
+            self._tuner = self.new_tuner()
+            if self._rehearsed and self.settings.use_twin:
+                self._tuner.take_twin_laps(self._rehearsed, self._rehearsal_ended)
+        for record in self.modelled[len(self._tuner.trials) :]:
+            self._tuner.tell(record.weights, record.lap_time, record.track_use)
+        self._tuner.conclude(self.result)
+        return self._tuner
+
+    @property
+    def result(self) -> Result | None:
+        """How tuning ended, unless the trials or the tuning settings have changed since."""
+        return self._result[0] if self._result and self._result[1] == self._grounds else None
+
+    @property
+    def _grounds(self) -> object:
+        """A parameter file that spells out the defaults of version 1 changes nothing."""
+        settings = with_new_defaults(TuningSettings.values_in(self.settings))
+        return self.modelled, settings, self.track_use_limit
+
+    @property
+    def rehearsal_due(self) -> bool:
+        settings, learned = self.settings, self.learned
+        wanted = settings.use_twin and settings.method == "coat"
+        over = self._rehearsal_ended or self.result or self.stopped or self.finished_by_user
+        budget_left = len(self.trials) < settings.max_trials > _SEED_LAPS
+        return wanted and learned.warmed_up and learned.fixed and budget_left and not over
+
+    def new_tuner(self) -> OpenTuner:
+        settings = self.settings
+        weights = [Weight(t.name, t.low, t.high, t.seed, t.step) for t in tuned(settings)]
+        options: dict[str, Any] = TuningSettings.values_in(settings)
+        options["max_trials"] = self._budget
+        options["max_track_use"] = self.track_use_limit
+        return OpenTuner(weights, **options)
+
+    @property
+    def track_use_limit(self) -> float:
+        """Where trials are given up, it would be no use to aim for more than that."""
+        settings = self.settings
+        abandon_at = settings.abandon_track_use or NEAR_THE_BORDER
+        return min(settings.max_track_use, abandon_at if settings.abandon_trials else 1.0)
+
+    @property
+    def status(self) -> str:
+        if self.laps and not self.trials:
+            return NO_WEIGHTS
+        if self.stopped:
+            return STOPPED
+        if self.finished_by_user:
+            return FINISHED
+        return str(
+            Status.RUNNING if self._in_final_check or self._awaits_twin else self.tuner.status
+        )
+
+    @property
+    def reason(self) -> str:
+        if self.status == NO_WEIGHTS:
+            return "The recording does not hold the weights, so its laps were only timed."
+        if self.stopped:
+            return self.stopped
+        if self.finished_by_user:
+            return "Ended on request."
+        if self.paused and self.pause_reason:
+            return self.pause_reason
+        if self._in_final_check:
+            return "Driving the seed once more, to see whether the car has changed."
+        if self._awaits_twin:
+            return "Rehearsing on the twin."
+        if stage := self.learned.stage:
+            return f"Warm-up, stage {stage['number']}: up to {stage['speed_limit']:.2f} m/s."
+        if self.tuner.status is Status.BUDGET:
+            return f"All {self.settings.max_trials} trials are used. Raise max_trials to go on."
+        return self.tuner.reason
+
+    @property
+    def best(self) -> dict[str, float] | None:
+        return None if self.tuner.best_lap_time is None else self.tuner.best
+
+    @property
+    def _budget(self) -> int:
+        left = self.settings.max_trials - len(self.trials) + len(self.modelled)
+        return min(max(left, 1), _MOST_TRIALS)
+
+    def apply(self, event: Event) -> None:
+        self.laps_driven += event.get("laps_driven", 0.0)
+        self.seconds_driven += event.get("seconds_driven", 0.0)
+        self.step_ms = event.get("step_ms", self.step_ms)
+        self.learned.apply(event, self.settings)
+        self.left_track.apply(event)
+        if event["event"] in ("trial", "check", "stopped", "resume", "unpause"):
+            self.interruptions = 0
+        match event["event"]:
+            case "stopped":
+                self.stopped = event["reason"]
+            case "interrupted":
+                self.interruptions += event["reason"] != HELD_BY_DRIVER
+                lap = {"time": event.get("time"), "reason": event["reason"], "lap_time": None}
+                self.left_out.append(lap)
+            case "controller":
+                self.settings = self.settings.changed(event["values"])
+            case "request":
+                self.requests += 1
+                self._in_final_check = event.get("final", False)
+                self._awaits_twin = event["token"].endswith(FOR_TWIN)
+                if event["purpose"] == Purpose.TRIAL:
+                    self.open_threshold = event["threshold"]
+                    self.open_request = Request(
+                        event["weights"], event["trial"], Purpose.TRIAL, event["token"]
+                    )
+            case "trial":
+                self._add_trial(event)
+            case "overrun":
+                use = max(self.trials[-1].track_use or 0.0, event["track_use"] or 0.0)
+                self.trials[-1] = replace(self.trials[-1], track_use=use or None)
+                self.may_overrun, self._tuner = False, None
+            case "check":
+                self.may_overrun = False
+                self.suspect_check = event["suspect"]
+                if not event["suspect"]:
+                    self.check_due, self.trials_since_check = None, 0
+            case "drift":
+                self.drifts.append(event | {"trial": self.next_trial})
+                self._start_afresh(unproven=[])
+            case "result":
+                ended = Result(Status(event["status"]), event["reason"], event["best"])
+                self._result = ended, self._grounds
+            case "twin_lap":
+                self._rehearsed.append(
+                    Trial(event["weights"], event["lap_time"], event["track_use"])
+                )
+                self.twin_laps += 1
+                if self._tuner:
+                    self._tuner.take_twin_laps(self._rehearsed, ended=False)
+            case "twin_end":
+                self._rehearsal_ended, self._tuner = True, None
+            case "model":
+                self._forget_twin()
+            case "unproven":
+                self._start_afresh(unproven=self.modelled)
+            case "trust":
+                fastest = self.tuner.best_lap_time or 0.0  # A faster lap would be only hearsay.
+                self.prior = [lap for lap in self.unproven if (lap.lap_time or fastest) >= fastest]
+                self.unproven, self._prior_from = [], self.next_trial
+            case "distrust":
+                self.unproven = []
+            case "odd_lap":
+                self.odd_lap, self._tuner = event["trial"], None
+            case "discard":
+                self.discarded.append(event["trial"])
+                self.trials = [record for record in self.trials if record.trial != event["trial"]]
+                self.open_request, self._tuner, self.may_overrun = None, None, False
+                self.check_due = self.check_due if self.modelled else None
+            case "prior":
+                trials = [Record.of(trial) for trial in event["trials"]]
+                if event.get("unproven"):
+                    self.unproven = trials
+                else:
+                    self.prior, self.check_due, self._tuner = trials, self.seed, None
+            case "resume":
+                self._resume(event["settings"])
+            case "settings":
+                self._configure(event["values"])
+            case "pause" | "unpause":
+                self.paused, self.finished_by_user = event["event"] == "pause", False
+                self.stopped = self.stopped if self.paused else ""
+                self._note_change(event)
+                if not self.paused and self.modelled:  # Pauses are when batteries are swapped.
+                    self.check_due = self.seed
+            case "finish":
+                self.paused, self.finished_by_user = False, True
+            case "laps":
+                self.laps += event["laps"]
+                self.left_out += event.get("left_out", [])
+            case "note":
+                self.notes.append(event["text"])
+
+    def _note_change(self, event: Event) -> None:
+        if "token" in event:
+            self.changes.append(event["token"])
+            self.pause_reason = event["reason"]
+        elif not self.paused:
+            self.pause_reason, self.resumed_from = "", "".join(self.changes[-1:])
+
+    def _forget_twin(self) -> None:
+        self._rehearsed, self._rehearsal_ended, self._tuner = [], False, None
+
+    def _start_afresh(self, unproven: list[Record]) -> None:
+        self._forget_twin()
+        self.prior, self.unproven, self._model_from = [], unproven, self.next_trial
+        self.check_due = self.open_request = self.odd_lap = self._tuner = None
+        self.trials_since_check, self.suspect_check, self.may_overrun = 0, False, False
+
+    def _add_trial(self, event: Event) -> None:
+        record = Record.of(event)
+        self.trials.append(record)
+        self.next_trial, self.open_request = record.trial + 1, None
+        self.trials_since_check += 1
+        self.may_overrun = record.outcome == Outcome.ABANDONED
+        if event["recover_on"]:
+            self.check_due = event["recover_on"]
+        elif 0 < self.settings.check_interval <= self.trials_since_check:
+            self.check_due = self.seed
+
+    def _resume(self, launched_with: dict[str, Any]) -> None:
+        """Only what the user changed for this start applies, so live changes outlast a restart."""
+        changes = {k: v for k, v in launched_with.items() if self.launched_with.get(k) != v}
+        self.launched_with, self._tuner = launched_with, None
+        self.settings = self.settings.changed(changes)
+        self.suspect_check, self.may_overrun, self.stopped = False, False, ""
+        self.check_due = self.seed if self.modelled else None
+
+    def _configure(self, values: dict[str, Any]) -> None:
+        self.settings = settings = self.settings.changed(values)
+        if self._tuner is not None:
+            self._tuner.configure(
+                tau_scale=settings.tau_scale, epsilon=settings.epsilon, max_trials=self._budget
+            )

@@ -1,0 +1,160 @@
+"""How a run reads, in the terminal and in the report."""
+
+import shlex
+from collections.abc import Mapping
+from pathlib import Path
+
+from coat_mpc_ros.laps.records import LeftOut
+from coat_mpc_ros.learning.warm_up import MATCHING_ERROR
+from coat_mpc_ros.store.journal import Event
+from coat_mpc_ros.store.outputs import files_to_load
+from coat_mpc_ros.store.state import NO_WEIGHTS, STOPPED, Record, RunState
+from coat_mpc_ros.tuning import Status
+
+
+def weights_text(weights: Mapping[str, float]) -> str:
+    return "  ".join(f"{name}={value:.4g}" for name, value in weights.items())
+
+
+def verdict(record: Record) -> str:
+    """What went wrong with a trial. Empty for a good one."""
+    if record.lap_time is None:
+        overran = (
+            ", then left the track" if record.departure and record.outcome == "abandoned" else ""
+        )
+        return f"{record.outcome}: {record.reason or 'no lap time'}{overran}"
+    if record.departure:
+        return "left the track"
+    return "over the threshold" if record.violation else ""
+
+
+def lap_line(label: str, record: Record) -> str:
+    lap_time = "      –  " if record.lap_time is None else f"{record.lap_time:7.3f} s"
+    use = "   –" if record.track_use is None else f"{record.track_use:.2f}"
+    weights = weights_text(record.weights)
+    remark = verdict(record) or record.reason
+    return f"{label:<9} {lap_time}  track use {use}  {weights}  {remark}".rstrip()
+
+
+def left_out_line(lap: LeftOut, began: float) -> str:
+    """`began` is the recording's first stamp."""
+    took = f" It took {lap.lap_time:.3f} s." if lap.lap_time else ""
+    return f"The lap from {lap.time - began:.1f} s on is left out, because {lap.reason}.{took}"
+
+
+def stage_line(stage: Event) -> str:
+    parts = [
+        f"warm-up {stage['number']:<2}{stage['seconds_driven']:7.1f} s",
+        f"track use {stage['track_use']:.2f}",
+        f"up to {stage['speed_limit']:.2f} m/s and {stage['acceleration']:.1f} m/s²",
+        f"model error {stage['error']['1']:.2f} m after 1 s" if stage["error"] else "",
+        stage["setback"],
+    ]
+    return "  ".join(filter(None, parts))
+
+
+def model_line(model: Mapping[str, float], fitted: bool, misses: float) -> str:
+    """`misses` is the model's error after a second ÷ the distance driven in it."""
+    if not fitted and misses <= MATCHING_ERROR:
+        return "The car matches its model."
+    if not fitted:
+        return f"Kept the model. It misses by {misses:.0%} of the distance, and so does a new fit."
+    return (
+        f"Learned the car: steering gain {model['car_steer_gain']:.2f}, "
+        f"trim {model['car_steer_trim']:+.3f} rad, "
+        f"delay and servo lag {1e3 * (model['delay'] + model['car_steer_lag']):.0f} ms."
+    )
+
+
+def twin_line(state: RunState) -> str:
+    if state.tuner.forecast(state.seed) is None:
+        return "The twin does not lap cleanly on the seed weights, so tuning goes on without it."
+    return f"Rehearsed {count(len(state.tuner.twin_laps), 'lap')} on the twin."
+
+
+def gain_text(state: RunState) -> str:
+    best, seed = state.tuner.best_lap_time, state.tuner.seed_lap_time
+    if best is None or seed is None:
+        return ""
+    if best > seed:  # `coat` picks by its model of all laps, and not by one.
+        return f"{seed:.3f} s → {best:.3f} s, no gain beyond the noise"
+    return f"{seed:.3f} s → {best:.3f} s, a gain of {seed - best:.3f} s ({1 - best / seed:.1%})"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def unproven_line(reason: str) -> str:
+    return f"The earlier laps count only once the car has repeated some of them: {reason}."
+
+
+def prior_lines(prior: Event) -> list[str]:
+    left_out = prior["outside_ranges"]
+    aside = f", leaving out {left_out} outside the ranges" if left_out else ""
+    first = f"Starting from {count(len(prior['trials']), 'earlier trial')}{aside}."
+    return [first, unproven_line(prior["unproven"])] if prior["unproven"] else [first]
+
+
+def cost_text(state: RunState) -> str:
+    return (
+        f"{count(len(state.trials), 'trial')}, {state.laps_driven:.1f} laps driven, "
+        f"{count(sum(t.violation for t in state.trials), 'violation')}, "
+        f"{count(state.departures, 'departure')}"
+    )
+
+
+def idle_lines(state: RunState) -> list[str]:
+    """Setting a parameter that its node has read only once succeeds, and changes nothing."""
+    if not state.settings.tuned_parameters or state.status == Status.RUNNING:
+        return []
+    return [
+        f"{name} went from {low:.4g} to {high:.4g} with no effect on lap or line. If it should "
+        "matter, its node may read it only at the start."
+        for name, (low, high) in state.tuner.without_effect().items()
+    ]
+
+
+def closing_lines(state: RunState) -> list[str]:
+    lines = [f"Stopped ({state.status}): {state.reason}"] if state.reason else []
+    if state.best:
+        lines += [f"Best weights: {weights_text(state.best)}", f"Lap time: {gain_text(state)}"]
+    return [*lines, *idle_lines(state), f"Cost: {cost_text(state)}"]
+
+
+def replay_lines(state: RunState, folder: Path) -> list[str]:
+    if not state.trials:
+        return [state.reason] if state.reason else []
+    return [*closing_lines(state), advice(state, folder)]
+
+
+def advice(state: RunState, folder: Path) -> str:
+    """What the user should do next."""
+    settings, tuner = state.settings, state.tuner
+    if state.status == NO_WEIGHTS:
+        return "To have the trials rebuilt too, record with car.launch.py record:=true."
+    if state.status == STOPPED:
+        return "Mend the cause, and start the run again with the same folder."
+    if state.status == Status.RUNNING:
+        if state.start["source"] == "replay":
+            return (
+                f"With tau_scale {settings.tau_scale:g} the tuner would try "
+                f"{weights_text(tuner.ask() or {})} next. "
+                "To drive on from here, set prior to this folder."
+            )
+        if state.paused:
+            return "Call tuner/resume to go on."
+        return "Let it run. If it was stopped, start it again with the same folder."
+    if state.best is None:
+        return "Find weights with which the car laps safely, and start a new run from them."
+    best = shlex.quote(str(folder.absolute() / "best.yaml"))
+    if settings.tuned_parameters:
+        loads = " and ".join(
+            f"ros2 param load {node} {shlex.quote(str(folder.absolute() / name))}"
+            for node, name in files_to_load(state).items()
+        )
+        return f"Start your nodes with --ros-args --params-file {best}, or run {loads}."
+    return (
+        f"Drive on the best weights: add tune:=false config:={best} to your car.launch.py "
+        f"command, or --no-tuner --config {best} to coat-mpc up."
+    )
