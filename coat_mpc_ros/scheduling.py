@@ -3,6 +3,7 @@
 import os
 from contextlib import suppress
 
+NICENESS = 5  # Of the tuner, and once more of its twin. A command matters more than a decision.
 _REAL_TIME_PRIORITY = 10  # Below the kernel's interrupt threads, which run at 50.
 
 

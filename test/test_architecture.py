@@ -7,7 +7,9 @@ from graphlib import TopologicalSorter
 
 import pytest
 
+from coat_mpc_ros.laps.records import RunStage
 from coat_mpc_ros.moved import MOVED
+from coat_mpc_ros.session.next_request import TRANSITIONS, Cause
 from support.data import ROOT
 
 PACKAGE = ROOT / "coat_mpc_ros"
@@ -101,3 +103,17 @@ def test_the_public_names_are_the_documented_ones():
     page = (ROOT / "docs/other_controllers.md").read_text()
     names = [*tuning.__all__, *(name for name in vars(tuning.Tuner) if not name.startswith("_"))]
     assert [name for name in names if f"`{name}" not in page] == []
+
+
+def test_each_stage_of_a_run_is_reached_and_keeps_its_token():
+    assert set(TRANSITIONS) == set(Cause) and set(TRANSITIONS.values()) == set(RunStage)
+    released = {
+        ("hold", "ab-1-warm-up"): RunStage.WARM_UP,
+        ("hold", "ab-2-for-twin"): RunStage.AWAITING_TWIN,
+        ("trial", "ab-3"): RunStage.TRIAL,
+        ("check", "ab-4"): RunStage.CHECK,
+        ("check", "ab-5-final"): RunStage.FINAL_CHECK,
+        ("hold", "ab-3-given-up"): RunStage.HOLD,
+        ("stop", ""): RunStage.STOPPED,
+    }
+    assert {key: RunStage.of(*key) for key in released} == released

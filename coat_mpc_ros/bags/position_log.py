@@ -18,7 +18,7 @@ from coat_mpc_ros.track.geometry import Array
 
 _LIMIT_MB = 200
 _NANOSECONDS_FROM = 1e17  # No log in seconds, ms or µs since 1970 reaches this.
-_LONGEST_STEP = 1.0  # s
+_LONGEST_ROW_STEP = 1.0  # s
 # A row with arrays of numbers in it, as NumPy or Python print them.
 _ARRAY = r"\[[-+\d\s.,;eEnNaAiIfF]*\]"
 _ROW_WITH_ARRAYS = re.compile(rf"^(?:[^\[\n]*{_ARRAY})+.*", re.MULTILINE)
@@ -109,7 +109,7 @@ def in_seconds(time: Array, path: Path, lines: list[int]) -> Array:
         raise InputError(f"{path} has fewer than two rows with a time. Give seconds, as numbers.")
     time = _rescaled(time)
     step = float(np.median(np.diff(time)))
-    if not 0 < step < _LONGEST_STEP:
+    if not 0 < step < _LONGEST_ROW_STEP:
         raise InputError(
             f"{path}, line {lines[1]}: time moves by {step:g} per row, which does not look "
             "like seconds. Give rising times with all their digits, and name another unit in "

@@ -98,6 +98,10 @@ class Tree:
         children, linked = {child for _, child in self._links}, self.routes(frame)
         return [other for other in linked if other not in children] or [*linked][-1:]
 
+    def chain(self, frame: str) -> list[str]:
+        """From the nearest root down to `frame`."""
+        return self.routes(self.roots(frame)[0])[frame]
+
     def moving(self) -> list[str]:
         frames = dict.fromkeys(frame for pair in self._links for frame in pair)
         return [
@@ -118,7 +122,7 @@ class Tree:
             if found := [frame for frame in moving if frame.rsplit("/", 1)[-1] == name]:
                 return found
         own = {link.child for link in self._links.values() if len(link.values) > _COLUMNS}
-        above = {f for o in own for f in self.routes(self.roots(o)[0])[o][:-1]}
+        above = {f for o in own for f in self.chain(o)[:-1]}
         return [frame for frame in moving if frame in own - above]
 
     def notes(self, parent: str, child: str) -> list[str]:

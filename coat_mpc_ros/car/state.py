@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 ROLLING = 0.3  # m/s. A slower car is as good as standing.
 AT_REST = 0.05  # m/s
+CONSECUTIVE = 0.11  # s. Two samples that lie further apart give no rate of change.
+STAMP_JITTER = 0.02  # s by which a stamp may be off.
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,10 +2,9 @@
 
 import cmath
 
-from coat_mpc_ros.car.state import CarState
+from coat_mpc_ros.car.state import CONSECUTIVE, CarState
 
 _WINDOW = 0.1  # s
-_LONGEST_GAP = 0.11  # s
 _LEAST_MOVE = 0.08  # m per window. Over less, noise dominates.
 _LONGEST_WINDOW = 0.2  # s. A slower car is not judged.
 _TOLERANCE = 0.4  # Of the distance moved.
@@ -28,7 +27,7 @@ class TwistCheck:
 
     def update(self, state: CarState, jumped: bool) -> None:
         window = self._window
-        if jumped or not window or state.time - window[-1].time > _LONGEST_GAP:
+        if jumped or not window or state.time - window[-1].time > CONSECUTIVE:
             self._window = [state]
             return
         window.append(state)

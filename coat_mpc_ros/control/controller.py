@@ -30,8 +30,12 @@ from coat_mpc_ros.laps.records import (
     Request,
     Step,
 )
-from coat_mpc_ros.settings import Settings
-from coat_mpc_ros.settings.catalogue import MODEL_NAMES, TUNABLE_NAMES, TunableSettings
+from coat_mpc_ros.settings.catalogue import (
+    MODEL_NAMES,
+    TUNABLE_NAMES,
+    ControllerSettings,
+    TunableSettings,
+)
 from coat_mpc_ros.track.geometry import Track
 from coat_mpc_ros.track.progress import LONGEST_GAP
 
@@ -40,7 +44,7 @@ _LOG_PERIOD = 0.2  # s
 
 
 class Controller:
-    def __init__(self, settings: Settings, track: Track) -> None:
+    def __init__(self, settings: ControllerSettings, track: Track) -> None:
         self.settings = settings
         self.mpcc = Mpcc(settings, track)
         self._reckoning = DeadReckoning(self.mpcc.predictor)

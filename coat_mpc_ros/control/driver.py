@@ -12,13 +12,13 @@ from coat_mpc_ros.car.state import CarState, Command
 from coat_mpc_ros.settings.catalogue import DriveSettings
 
 _ROUND_TRIP = 0.25  # s within which the mux passes a command on.
-_SAME = 1e-4  # The messages hold float32.
-_SILENCE = 0.5  # s, after which it is not known what is applied.
+_SAME_COMMAND = 1e-4  # The messages hold float32.
+_MUX_SILENCE = 0.5  # s, after which it is not known what is applied.
 _CATCHING_UP = 0.4  # s: more than the delay and the lag of any speed loop.
 _LAGGING_SHARE, _LAGGING_SPEED = 0.7, 0.2  # Of the commanded speed, less so many m/s.
 _LAGS_FOR, _FOLLOWS_FOR = 0.3, 0.5  # s until a car counts as held, and as let go.
 _FOLLOWING = 0.3  # m/s from the command.
-_STUCK_FOR, _PATIENCE = 2.0, 5.0  # s of lagging, with the applied commands and without.
+_STUCK_FOR, _UNSEEN_HOLD = 2.0, 5.0  # s of lagging, with the applied commands and without.
 
 
 class Driver:
@@ -39,14 +39,14 @@ class Driver:
 
     def hear(self, applied: Command, now: float) -> None:
         ours = any(
-            abs(applied.drive - sent.drive) + abs(applied.steer - sent.steer) < _SAME
+            abs(applied.drive - sent.drive) + abs(applied.steer - sent.steer) < _SAME_COMMAND
             for _, sent in self._sent
         )
         if math.isfinite(applied.drive + applied.steer):
             self.applied, self._heard = None if ours else applied, now
 
     def is_heard(self, now: float) -> bool:
-        return now - self._heard < _SILENCE
+        return now - self._heard < _MUX_SILENCE
 
     def see(self, state: CarState, now: float) -> None:
         """Compare the car's speed with its commands."""
@@ -71,4 +71,4 @@ class Driver:
     @property
     def car_is_stuck(self) -> bool:
         """It lags although nobody holds it, or for longer than is safe to assume that."""
-        return self._lagged > (_PATIENCE if self._slowed else _STUCK_FOR)
+        return self._lagged > (_UNSEEN_HOLD if self._slowed else _STUCK_FOR)

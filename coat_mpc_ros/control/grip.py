@@ -17,16 +17,15 @@ from coat_mpc_ros.car.dynamics import (
     symbolic_car,
     tyre_forces,
 )
-from coat_mpc_ros.car.state import CarState
+from coat_mpc_ros.car.state import CONSECUTIVE, CarState
 from coat_mpc_ros.settings.catalogue import CAR_NAMES, CarSettings
 
 # The first turn is planned before any force was measured. The guess counts as some seconds at the
 # limit of grip, and the memory is in such seconds too, so that a long straight forgets nothing.
 _FIRST_GUESS, _FIRST_GUESS_SECONDS = 0.8, 0.03
-_MEMORY = 2.5
-_LEAST = 0.5
-_SLOWEST = 0.6  # m/s. Below this, slip angles are mostly noise.
-_LONGEST_GAP = 0.11  # s
+_MEMORY_AT_FULL_GRIP = 2.5
+_LEAST_SHARE = 0.5
+_SLOWEST_TO_MEASURE = 0.6  # m/s. Below this, slip angles are mostly noise.
 _LARGEST_FORCE = 2.0  # Of the tyre's peak. More is a knock, or a glitch in the odometry.
 
 
@@ -43,7 +42,7 @@ class GripEstimate:
     def update(self, before: CarState, after: CarState, steer: float) -> None:
         """Take two samples in a row, and the angle that the wheels had between them."""
         gap = after.time - before.time
-        if not 0 < gap < _LONGEST_GAP or min(before.vx, after.vx) < _SLOWEST:
+        if not 0 < gap < CONSECUTIVE or min(before.vx, after.vx) < _SLOWEST_TO_MEASURE:
             return
         speeds = before.vx, before.vy, before.yaw_rate, after.vx, after.vy, after.yaw_rate
         front, model_front, rear, model_rear, load = self._forces(
@@ -51,7 +50,7 @@ class GripEstimate:
         )
         # Hard turns count most. Weights from the model's force would let noisy slip angles bias it.
         weight = gap * load * abs(load)
-        kept = math.exp(-weight * load / _MEMORY)
+        kept = math.exp(-weight * load / _MEMORY_AT_FULL_GRIP)
         self.grip = Grip(
             self._front.share(kept, weight * front, weight * model_front),
             self._rear.share(kept, weight * rear, weight * model_rear),
@@ -69,7 +68,7 @@ class _Axle:
         self._measured = kept * self._measured + measured
         self._modelled = kept * self._modelled + modelled
         found = max(self._measured, 0.0) + _FIRST_GUESS_SECONDS * _FIRST_GUESS
-        return max(found / max(self._modelled + _FIRST_GUESS_SECONDS, found), _LEAST)
+        return max(found / max(self._modelled + _FIRST_GUESS_SECONDS, found), _LEAST_SHARE)
 
 
 def _axle_forces() -> Compiled:

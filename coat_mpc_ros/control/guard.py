@@ -11,7 +11,7 @@ from coat_mpc_ros.control.estimator import Estimator
 from coat_mpc_ros.control.faults import Fault
 from coat_mpc_ros.control.odometry import BRIEF_DROPOUT, OdometryWatch
 from coat_mpc_ros.laps.records import Halt
-from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.settings.catalogue import GuardSettings
 from coat_mpc_ros.track.geometry import Track
 from coat_mpc_ros.track.progress import Progress, StallWatch
 
@@ -71,7 +71,7 @@ TRANSITIONS = {
 }
 
 _WRONG_WAY = math.radians(100)
-_AT_REST = 0.15  # m/s
+_NEARLY_AT_REST = 0.15  # m/s
 _RESTART_WAIT = 0.5  # s at rest before `autostart` drives on.
 _UNDER_WAY = 1.0  # Track widths from the start.
 _CRAWL = 0.3  # m in two seconds. Without q_lag the car may creep on for minutes.
@@ -81,7 +81,7 @@ _CARRIED = 0.15  # m. More than noise, or than a car that is nearly at rest roll
 # speed, on top of what noise explains.
 _MODEL_ERROR = 0.25
 _NOISE_LEEWAY = 4.0  # Standard deviations.
-_POSITION_NOISE, _SPEED_NOISE, _YAW_ERROR = 0.05, 0.15, 0.5  # m, m/s and rad
+_POSITION_NOISE, _SPEED_NOISE, _YAW_LEEWAY = 0.05, 0.15, 0.5  # m, m/s and rad
 
 
 class Guard:
@@ -93,7 +93,7 @@ class Guard:
 
     def __init__(
         self,
-        settings: Settings,
+        settings: GuardSettings,
         track: Track,
         expect: Callable[[float], CarState] | None = None,
         estimator: Estimator | None = None,
@@ -260,7 +260,7 @@ class Guard:
         """Height need not be measured, but a car that has stood does not move without torque."""
         rest = self._rested_at
         if rest is None:
-            self._rested_at = state if state.speed < _AT_REST else None
+            self._rested_at = state if state.speed < _NEARLY_AT_REST else None
             return False
         if math.hypot(state.x - rest.x, state.y - rest.y) < _CARRIED + self._leeway:
             return False
@@ -269,7 +269,7 @@ class Guard:
 
     def _rolled_on(self, before: CarState, state: CarState) -> bool:
         """Height need not be measured, so only its motion tells a rolling car from a held one."""
-        if self._expect is None or (before.speed > ROLLING and state.speed < _AT_REST):
+        if self._expect is None or (before.speed > ROLLING and state.speed < _NEARLY_AT_REST):
             return False
         expected = self._expect(state.time)
         distance = math.hypot(expected.x - before.x, expected.y - before.y)
@@ -277,11 +277,11 @@ class Guard:
             math.hypot(state.x - expected.x, state.y - expected.y)
             < _POSITION_NOISE + self._leeway + _MODEL_ERROR * distance
             and abs(state.vx - expected.vx) < _SPEED_NOISE + _MODEL_ERROR * expected.speed
-            and abs(math.remainder(state.yaw - expected.yaw, math.tau)) < _YAW_ERROR
+            and abs(math.remainder(state.yaw - expected.yaw, math.tau)) < _YAW_LEEWAY
         )
 
     def _has_come_to_rest(self, state: CarState) -> bool:
-        moves = self.jumped or (self.progress.speed or 0.0) > _AT_REST
+        moves = self.jumped or (self.progress.speed or 0.0) > _NEARLY_AT_REST
         if moves or self._is_lifted(state) or self._placement_fault(state):
             self._unsettled_at = state.time
         return state.time - self._unsettled_at > _RESTART_WAIT

@@ -26,11 +26,12 @@ from coat_mpc_ros.control.problem import (
 )
 from coat_mpc_ros.control.solver import Solver
 from coat_mpc_ros.control.speeds import acceleration_cap, acceleration_limit, full_grip
-from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
+from coat_mpc_ros.settings import WEIGHT_NAMES
 from coat_mpc_ros.settings.catalogue import (
     CarSettings,
     DriveSettings,
     MarginSettings,
+    PlanSettings,
     TunableSettings,
 )
 from coat_mpc_ros.track.course import course
@@ -41,13 +42,13 @@ _START_ITERATIONS = 5
 _SIZES = ("car_width", "car_length", "car_lf", "car_lr")
 # A lower speed limit comes down at this share of the rate at which the car slows. Asked to slow
 # down faster than it can, a plan would swerve to scrub speed off.
-_SLOWING = 0.5
+_LIMIT_LOWERING = 0.5
 
 
 class Mpcc:
     """Plans ahead from the state that the car will be in when the command reaches it."""
 
-    def __init__(self, settings: Settings, track: Track) -> None:
+    def __init__(self, settings: PlanSettings, track: Track) -> None:
         self.course = course(track, settings)
         self.solver = Solver(settings, track)
         self.status = 0
@@ -80,7 +81,7 @@ class Mpcc:
             self.limits = self.limits.changed(values)
             self._aim()
 
-    def set_model(self, settings: Settings) -> None:
+    def set_model(self, settings: PlanSettings) -> None:
         """Go on with the `car_*` figures, `delay` and `learn_grip` of `settings`."""
         if settings != self._settings:
             self._settings = settings
@@ -173,7 +174,9 @@ class Mpcc:
 
     def _approach_speed_limit(self, speed: float) -> None:
         limits, solver = self.limits, self.solver
-        slowing = _SLOWING * self._drivetrain.slowing(limits, speed, self.allowed) / limits.rate
+        slowing = (
+            _LIMIT_LOWERING * self._drivetrain.slowing(limits, speed, self.allowed) / limits.rate
+        )
         solver.speed_limit = max(self.speed_limit, min(solver.speed_limit, speed) - slowing)
 
     def _aim(self) -> None:

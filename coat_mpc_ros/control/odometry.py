@@ -8,15 +8,15 @@ import math
 from coat_mpc_ros.car.state import ROLLING, CarState
 from coat_mpc_ros.control.estimator import Estimator
 from coat_mpc_ros.control.faults import Fault
-from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.settings.catalogue import GuardSettings
 from coat_mpc_ros.track.geometry import Track
 from coat_mpc_ros.track.outliers import SampleFilter
 from coat_mpc_ros.track.progress import STAMP_JITTER
 
 BRIEF_DROPOUT = 1.0  # s. After a longer one, somebody may have walked up to the car.
 _IMPOSSIBLE = 5.0  # × the speed and yaw-rate limits.
-_SMOOTHING, _LEARNING = 0.2, 1.0  # s
-_JITTER = 0.005  # s
+_LATENCY_SMOOTHING, _LATENCY_LEARNED_IN = 0.2, 1.0  # s
+_LATENCY_JITTER = 0.005  # s
 _CLOCK_DRIFT = 0.002  # s/s between two computers. NTP slews at a quarter of this.
 
 
@@ -24,7 +24,7 @@ class OdometryWatch:
     """`last` is the newest usable sample. It came `lateness` seconds later than usual."""
 
     def __init__(
-        self, settings: Settings, track: Track, estimator: Estimator | None = None
+        self, settings: GuardSettings, track: Track, estimator: Estimator | None = None
     ) -> None:
         self._settings = settings
         self._filter = estimator or SampleFilter(track)
@@ -84,11 +84,11 @@ class OdometryWatch:
         """Take a usable sample that is newer than the last."""
         silence, latency = self.silence(now), now - state.time
         if self._usual_from is None or silence > BRIEF_DROPOUT:
-            self._usual_from, self._latency = now + _LEARNING, latency
-        self._latency += (latency - self._latency) * min(silence / _SMOOTHING, 1.0)
+            self._usual_from, self._latency = now + _LATENCY_LEARNED_IN, latency
+        self._latency += (latency - self._latency) * min(silence / _LATENCY_SMOOTHING, 1.0)
         most = math.inf if now < self._usual_from else self._usual_latency + _CLOCK_DRIFT * silence
         self._usual_latency = min(self._latency, most)
-        self.lateness = max(latency - self._usual_latency - _JITTER, 0.0)
+        self.lateness = max(latency - self._usual_latency - _LATENCY_JITTER, 0.0)
         self.last, self._arrived = state, now
 
     def _is_possible(self, state: CarState) -> bool:

@@ -9,8 +9,8 @@ from coat_mpc_ros.car.dynamics import FULL_GRIP, Motion, shifted, turned_wheels,
 from coat_mpc_ros.car.state import CarState, Command
 from coat_mpc_ros.settings.catalogue import DriveSettings
 
-_MEMORY = 2.0  # s of commands.
-_NEGLIGIBLE = 1e-3  # s
+_COMMANDS_KEPT_FOR = 2.0  # s of commands.
+_NEGLIGIBLE_TIME = 1e-3  # s
 
 
 class _Sent(NamedTuple):
@@ -43,7 +43,7 @@ class Predictor:
         sent = self._sent
         acts_at = max(stamp + self.car.delay, sent[-1].acts_at)
         sent.append(_Sent(acts_at, command, self.wheels_at(acts_at)))
-        while sent[1].acts_at < acts_at - _MEMORY:
+        while sent[1].acts_at < acts_at - _COMMANDS_KEPT_FOR:
             sent.popleft()
 
     def at_centre_of_mass(self, state: CarState) -> CarState:
@@ -79,7 +79,7 @@ class Predictor:
     def acting(self, start: float, end: float) -> Iterator[tuple[Command, float]]:
         """The commands that act between two stamps, each with its share of the time."""
         sent = self._sent
-        for index in range(self._index(start + _NEGLIGIBLE), len(sent)):
+        for index in range(self._index(start + _NEGLIGIBLE_TIME), len(sent)):
             until = min(sent[index + 1].acts_at, end) if index + 1 < len(sent) else end
             if until > start:
                 yield sent[index].command, until - start

@@ -53,11 +53,13 @@ _LARGEST_PEAK_SLIP = 0.5  # rad, for tyre curves without a peak.
 # A free end runs straight on at the next turn. The plan then bends too late, or the wrong way.
 _END_HEADING = 0.35  # Sine of the angle to the line.
 _END_CENTRING = 30.0  # Cost of ending at the lane's edge.
-_LONGEST_STEP = 0.017  # s per RK4 step.
+_LONGEST_RK4_STEP = 0.017  # s per RK4 step.
 # Costs of exceeding a soft limit, as (linear, quadratic).
 _STATE_PENALTY = (100.0, 100.0)
 _LANE_PENALTY = (13.0, 13.0)  # Per margin, so that wide and narrow tracks are guarded alike.
-_FAR = 25.0  # Margins. Each edge of the lane is one-sided, and acados wants a second bound.
+_FAR_LANE_BOUND = (
+    25.0  # Margins. Each edge of the lane is one-sided, and acados wants a second bound.
+)
 _SLIP_PENALTY = (20.0, 20.0)
 _ACCELERATION_PENALTY = (10.0, 20.0)
 _HEADING_PENALTY = (50.0, 7.0)
@@ -81,7 +83,7 @@ def formulate(ocp: Any, settings: DriveSettings) -> None:
     steer = x[STEER] + period * u[WHEEL_RATE] / car.car_steer_gain
     body = x[BODY]
     wheels = wheels_now = wheel_angle(car, x[STEER]) - x[SERVO]
-    steps = math.ceil(period / _LONGEST_STEP)
+    steps = math.ceil(period / _LONGEST_RK4_STEP)
     step = period / steps
     for _ in range(steps):
         body, wheels = integrate(car, body, wheels, (torque, steer), step, step, grip)
@@ -148,7 +150,7 @@ def _set_limits(ocp: Any, settings: DriveSettings) -> None:
     least_drive, _ = drive.span(settings)
     limits.lbx = np.array([0.0, -settings.max_yaw_rate, least_drive, settings.steer_span[0]])
     limits.ubx = np.array(upper_bounds(settings))
-    lower, upper = np.repeat([[-_FAR, -1], [0, 1]], [2, 5], axis=1)
+    lower, upper = np.repeat([[-_FAR_LANE_BOUND, -1], [0, 1]], [2, 5], axis=1)
     limits.lh, limits.uh, limits.idxsh = lower, upper, np.arange(len(lower))
     kinds = [_STATE_PENALTY, _LANE_PENALTY, _SLIP_PENALTY, _ACCELERATION_PENALTY]
     penalties = np.repeat(kinds, [2, 2, 2, 3], axis=0)

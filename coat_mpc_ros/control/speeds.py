@@ -13,7 +13,7 @@ from coat_mpc_ros.track.lines import Line
 # Lengthwise and sideways acceleration may add up to this times the limit. It is a tyre's friction
 # circle, drawn with straight edges so that the solver's linear steps follow it.
 COMBINED = 1.3
-_SPEEDS = 1000
+_SPEED_SAMPLES = 1000
 _LEAST_SLOWING = 1e-3  # m/s². A car without drag would coast for ever.
 
 
@@ -39,7 +39,7 @@ def coasting_limit(turns: Array, distances: Array, length: float, car: DriveSett
     """
     # Each speed is stood for by the distance that the car takes to stop. A point's limit is then
     # the least, over the turns of the lap ahead, of the turn's own and the way there.
-    speeds = np.linspace(car.max_speed / _SPEEDS, car.max_speed, _SPEEDS)
+    speeds = np.linspace(car.max_speed / _SPEED_SAMPLES, car.max_speed, _SPEED_SAMPLES)
     slowing = drivetrain(car).slowing(car, speeds, acceleration_limit(car))
     slowing = np.maximum(slowing, _LEAST_SLOWING)
     coasts = np.cumsum(speeds / slowing) * speeds[0]

@@ -13,7 +13,9 @@ from coat_mpc_ros.track.geometry import Track
 
 _LOOK_AHEAD = 0.23  # s. A shorter one turns in too late, and a longer one cuts the turns.
 _LEAST_LOOK_AHEAD = 2.0  # Wheelbases.
-_RESERVE = 1.15  # A stop may use this times the grip of the plan, since a short stop is a safe one.
+_EXTRA_GRIP = (
+    1.15  # A stop may use this times the grip of the plan, since a short stop is a safe one.
+)
 
 
 class ControlledStop:
@@ -49,7 +51,7 @@ class ControlledStop:
             speed=body[VX],
             measured_speed=measured_speed,
             last=predictor.last.drive,
-            slowing=math.sqrt(max((_RESERVE * self._grip) ** 2 - sideways**2, 0.0)),
+            slowing=math.sqrt(max((_EXTRA_GRIP * self._grip) ** 2 - sideways**2, 0.0)),
             period=max(state.time - self._time, 0.0),
         )
         command = Command(drive.stop(predictor.car, stopping, self._may_reverse), self._steer(body))

@@ -11,7 +11,7 @@ from coat_mpc_ros.settings.tuned import Address, Tuned
 
 # generate_parameter_library writes the largest int32, int64 or double for a bound that is missing.
 _NO_BOUND = 2**31 - 1
-_WIDEST = 100  # × the seed. On a wider range, the first step would more than double it.
+_WIDEST_RANGE = 100  # × the seed. On a wider range, the first step would more than double it.
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def plan_tuning(address: Address, held: Any, descriptor: Descriptor, seed: float
             f"{address} is {seed:g}, outside {low:g}..{high:g}. Widen the range, or set a safe "
             "value inside it first."
         )
-    if max(-low, high) > (widest := _WIDEST * (abs(seed) or 1)):
+    if max(-low, high) > (widest := _WIDEST_RANGE * (abs(seed) or 1)):
         raise InputError(
             f"The range {low:g}..{high:g} is too wide for {address}, which is {seed:g}: one step "
             f"could multiply it. Write {address}=LOW..HIGH, with both within ±{widest:g}."

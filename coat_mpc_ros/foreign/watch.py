@@ -10,7 +10,7 @@ from coat_mpc_ros.track.outliers import SampleFilter
 from coat_mpc_ros.track.progress import Progress
 
 _POSE_TIMEOUT = 1.0  # s. A particle filter may be far slower than motion capture.
-_STANDING = 0.5  # s in which the car gains less than it would at half of ROLLING.
+_STANDING_TIME = 0.5  # s in which the car gains less than it would at half of ROLLING.
 _MOST_STOPS = 3  # In one trial. Only then is it the trial, and not the driver, that stops the car.
 
 
@@ -51,9 +51,9 @@ class Watch:
 
     def _follow(self) -> None:
         now = self.progress
-        if now.jumped or now.s > self._farthest + _STANDING * ROLLING / 2:
+        if now.jumped or now.s > self._farthest + _STANDING_TIME * ROLLING / 2:
             self._farthest, self._gained_at = now.s, now.time
-        stands = now.time - self._gained_at > _STANDING
+        stands = now.time - self._gained_at > _STANDING_TIME
         if stands and not self.halt:
             self._stops += self.choice.active.purpose is Purpose.TRIAL
             self.halt = Halt.STALLED if self._stops >= _MOST_STOPS else Halt.DISABLED

@@ -9,11 +9,11 @@ from typing import Any
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.foreign.undo import FLOAT32
 from coat_mpc_ros.judging import drift
-from coat_mpc_ros.laps.records import Departure, Lap, Outcome, Purpose, Request
+from coat_mpc_ros.laps.records import Departure, Lap, Outcome, Purpose, Request, RunStage
 from coat_mpc_ros.settings.tuned import tuned
 from coat_mpc_ros.store import trust, wording
 from coat_mpc_ros.store.books import Books
-from coat_mpc_ros.store.state import FOR_TWIN, Record, RunState
+from coat_mpc_ros.store.state import Record, RunState
 
 MOST_INTERRUPTIONS = 5  # In a row.
 
@@ -73,7 +73,7 @@ class Judge:
             return True
         if asked is None:
             ours = self._listening or request.token in self._requested
-            if ours and request.token.endswith(FOR_TWIN):
+            if ours and request.stage is RunStage.AWAITING_TWIN:
                 self._add_unbooked(lap)
             return False
         if lap.outcome is Outcome.INTERRUPTED:

@@ -13,15 +13,17 @@ from coat_mpc_ros.track.geometry import Track
 from coat_mpc_ros.track.progress import Progress
 
 _INTERVAL = 0.03  # s. Samples that come faster are taken together.
-_WINDOW = 9  # Intervals. Their median speed is the car's, unless a step takes half of them.
+_WINDOW_INTERVALS = (
+    9  # Intervals. Their median speed is the car's, unless a step takes half of them.
+)
 _LASTS = 3  # Windows in a row. An outlier, whose way back is in the next, shows in fewer.
-_LEAST = 0.003  # Of a lap: less than it varies by anyway.
-_NOISE = 6.0  # Times the mean size of what is measured, which noise and hard driving reach.
+_LEAST_STEP = 0.003  # Of a lap: less than it varies by anyway.
+_NOISE_FACTOR = 6.0  # Times the mean size of what is measured, which noise and hard driving reach.
 _NOISE_WINDOWS = 300
 _STILL_BEHIND = 1.0  # s for which a pose that fell back may not have caught up.
 _AT_THE_LINE = 0.08  # s. A step across the start line may have helped either lap.
 _UNDERRATED = 1.15  # The median speed takes up a part of a step that comes over several samples.
-_MEMORY = 1000  # Steps.
+_STEPS_KEPT = 1000  # Steps.
 
 
 class _Interval(NamedTuple):
@@ -35,15 +37,17 @@ class Corrections:
 
     def __init__(self, track: Track) -> None:
         self._track = track
-        self._steps: deque[tuple[float, float]] = deque(maxlen=_MEMORY)  # When, and metres ahead.
+        self._steps: deque[tuple[float, float]] = deque(
+            maxlen=_STEPS_KEPT
+        )  # When, and metres ahead.
         self._noise, self._windows = 0.0, 0
         self.restart()
 
     def restart(self) -> None:
         self.speed = self._progress_rate = self._step = 0.0
         self._last: tuple[float, float, complex] | None = None
-        self._intervals: deque[_Interval] = deque(maxlen=_WINDOW)
-        self._excess: deque[float] = deque(maxlen=_WINDOW)
+        self._intervals: deque[_Interval] = deque(maxlen=_WINDOW_INTERVALS)
+        self._excess: deque[float] = deque(maxlen=_WINDOW_INTERVALS)
         self._sums: deque[tuple[float, float]] = deque(maxlen=_LASTS)
         self._steps.clear()
 
@@ -58,10 +62,10 @@ class Corrections:
         chord = ((sample[2] - position) / cmath.rect(1, before + half_turn)).real
         driven = chord * half_turn / math.sin(half_turn) if half_turn else chord
         intervals.append(_Interval(seconds, driven / seconds, (now.s - s) / seconds))
-        if len(intervals) == _WINDOW:
+        if len(intervals) == _WINDOW_INTERVALS:
             self.speed = median(interval.speed for interval in intervals)
             self._progress_rate = median(interval.progress_rate for interval in intervals)
-            self._excess.append(self._excess_of(intervals[_WINDOW // 2]))
+            self._excess.append(self._excess_of(intervals[_WINDOW_INTERVALS // 2]))
             middle = now.time - sum(interval.seconds for interval in intervals) / 2
             self._add_window(middle, sum(self._excess))
 
@@ -77,7 +81,7 @@ class Corrections:
         self._sums.append((time, excess))
         sums = [excess for _, excess in self._sums]
         lasting = max(min(sums), 0) + min(max(sums), 0)
-        if abs(lasting) < _LEAST * self._track.length:
+        if abs(lasting) < _LEAST_STEP * self._track.length:
             self._step = 0.0
         elif not self._step * lasting > 0:
             self._step = lasting
@@ -87,7 +91,7 @@ class Corrections:
 
     def gained_since(self, start: float) -> float:
         """The most metres that steps may have given a lap from the stamp `start` until now."""
-        least = max(_LEAST * self._track.length, _NOISE * self._noise)
+        least = max(_LEAST_STEP * self._track.length, _NOISE_FACTOR * self._noise)
         steps = [(time, step) for time, step in self._steps if abs(step) > least]
         ahead = sum(step for time, step in steps if time >= start)
         ahead += sum(max(step, 0) for time, step in steps if start - _AT_THE_LINE < time < start)

@@ -6,7 +6,7 @@ from coat_mpc_ros.laps.records import Departure
 from coat_mpc_ros.track.progress import LONGEST_GAP, Progress
 
 _BACK_ON_TRACK = 0.95  # Track use. Noise at the border must not count twice.
-_STANDING = 0.1  # m/s
+_STANDING_SPEED = 0.1  # m/s
 
 
 class DepartureCounter:
@@ -23,7 +23,7 @@ class DepartureCounter:
         leaves = now.track_use > 1 and not self._off_track
         if leaves and self._on_its_own and (not now.jumped or elapsed >= LONGEST_GAP):
             self._found.append(Departure(uuid.uuid4().hex, now.time, now.track_use, during))
-        stands = now.speed is not None and now.speed < _STANDING
+        stands = now.speed is not None and now.speed < _STANDING_SPEED
         if driven:
             self._on_its_own = True
         elif stands or (now.jumped and self._off_track):

@@ -8,7 +8,7 @@ from coat_mpc_ros.laps.timer import CLOCK_STEP, LapTimer
 from coat_mpc_ros.track.progress import CLOCK_RESET
 
 _CONTROLLER_GAP = 0.25  # s without an answer, after which the car was not under control.
-_LONGEST_WAIT = 1.0  # s of odometry that is held back for a controller that has fallen silent.
+_LONGEST_HOLD_BACK = 1.0  # s of odometry that is held back for a controller that has fallen silent.
 
 
 class StampOrder:
@@ -55,7 +55,7 @@ class StampOrder:
                 report and _stamp(report) - self._answered <= _CONTROLLER_GAP
             ):
                 laps += timer.advance(samples.popleft())
-            elif report or samples[-1].time - samples[0].time > _LONGEST_WAIT:
+            elif report or samples[-1].time - samples[0].time > _LONGEST_HOLD_BACK:
                 laps += timer.interrupt("the controller fell silent") + timer.advance(
                     samples.popleft(), timed=False
                 )

@@ -1,11 +1,13 @@
 """What the tuner, the controller and the lap timer tell each other. They mirror `msg/`."""
 
 from dataclasses import dataclass, field
+from enum import Enum
 from typing import NamedTuple
 
 from coat_mpc_ros.compat import StrEnum
 
-WARM_UP = "-warm-up"  # The end of a warm-up's tokens.
+# The ends of tokens. They are on the wire and in journals, so they never change.
+WARM_UP, FOR_TWIN, FINAL = "-warm-up", "-for-twin", "-final"
 GIVEN_UP = "-given-up"  # Added to a trial's token by a controller that has given it up.
 HELD_BY_DRIVER = "the driver took over"  # The reason of a lap that was interrupted so.
 REGAINING_CONTROL = 2.0  # s after a dropout, for which the weights are not to blame.
@@ -16,6 +18,26 @@ class Purpose(StrEnum):
     CHECK = "check"  # Known weights, driven again to see whether the car has changed.
     HOLD = "hold"  # Just drive. Laps are timed, but the tuner is not waiting for one.
     STOP = "stop"  # There are no safe weights.
+
+
+class RunStage(Enum):
+    """What a run is doing. A request carries it as its `purpose` and the `ending` of its token."""
+
+    WARM_UP = Purpose.HOLD, WARM_UP
+    AWAITING_TWIN = Purpose.HOLD, FOR_TWIN
+    TRIAL = Purpose.TRIAL, ""
+    CHECK = Purpose.CHECK, ""
+    FINAL_CHECK = Purpose.CHECK, FINAL
+    HOLD = Purpose.HOLD, ""  # Tuning is paused, or has ended.
+    STOPPED = Purpose.STOP, ""
+
+    def __init__(self, purpose: Purpose, ending: str) -> None:
+        self.purpose, self.ending = purpose, ending
+
+    @classmethod
+    def of(cls, purpose: Purpose, token: str) -> "RunStage":
+        marked = [stage for stage in cls if stage.ending and token.endswith(stage.ending)]
+        return (marked or [s for s in cls if s.purpose == purpose and not s.ending])[0]
 
 
 class Halt(StrEnum):
@@ -61,8 +83,12 @@ class Request:
     track_use_limit: float = 0.0
 
     @property
+    def stage(self) -> RunStage:
+        return RunStage.of(self.purpose, self.token)
+
+    @property
     def is_warm_up(self) -> bool:
-        return self.token.endswith(WARM_UP)
+        return self.stage is RunStage.WARM_UP
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ _OVERLAP = 2  # Windows that each moment is in.
 _MOST_WINDOWS = 200  # Spread evenly over a long log, whose fit then takes no longer.
 _MOST_ITERATIONS = 25
 # What a good model misses a window's end by: a share of the distance driven, and an angle in rad.
-_POSITION_ERROR, _YAW_ERROR = 0.02, 0.03
+_POSITION_MISS, _YAW_MISS = 0.02, 0.03
 # A log says nothing of grip that was not used, so the tyres get at most this times what was.
 # The curve of a tyre bends enough to show its peak from about half of it on.
 GRIP_MARGIN = 1.8
@@ -87,9 +87,9 @@ def _residuals(log: Log, prior: Prior, seconds: float) -> Callable[[Array], Arra
     ]
     steps = np.arange(1, _COMPARED + 1) * round(seconds / _STEP) // _COMPARED
     driven = log.states_at(log.time[starts] + _STEP * steps[:, None])[..., :3]
-    position_error = _POSITION_ERROR * seconds * float(np.mean(log.speed[starts]))
+    position_error = _POSITION_MISS * seconds * float(np.mean(log.speed[starts]))
     position_error += log.noise
-    usual = np.array([position_error, position_error, _YAW_ERROR])
+    usual = np.array([position_error, position_error, _YAW_MISS])
 
     def residuals(distances: Array) -> Array:
         predicted = predict(prior.model(distances), log, starts, seconds, _STEP)[steps - 1]

@@ -10,7 +10,8 @@ from typing_extensions import Self
 from coat_mpc_ros.track.geometry import Array
 
 SLOWEST = 0.5  # m/s. Below this, friction and noise outweigh what the model describes.
-LONGEST_GAP = 0.15  # s between two samples of one stretch of driving.
+STRETCH_GAP = 0.15  # s without a sample that end a stretch of driving.
+LONGEST_GAP = STRETCH_GAP  # Its released name. In `track.progress`, that name means another gap.
 WINDOW_SPACING = 0.25  # s between the starts of two windows.
 
 
@@ -66,7 +67,7 @@ class Log:
         _, starts = np.unique((time - time[0]) // WINDOW_SPACING, return_index=True)
         starts = starts[time[starts] + seconds <= time[-1]]
         ends = np.searchsorted(time, time[starts] + seconds)
-        broken = (self.speed <= self.slowest) | (np.diff(time, prepend=time[0]) > LONGEST_GAP)
+        broken = (self.speed <= self.slowest) | (np.diff(time, prepend=time[0]) > STRETCH_GAP)
         acting = np.searchsorted(self.command_time, time, side="right") - 1
         breaks = np.cumsum(broken | (acting < 0))
         powered = np.cumsum(self.commands[acting, 0] > 0)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from coat_mpc_ros.car.state import ROLLING
+from coat_mpc_ros.car.state import CarState
+from coat_mpc_ros.car.twist_check import TwistCheck
 from coat_mpc_ros.learning.log import Log
 from coat_mpc_ros.learning.prediction import Model
 from coat_mpc_ros.learning.prior import wheelbase
@@ -11,8 +12,6 @@ from coat_mpc_ros.track.geometry import Array
 _STEERING_ACTS_AFTER = 0.06  # s, roughly: the delay, the servo and the tyres.
 _LEAST_STEERED = 0.5  # rad of turning that was asked for.
 _REVERSED = -0.2  # Turning ÷ the turning that was asked for.
-_TWIST_WINDOW, _LEAST_SAMPLES = 0.5, 5  # s, and moving samples in it.
-_TWIST_TOLERANCE = 0.4  # Of the speed.
 
 
 def steering_is_reversed(log: Log, model: Model) -> bool:
@@ -23,11 +22,13 @@ def steering_is_reversed(log: Log, model: Model) -> bool:
 
 
 def twist_is_wrong(log: Log, reported: Array) -> bool:
-    """Whether the latest `reported` rows of time, vx and vy are at odds with the poses."""
-    reported = reported[reported[:, 0] > log.time[-1] - _TWIST_WINDOW]
-    seen = log.states_at(reported[:, 0])[:, 3:5]
-    speed, misfit = np.linalg.norm([seen, reported[:, 1:] - seen], axis=2)
-    moving = speed > ROLLING
-    if moving.sum() < _LEAST_SAMPLES:
-        return False
-    return bool(np.median(misfit[moving] / speed[moving]) > _TWIST_TOLERANCE)
+    """Whether the `reported` rows of time, vx and vy are at odds with the poses."""
+    reported = reported[(log.time[0] <= reported[:, 0]) & (reported[:, 0] <= log.time[-1])]
+    check = TwistCheck()
+    for (time, vx, vy), (x, y, yaw, *_) in zip(
+        reported, log.states_at(reported[:, 0]), strict=True
+    ):
+        check.update(CarState(time, x, y, yaw, vx, vy), jumped=False)
+        if check.disagrees:
+            return True
+    return False

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.signal import savgol_filter
 
-from coat_mpc_ros.learning.log import LONGEST_GAP, SLOWEST, Log
+from coat_mpc_ros.car.state import STAMP_JITTER
+from coat_mpc_ros.learning.log import SLOWEST, STRETCH_GAP, Log
 from coat_mpc_ros.track.geometry import Array
 from coat_mpc_ros.track.noise import noise_of
 
@@ -17,7 +18,6 @@ _SPIKE_NOISES = 6.0  # A spike among noisy positions, in standard deviations.
 _NEIGHBOURS = 5  # Samples. A pose is judged against the median of so many.
 _POSITION_SPIKE, _YAW_SPIKE = 0.05, 0.15  # m and rad
 _LARGEST_DRIFT = 0.6  # rad
-_JITTER = 0.02  # s by which a stamp may be off.
 
 
 def make_log(poses: Array, commands: Array) -> Log:
@@ -50,7 +50,7 @@ def _in_order(rows: Array) -> Array:
 
 
 def _stretches(poses: Array) -> list[Array]:
-    return np.split(poses, np.flatnonzero(np.diff(poses[:, 0]) > LONGEST_GAP) + 1)
+    return np.split(poses, np.flatnonzero(np.diff(poses[:, 0]) > STRETCH_GAP) + 1)
 
 
 def _without_jumps(poses: Array, spike: float) -> Array:
@@ -61,9 +61,9 @@ def _without_jumps(poses: Array, spike: float) -> Array:
     steps = np.diff(time)[:, None]
     moves = np.diff(np.column_stack([poses[:, 1:3], np.unwrap(poses[:, 3])]), axis=0)
     rates = median_filter(moves / steps, size=(_NEIGHBOURS, 1), mode="reflect")
-    allowed = np.array([spike, spike, _YAW_SPIKE]) + _JITTER * np.abs(rates)
+    allowed = np.array([spike, spike, _YAW_SPIKE]) + STAMP_JITTER * np.abs(rates)
     jumped = np.append(False, (np.abs(moves - rates * steps) > allowed).any(axis=1))
-    return poses[time - np.maximum.accumulate(np.where(jumped, time, -np.inf)) > LONGEST_GAP]
+    return poses[time - np.maximum.accumulate(np.where(jumped, time, -np.inf)) > STRETCH_GAP]
 
 
 def _without_spikes(poses: Array, spike: float) -> Array:

@@ -13,12 +13,13 @@ from coat_mpc_ros.learning.fit import GRIP_MARGIN, WINDOWS, fit, grip_used
 from coat_mpc_ros.learning.log import SLOWEST, WINDOW_SPACING, Log
 from coat_mpc_ros.learning.prediction import GOOD_ERROR, Model, prediction_error, relative_error
 from coat_mpc_ros.learning.prior import grip_of, to_scale, with_rear_grip_up_to
+from coat_mpc_ros.settings.catalogue import RunSettings
 from coat_mpc_ros.track.geometry import Track
 
-_FIRST_ACCELERATION = 3.0  # m/s² in the tightest turn. Any tyre on any floor holds that.
+_FIRST_ACCELERATION = RunSettings.warm_up_acceleration
 _START_SPEEDS = (0.8, 2.0)  # m/s: the least, and the most.
 _SPEED_STEP, _MATCHING_STEP = 1.3, 2.0  # The second is for a model that has needed no fit.
-_ACCELERATION_STEP = 1.2
+_ACCELERATION_STEP = RunSettings.warm_up_step
 _BEYOND_SHOWN = 1.35  # One step, and what a turn's peak has over the mean that `grip_used` gives.
 _NEAR_THE_PEAK = 0.9  # Of the fitted grip, which may be a tenth too high until it is reached.
 MATCHING_ERROR = 0.05  # Of the distance driven in a second. Noise alone gives 0.01 to 0.04.
@@ -26,7 +27,10 @@ _STAGE_SECONDS, _MATCHING_SECONDS = 3.0, 2.5  # The least that a stage drives.
 _STAGE_TURNING = 2.0  # The least that it turns by, in rad.
 _LAST_STAGE = 0.8  # The least laps of a fitted model at full speed, to meet every kind of turn.
 _LONGEST_STAGE = 2.0  # Laps
-_AS_GOOD, _NOISE = 1.3, 0.01  # A model needs no fit within this factor and margin of its error.
+_AS_GOOD, _ERROR_NOISE = (
+    1.3,
+    0.01,
+)  # A model needs no fit within this factor and margin of its error.
 MOST_SETBACKS = 3
 
 
@@ -124,7 +128,7 @@ class WarmUp:
         matches = self.matches(stage, driven)
         if not matches and misses < math.inf:
             model = fit(everything, self._given, stage.model, self._grip_margin).model
-            if stage.fitted or misses > _AS_GOOD * relative_error(model, driven) + _NOISE:
+            if stage.fitted or misses > _AS_GOOD * relative_error(model, driven) + _ERROR_NOISE:
                 following = replace(following, model=model, fitted=True)
 
         left = relative_error(following.model, driven)

@@ -10,7 +10,7 @@ from coat_mpc_ros.store.journal import JournalWriteError
 
 __all__ = ["START", "Observer", "Rig", "Run", "drive"]
 
-_PATIENCE = 60.0  # s, on top of the time for some laps at a crawl.
+_LAP_PATIENCE = 60.0  # s, on top of the time for some laps at a crawl.
 _SECONDS_PER_METRE = 10.0
 
 
@@ -19,7 +19,7 @@ class Run:
 
     def __init__(self, rig: Rig, session: Session, observer: Observer | None = None) -> None:
         self.rig, self.session, self._observer = rig, session, observer
-        self._patience = _PATIENCE + _SECONDS_PER_METRE * session.state.start["track"]["length"]
+        self._patience = _LAP_PATIENCE + _SECONDS_PER_METRE * session.state.start["track"]["length"]
         self._deadline = rig.now + self._patience
         self._request: Request | None = None
         self._model: CarModel | None = None

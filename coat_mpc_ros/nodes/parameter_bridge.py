@@ -26,7 +26,9 @@ from coat_mpc_ros.settings.tuned import Address
 from coat_mpc_ros.track.loading import load_track
 
 _TICK, _READ_BACK = 0.025, 0.25  # s
-_LAST_TRIES = 8.0  # s for which a node that is busy is offered the safe values at the end.
+_SAFE_VALUES_OFFERED_FOR = (
+    8.0  # s for which a node that is busy is offered the safe values at the end.
+)
 
 
 class ParameterBridgeNode(SettingsNode):
@@ -68,7 +70,7 @@ class ParameterBridgeNode(SettingsNode):
     def close(self) -> None:
         keeper, safe = self._keeper, self._watch.choice.fallback.weights
         self._thread.shutdown()
-        deadline = time.monotonic() + _LAST_TRIES
+        deadline = time.monotonic() + _SAFE_VALUES_OFFERED_FOR
         try:
             while (wait := keeper.keep(safe, safe)) and time.monotonic() < deadline:
                 time.sleep(_READ_BACK)

@@ -78,3 +78,9 @@ def _check_frame(node: SettingsNode, frame: str) -> None:
             f"drifts, so give odom_topic a pose in {ours!r}. If this one is right, set frame_id "
             f"to {frame!r}."
         )
+
+
+def listen_to_poses(
+    node: SettingsNode, handle: Callable[[CarState], None], backlog: int, warn: bool = False
+) -> None:
+    Poses(node, handle, backlog, warn)

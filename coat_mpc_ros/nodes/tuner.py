@@ -41,6 +41,7 @@ from coat_mpc_ros.nodes.process import END_WITH_PARENT, RESTART_PIPE, stop_signa
 from coat_mpc_ros.nodes.roll_out import RollOut
 from coat_mpc_ros.nodes.seeds import with_seeds
 from coat_mpc_ros.report.background import BackgroundReport
+from coat_mpc_ros.scheduling import NICENESS
 from coat_mpc_ros.session.session import Session
 from coat_mpc_ros.session.status import status_fields
 from coat_mpc_ros.session.twin import TwinProcess
@@ -51,7 +52,6 @@ from coat_mpc_ros.track.loading import load_track
 from coat_mpc_ros.tuning import Status
 
 _HEARTBEAT, _POLL = 0.2, 0.05  # s
-_NICENESS = 5  # On a busy machine, a command matters more than a decision.
 _LIVE = [name for name, declaration in TuningSettings.declarations().items() if declaration.live]
 
 
@@ -59,7 +59,7 @@ class TunerNode(SettingsNode):
     def __init__(self) -> None:
         super().__init__("tuner", live=lambda name: name in _LIVE)
         if not self.settings.use_sim_time:
-            os.nice(_NICENESS)
+            os.nice(NICENESS)
         self._status, self._reason = TunerStatus(state=str(Status.RUNNING)), ""
         self._statuses = self.create_publisher(TunerStatus, "~/status", latched())
         self._notice = Notice()

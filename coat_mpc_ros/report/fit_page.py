@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from coat_mpc_ros.files.atomic import write_whole
 from coat_mpc_ros.learning.from_log import LogFit
-from coat_mpc_ros.learning.log import LONGEST_GAP, WINDOW_SPACING
+from coat_mpc_ros.learning.log import STRETCH_GAP, WINDOW_SPACING
 from coat_mpc_ros.learning.prediction import HORIZONS, predict
 from coat_mpc_ros.learning.prior import Prior
 from coat_mpc_ros.report.style import BLUE, GREY, ORANGE, data_url, styled, template
@@ -38,7 +38,7 @@ def _draw_paths(fit: LogFit) -> Figure:
     shown = log.only(
         (log.time >= log.time[starts[0]]) & (log.time <= log.time[starts[-1]] + _SECONDS)
     )
-    gaps = np.flatnonzero(np.diff(shown.time) > LONGEST_GAP) + 1
+    gaps = np.flatnonzero(np.diff(shown.time) > STRETCH_GAP) + 1
     driven = np.insert(shown.states[:, :2], gaps, np.nan, axis=0)
     figure = Figure(figsize=(10, 5), layout="constrained")
     panels = figure.subplots(1, 2, sharex=True, sharey=True)

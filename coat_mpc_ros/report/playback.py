@@ -9,7 +9,7 @@ from coat_mpc_ros.store.outputs import Trace
 from coat_mpc_ros.track.geometry import Array, Track
 
 _STRETCHES = 200
-_SLOWEST = 1e-3  # m/s
+_LEAST_SPEED = 1e-3  # m/s
 
 
 def from_the_start_line(track: Track, trace: Trace, lap_time: float) -> Array:
@@ -19,7 +19,7 @@ def from_the_start_line(track: Track, trace: Trace, lap_time: float) -> Array:
     A trace has speeds and no times. These are integrated, and scaled to add up to `lap_time`.
     """
     rows = np.array(trace)
-    points, speeds = rows[:, :2], np.maximum(np.abs(rows[:, 2]), _SLOWEST)
+    points, speeds = rows[:, :2], np.maximum(np.abs(rows[:, 2]), _LEAST_SPEED)
     steps = np.diff(points, axis=0)
     seconds = np.cumsum([0, *np.hypot(*steps.T) / ((speeds[1:] + speeds[:-1]) / 2)])
     seconds *= lap_time / seconds[-1]

@@ -1,13 +1,41 @@
 """What the car should drive next, given the run's state."""
 
 from dataclasses import replace
+from enum import Enum, auto
 
 from coat_mpc_ros.judging import drift
-from coat_mpc_ros.laps.records import WARM_UP, Purpose, Request
+from coat_mpc_ros.laps.records import FINAL as FINAL
+from coat_mpc_ros.laps.records import Request, RunStage
 from coat_mpc_ros.store import trust
-from coat_mpc_ros.store.state import FOR_TWIN, RunState
+from coat_mpc_ros.store.state import RunState
 
-FINAL = "-final"  # The end of the token of the check lap that closes a run.
+
+class Cause(Enum):
+    """Of several that hold, the first counts."""
+
+    NEEDS_A_PERSON = auto()
+    NEEDS_A_MODEL = auto()  # At the start, and after the car has changed.
+    CHECK_IS_DUE = auto()
+    NO_SAFE_WEIGHTS = auto()
+    ON_HOLD = auto()  # Paused, finished by the user, or held up by a full disk.
+    TWIN_IS_BUSY = auto()
+    NEXT_TRIAL = auto()
+    LAST_TRIALS_UNCHECKED = auto()
+    TUNING_HAS_ENDED = auto()
+
+
+# Each holds from every stage, because a run can be paused, stopped or resumed in any of them.
+TRANSITIONS = {
+    Cause.NEEDS_A_PERSON: RunStage.STOPPED,
+    Cause.NEEDS_A_MODEL: RunStage.WARM_UP,
+    Cause.CHECK_IS_DUE: RunStage.CHECK,
+    Cause.NO_SAFE_WEIGHTS: RunStage.STOPPED,
+    Cause.ON_HOLD: RunStage.HOLD,
+    Cause.TWIN_IS_BUSY: RunStage.AWAITING_TWIN,
+    Cause.NEXT_TRIAL: RunStage.TRIAL,
+    Cause.LAST_TRIALS_UNCHECKED: RunStage.FINAL_CHECK,
+    Cause.TUNING_HAS_ENDED: RunStage.HOLD,
+}
 
 
 def warm_up_weights(state: RunState) -> dict[str, float]:
@@ -19,27 +47,47 @@ def warm_up_weights(state: RunState) -> dict[str, float]:
 
 def next_request(state: RunState, needs_model: bool, may_try: bool, awaits_twin: bool) -> Request:
     """The token holds only its ending. Unless `may_try`, the car just drives on known weights."""
-    settings, number = state.settings, state.next_trial
+    stage = TRANSITIONS[_cause(state, needs_model, may_try, awaits_twin)]
+    request = Request({}, state.next_trial, stage.purpose, stage.ending)
+    match stage:
+        case RunStage.WARM_UP:
+            return replace(request, weights=warm_up_weights(state))
+        case RunStage.CHECK | RunStage.FINAL_CHECK:
+            known = stage is RunStage.CHECK and state.check_due
+            return replace(request, weights=known or state.seed, fallback=known or state.seed)
+        case RunStage.AWAITING_TWIN | RunStage.HOLD:
+            return replace(request, weights=state.best or state.seed)
+        case RunStage.TRIAL:
+            return _trial(state, request)
+    return request
+
+
+def _cause(state: RunState, needs_model: bool, may_try: bool, awaits_twin: bool) -> Cause:
     if state.stopped:
-        return Request({}, number, Purpose.STOP)
+        return Cause.NEEDS_A_PERSON
     if needs_model:
-        return Request(warm_up_weights(state), number, Purpose.HOLD, WARM_UP)
+        return Cause.NEEDS_A_MODEL
     active = may_try and not (state.paused or state.finished_by_user)
-    known = state.check_due
     # After a lap was given up, the way back to safe weights must not wait for the model.
-    if active and known and (state.may_overrun or state.best):
-        return Request(known, number, Purpose.CHECK, fallback=known)
-    weights, best = _next_trial(state), state.best
-    if best is None and weights is None:
-        return Request({}, number, Purpose.STOP)
-    if active and awaits_twin and weights != state.seed:
-        return Request(best or state.seed, number, Purpose.HOLD, FOR_TWIN)
-    if active and weights is None and settings.check_interval and state.trials_since_check:
-        return Request(state.seed, number, Purpose.CHECK, FINAL, fallback=state.seed)
-    if weights is None or not active:
-        return Request(best or state.seed, number, Purpose.HOLD)
-    request = Request(weights, number, Purpose.TRIAL, fallback=best or {})
-    if not settings.abandon_trials or best is None or weights == state.seed:
+    if active and state.check_due and (state.may_overrun or state.best):
+        return Cause.CHECK_IS_DUE
+    weights = _next_trial(state)
+    if state.best is None and weights is None:
+        return Cause.NO_SAFE_WEIGHTS
+    if not active:
+        return Cause.ON_HOLD
+    if awaits_twin and weights != state.seed:
+        return Cause.TWIN_IS_BUSY
+    if weights is not None:
+        return Cause.NEXT_TRIAL
+    if state.settings.check_interval and state.trials_since_check:
+        return Cause.LAST_TRIALS_UNCHECKED
+    return Cause.TUNING_HAS_ENDED
+
+
+def _trial(state: RunState, request: Request) -> Request:
+    request = replace(request, weights=_next_trial(state) or {}, fallback=state.best or {})
+    if not state.settings.abandon_trials or state.best is None or request.weights == state.seed:
         return request
     return replace(
         request, time_limit=state.tuner.threshold or 0.0, track_use_limit=state.track_use_limit

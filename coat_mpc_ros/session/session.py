@@ -7,10 +7,10 @@ from typing import Any
 
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.judging.judge import Judge
-from coat_mpc_ros.laps.records import CarModel, Departure, DriveLog, Lap, Purpose, Request
+from coat_mpc_ros.laps.records import CarModel, Departure, DriveLog, Lap, Purpose, Request, RunStage
 from coat_mpc_ros.laps.waiting import Wait
 from coat_mpc_ros.replay.prior import prior_event
-from coat_mpc_ros.session.next_request import FINAL, next_request
+from coat_mpc_ros.session.next_request import next_request
 from coat_mpc_ros.session.rehearsing import Rehearsing
 from coat_mpc_ros.session.twin import Figures, twin_lap
 from coat_mpc_ros.session.warming_up import Submit, WarmingUp, at_once
@@ -19,7 +19,6 @@ from coat_mpc_ros.settings.catalogue import HOW_TO_START, DriveSettings, model_i
 from coat_mpc_ros.store import wording
 from coat_mpc_ros.store.books import Books
 from coat_mpc_ros.store.folder import check_weight_space, choose_folder
-from coat_mpc_ros.store.state import FOR_TWIN
 from coat_mpc_ros.track.geometry import Track
 
 _ALSO_THEIRS = ("learn_car", "twist_frame")  # The warm-up and the twin must know these too.
@@ -95,9 +94,9 @@ class Session:
     def done(self) -> bool:
         if self.books.error or self._held_by_disk:
             return False
-        if self.request.is_warm_up or self.request.token.endswith(FOR_TWIN):
+        if self.request.stage in (RunStage.WARM_UP, RunStage.AWAITING_TWIN):
             return self.state.finished_by_user
-        return self.request.purpose in (Purpose.HOLD, Purpose.STOP) and not self.state.paused
+        return self.request.stage in (RunStage.HOLD, RunStage.STOPPED) and not self.state.paused
 
     @property
     def wait(self) -> Wait | None:
@@ -105,7 +104,7 @@ class Session:
         if self.state.paused:
             seen = "the run is paused"
             return Wait("tuner/resume", seen, self.state.pause_reason or "Call it to go on.")
-        if self.request.token.endswith(FOR_TWIN):
+        if self.request.stage is RunStage.AWAITING_TWIN:
             seen = f"it has driven {wording.count(len(self.state.tuner.twin_laps), 'lap')}"
             cure = "The car laps on meanwhile. use_twin=false does without it."
             return Wait("the twin", seen, cure)
@@ -212,7 +211,8 @@ class Session:
         self.request = request = replace(request, token=token)
         fields = {name: getattr(request, name) for name in ("trial", "purpose", "weights", "token")}
         fields |= self._judge.note_request(request)
-        self.record("request", **fields, threshold=threshold, final=token.endswith(FINAL))
+        final = request.stage is RunStage.FINAL_CHECK
+        self.record("request", **fields, threshold=threshold, final=final)
         self._publish(request)
         self.save()
         for note in state.tuner.notes:

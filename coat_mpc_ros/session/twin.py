@@ -10,6 +10,7 @@ from functools import cache
 from coat_mpc_ros.compat import OWN_PROCESS_GROUP, module_command
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.records import Outcome, Purpose, Request
+from coat_mpc_ros.scheduling import NICENESS
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.catalogue import SimulatorSettings, TrackSettings
 from coat_mpc_ros.simulator.rig import Rig
@@ -18,8 +19,7 @@ from coat_mpc_ros.track.loading import load_track
 
 Figures = tuple[float | None, float | None]  # Lap time, if it finished, and track use.
 
-_SLOWEST = 0.2  # m/s. A lap that is slower than this counts as unfinished.
-_NICENESS = 5  # On top of the tuner's.
+_SLOWEST_LAP_SPEED = 0.2  # m/s. A lap that is slower than this counts as unfinished.
 
 
 def twin_lap(settings: Settings, track: Track) -> Figures:
@@ -27,7 +27,7 @@ def twin_lap(settings: Settings, track: Track) -> Figures:
     exact = SimulatorSettings.values_in(SimulatorSettings(sim_delay=settings.delay))
     rig = Rig(settings.changed(exact | {"autostart": True, "await_model": False}), track)
     rig.controller.request(Request({}, 0, Purpose.TRIAL), rig.now)
-    deadline = rig.now + (2 + settings.settle_laps) * track.length / _SLOWEST
+    deadline = rig.now + (2 + settings.settle_laps) * track.length / _SLOWEST_LAP_SPEED
     while rig.now < deadline:
         for lap in rig.tick():
             return lap.lap_time if lap.outcome is Outcome.COMPLETED else None, lap.track_use
@@ -61,7 +61,7 @@ class TwinProcess:
 
 def _serve() -> None:
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # End quietly if the tuner was killed.
-    os.nice(_NICENESS)
+    os.nice(NICENESS)
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "w")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # The solver may print.
     track_of = cache(load_track)

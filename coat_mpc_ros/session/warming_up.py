@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from typing_extensions import Self
 
+from coat_mpc_ros.control.faults import Fault
 from coat_mpc_ros.laps.records import CarModel, DriveLog, Halt, Step
-from coat_mpc_ros.learning.log import LONGEST_GAP, Log
+from coat_mpc_ros.learning.log import STRETCH_GAP, Log
 from coat_mpc_ros.learning.mistakes import steering_is_reversed, twist_is_wrong
 from coat_mpc_ros.learning.poses import make_log
 from coat_mpc_ros.learning.warm_up import MOST_SETBACKS, Review, WarmUp
@@ -30,10 +31,6 @@ _LATELY = 3.0  # s of driving in which mistakes are looked for.
 _CURE_REVERSED = (
     "The car turns against its steering command. Positive must steer to the left: mend the car's "
     "driver, or change the sign of car_steer_gain."
-)
-_CURE_TWIST = (
-    "The odometry's velocity does not fit its positions. Check twist_frame: motion-capture "
-    "drivers often need world."
 )
 _CURE_BLOCKED = (
     "The car does not move off. Check its battery and switch. If it needs much torque to start, "
@@ -196,7 +193,7 @@ class WarmingUp:
 
     def _add_step(self, step: Step) -> None:
         last, totals = self._last, self._totals
-        elapsed = 2 * LONGEST_GAP
+        elapsed = 2 * STRETCH_GAP
         if last and 0 < step.time - last.time < _LATELY:
             elapsed = step.time - last.time
             totals.seconds += elapsed
@@ -217,7 +214,7 @@ class WarmingUp:
         if not len(log.time):
             return ""
         if self._settings.twist_frame != "none" and twist_is_wrong(log, rows[:, [_TIME, 4, 5]]):
-            return _CURE_TWIST
+            return Fault.WRONG_TWIST.advice
         return _CURE_REVERSED if steering_is_reversed(log, self._stage.model) else ""
 
     def _log(self, steps: list[Step]) -> Log:

@@ -461,15 +461,33 @@ class DriveSettings(CarSettings, ControlSettings, MarginSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
+class PlanSettings(DriveSettings, WeightSettings):
+    """What the MPCC plans with."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class GuardSettings(DriveSettings, InterfaceSettings):
+    """The car's limits, and where its odometry comes from."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ControllerSettings(PlanSettings, GuardSettings):
+    """All that the controller uses."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulatedCarSettings(SimulatorSettings, DriveSettings):
+    """The simulated car, and the model that it differs from."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Settings(
-    SimulatorSettings,
-    DriveSettings,
+    SimulatedCarSettings,
+    ControllerSettings,
     LapSettings,
-    InterfaceSettings,
     TrackSettings,
     RunSettings,
     SpaceSettings,
-    WeightSettings,
     TuningSettings,
 ):
     """All settings of a run."""
@@ -482,5 +500,5 @@ class Settings(
             object.__setattr__(self, "car_speed_lag", _USUAL_SPEED_LAG)
 
 
-def model_in(settings: Settings) -> dict[str, float]:
+def model_in(settings: DriveSettings) -> dict[str, float]:
     return {name: getattr(settings, name) for name in MODEL_NAMES}

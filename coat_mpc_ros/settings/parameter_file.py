@@ -3,12 +3,20 @@
 from collections.abc import Iterable, Iterator, Mapping
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from coat_mpc_ros.errors import InputError, suggest
 from coat_mpc_ros.files.shipped import shipped
 from coat_mpc_ros.files.text import parse_yaml, read_text
-from coat_mpc_ros.settings.catalogue import CAR_NAMES, NODE_GROUPS, CarSettings, Settings
+from coat_mpc_ros.settings.catalogue import (
+    CAR_NAMES,
+    NODE_GROUPS,
+    CarSettings,
+    Settings,
+    SimulatedCarSettings,
+)
+
+_WithSimulator = TypeVar("_WithSimulator", bound=SimulatedCarSettings)
 
 _LIMIT_MB = 1
 _SECTION = "ros__parameters"
@@ -34,7 +42,7 @@ def read_parameter_files(files: Iterable[str | Path]) -> dict[str, Any]:
     return {name: value for file in files for name, value in _read(_find(file)).items()}
 
 
-def simulated_car(settings: Settings) -> Settings:
+def simulated_car(settings: _WithSimulator) -> _WithSimulator:
     """`settings` as they hold for the simulated car, of which the controller may know nothing."""
     if not settings.sim_car:
         return settings

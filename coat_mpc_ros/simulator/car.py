@@ -8,7 +8,7 @@ import numpy as np
 from coat_mpc_ros.car.drivetrain import drivetrain
 from coat_mpc_ros.car.dynamics import Motion, shifted
 from coat_mpc_ros.car.state import AT_REST, CarState, Command
-from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.settings.catalogue import SimulatedCarSettings
 from coat_mpc_ros.settings.parameter_file import simulated_car
 from coat_mpc_ros.simulator.particle_filter import as_localised
 from coat_mpc_ros.track.geometry import Track
@@ -22,17 +22,18 @@ _STANDSTILL_WAIT = 3.0  # s until a car that stopped is put back.
 class SimulatedCar:
     """It has its own parameters, noise and delay, and is put back when it stops or leaves."""
 
-    def __init__(self, settings: Settings, track: Track, time: float = 0.0) -> None:
+    def __init__(self, settings: SimulatedCarSettings, track: Track, time: float = 0.0) -> None:
+        """The noise follows from `random_seed`, if the settings are those of a whole run."""
         self.time = time
         self.departures = 0
         self._track = track
-        self._random = np.random.default_rng(settings.random_seed)
+        self._random = np.random.default_rng(getattr(settings, "random_seed", 0))
         self._queue: deque[tuple[float, Command]] = deque()
         self._commanded_at = time
         self.configure(settings)
         self.place(settings.sim_start * track.length)
 
-    def configure(self, settings: Settings) -> None:
+    def configure(self, settings: SimulatedCarSettings) -> None:
         """Change the car, as a sagging battery or worn tyres would."""
         settings = simulated_car(settings)
         rear_grip = settings.sim_grip * settings.sim_rear_grip

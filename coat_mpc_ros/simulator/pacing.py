@@ -2,7 +2,9 @@
 
 import math
 
-_LONGEST_WAIT = 2.0  # s of real time. After that the controller is dead, and the car coasts.
+_CONTROLLER_DEAD_AFTER = (
+    2.0  # s of real time. After that the controller is dead, and the car coasts.
+)
 _LEAD = 1.5  # Control periods.
 
 
@@ -21,7 +23,7 @@ class PacedClock:
     def tick(self, now: float, watched: bool = True) -> bool:
         """Take a step, unless a command is overdue. An unwatched car has no odometry to answer."""
         overdue = self.time - self._commanded > self._lead
-        if watched and overdue and now - self._heard < _LONGEST_WAIT:
+        if watched and overdue and now - self._heard < _CONTROLLER_DEAD_AFTER:
             return False
         self.time += self._step
         self._commanded = self._commanded if watched else self.time

@@ -20,7 +20,7 @@ from coat_mpc_ros.store.trust import allows_more, changed_settings
 from coat_mpc_ros.track.geometry import Track
 
 _OUTLINE_POINTS = 400
-_LEAST_ROOM = 0.2  # Track use, on a track hardly wider than the car.
+_LEAST_TOUCHING_USE = 0.2  # Track use, on a track hardly wider than the car.
 
 
 class Books:
@@ -55,7 +55,7 @@ class Books:
     def _open(self, settings: Settings, track: Track, source: str, walls: bool) -> None:
         values = Settings.values_in(settings.changed({"out": ""}))
         if walls and not settings.abandon_track_use:
-            touching = max(settings.touching_use(track.use_width), _LEAST_ROOM)
+            touching = max(settings.touching_use(track.use_width), _LEAST_TOUCHING_USE)
             values["abandon_track_use"] = round(NEAR_THE_BORDER * touching, 3)
         events = self._journal.events
         if events:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.laps.records import Purpose
 from coat_mpc_ros.store.migration import migrated
 
 FILE_NAME = "journal.jsonl"
@@ -89,6 +90,8 @@ def _parse(data: bytes, path: Path) -> tuple[list[Event], int]:
     for number, event in zip(numbers, events, strict=True):
         fields = _FIELDS.get(str(event["event"]))
         if fields is None or not event.keys() >= set(fields.split()):
+            raise _damaged(path, number)
+        if event["event"] == "request" and event["purpose"] not in list(Purpose):
             raise _damaged(path, number)
     return events, size
 

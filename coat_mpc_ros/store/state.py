@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from coat_mpc_ros.laps.records import HELD_BY_DRIVER, Outcome, Purpose, Request
+from coat_mpc_ros.laps.records import FOR_TWIN as FOR_TWIN
+from coat_mpc_ros.laps.records import HELD_BY_DRIVER, Outcome, Purpose, Request, RunStage
 from coat_mpc_ros.settings import Settings, TuningSettings
 from coat_mpc_ros.settings.tuned import tuned
 from coat_mpc_ros.store.departure_count import DepartureCount
@@ -17,7 +18,6 @@ from coat_mpc_ros.tuning.tuner import OpenTuner, Result
 FINISHED = "finished"  # The status of a run that the user ended.
 STOPPED = "stopped"  # The status of a run that cannot go on without a person.
 NO_WEIGHTS = "no_weights"  # The status of a replay that has laps but no trials.
-FOR_TWIN = "-for-twin"  # The end of the token of a request to drive on during a rehearsal.
 NEAR_THE_BORDER = 0.95
 _SEED_LAPS = 2
 _MOST_TRIALS = int(TuningSettings.declarations()["max_trials"].high)
@@ -86,7 +86,7 @@ class RunState:
         self.laps_driven = self.seconds_driven = 0.0
         self.step_ms: dict[str, float | None] = {"median": None, "p99": None}
         self._model_from = self._prior_from = 0
-        self._in_final_check = self._awaits_twin = False
+        self.stage = RunStage.HOLD  # Of the last request.
         self._tuner: OpenTuner | None = None
         for event in events:
             self.apply(event)
@@ -172,9 +172,8 @@ class RunState:
             return STOPPED
         if self.finished_by_user:
             return FINISHED
-        return str(
-            Status.RUNNING if self._in_final_check or self._awaits_twin else self.tuner.status
-        )
+        goes_on = self.stage in (RunStage.FINAL_CHECK, RunStage.AWAITING_TWIN)
+        return str(Status.RUNNING if goes_on else self.tuner.status)
 
     @property
     def reason(self) -> str:
@@ -186,9 +185,9 @@ class RunState:
             return "Ended on request."
         if self.paused and self.pause_reason:
             return self.pause_reason
-        if self._in_final_check:
+        if self.stage is RunStage.FINAL_CHECK:
             return "Driving the seed once more, to see whether the car has changed."
-        if self._awaits_twin:
+        if self.stage is RunStage.AWAITING_TWIN:
             return "Rehearsing on the twin."
         if stage := self.learned.stage:
             return f"Warm-up, stage {stage['number']}: up to {stage['speed_limit']:.2f} m/s."
@@ -224,8 +223,7 @@ class RunState:
                 self.settings = self.settings.changed(event["values"])
             case "request":
                 self.requests += 1
-                self._in_final_check = event.get("final", False)
-                self._awaits_twin = event["token"].endswith(FOR_TWIN)
+                self.stage = RunStage.of(event["purpose"], event["token"])
                 if event["purpose"] == Purpose.TRIAL:
                     self.open_threshold = event["threshold"]
                     self.open_request = Request(

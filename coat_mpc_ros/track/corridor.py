@@ -113,6 +113,11 @@ class Search:
         middle, inner, outer = (line + corner for line in lines)
         return Corridor(middle, inner, outer, [cells + corner for cells in obstacles])
 
+    def lines(self) -> tuple[Array, Array, Array]:
+        """The `corridor` without its obstacles."""
+        found = self.corridor()
+        return found.middle, found.inner, found.outer
+
     def picture(self) -> NDArray[np.uint8]:
         image = np.zeros((*self._free.shape, 3), dtype=np.uint8)
         image[self._free] = _WHITE

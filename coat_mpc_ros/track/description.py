@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.spatial import KDTree
 
-from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.settings.catalogue import DriveSettings
 from coat_mpc_ros.track.course import course
 from coat_mpc_ros.track.geometry import Array, Track
 
 _PLAUSIBLE_WIDTHS = (0.1, 30.0)  # m: from a 1:43 track to a full-size circuit.
-_LEAST_ROOM = 0.4  # Of the width of a long car, between its side and the border.
-_WIDEST = 0.2  # Of a lap. A track round a divider in a hall has up to 0.15.
+_LEAST_SIDE_ROOM = 0.4  # Of the width of a long car, between its side and the border.
+_WIDEST_TRACK = 0.2  # Of a lap. A track round a divider in a hall has up to 0.15.
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Description:
     noise: list[list[float]] = field(default_factory=list)  # The cells that count as free.
 
 
-def describe(track: Track, settings: Settings) -> Description:
+def describe(track: Track, settings: DriveSettings) -> Description:
     widths = track.left + track.right
     min_radius = float(1 / np.abs(track.curvature).max())
     found = (track.plan.obstacle_places, track.plan.specks) if track.plan else ()
@@ -46,7 +46,7 @@ def describe(track: Track, settings: Settings) -> Description:
     )
 
 
-def _warnings(track: Track, min_radius: float, settings: Settings) -> list[str]:
+def _warnings(track: Track, min_radius: float, settings: DriveSettings) -> list[str]:
     width = float(np.median(track.left + track.right))
     if not _PLAUSIBLE_WIDTHS[0] <= width <= _PLAUSIBLE_WIDTHS[1] or min_radius > 100 * width:
         return [
@@ -55,7 +55,7 @@ def _warnings(track: Track, min_radius: float, settings: Settings) -> list[str]:
         ]
     warnings = []
     widths = track.left + track.right
-    if track.plan and widths.max() > _WIDEST * track.length:
+    if track.plan and widths.max() > _WIDEST_TRACK * track.length:
         warnings.append(
             f"The map looks like a room, not a track: the loop is {track.length:.1f} m long, and "
             f"{widths.min():.1f} to {widths.max():.1f} m wide. Check it with --draw, and paint in "
@@ -86,7 +86,7 @@ def _warnings(track: Track, min_radius: float, settings: Settings) -> list[str]:
     return warnings
 
 
-def _steering_warnings(track: Track, settings: Settings) -> list[str]:
+def _steering_warnings(track: Track, settings: DriveSettings) -> list[str]:
     """A long car follows a race line, which gives up room where its steering cannot keep it."""
     if track.min_width < settings.swept_width:
         return []
@@ -95,7 +95,7 @@ def _steering_warnings(track: Track, settings: Settings) -> list[str]:
     lock = math.tan(max(settings.steer_span[1], settings.max_steer))
     steerable = np.abs(line.curvature) * (settings.car_lf + settings.car_lr) < lock
     room = np.where(steerable, room - settings.car_width / 2, 0.0)
-    if room.min() > _LEAST_ROOM * settings.car_width:
+    if room.min() > _LEAST_SIDE_ROOM * settings.car_width:
         return []
     x, y = line.points[np.argmin(room)]
     return [

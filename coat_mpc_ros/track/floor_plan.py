@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from coat_mpc_ros.track.geometry import Array, Track
 from coat_mpc_ros.track.map_image import Grey
 
-_THERE = 0.22  # Cells. A way between two cells that touch at a corner leaves less room.
+_AT_THE_WALL = 0.22  # Cells. A way between two cells that touch at a corner leaves less room.
 _BESIDE = 2.0  # Cells beyond a border.
 _MOST_NAMED = 10
 
@@ -49,7 +49,7 @@ class FloorPlan:
                 ends = track.points[walking] + normals[walking] * reach[walking, None]
                 room = walls.query(ends)[0] - abs(self.cell) / 2
                 reach[walking] = np.minimum(reach[walking] + np.maximum(room, 0), width[walking])
-                walking = walking[(room > _THERE * abs(self.cell)) & (reach < width)[walking]]
+                walking = walking[(room > _AT_THE_WALL * abs(self.cell)) & (reach < width)[walking]]
             widths.append(reach)
         return Track(track.name, track.points, widths[0], widths[1], track.length, track.inset)
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from coat_mpc_ros.track.geometry import Array
 
-_NEGLIGIBLE = 0.006  # m. Motion capture stays below this, and a particle filter above.
+_NEGLIGIBLE_NOISE = 0.006  # m. Motion capture stays below this, and a particle filter above.
 _SAMPLES, _FEWEST = 41, 7
 _PER_SIGMA = 2.6  # The median step between two bends, for white noise of 1 on each axis.
 
 
 def _sigma(step: float) -> float:
-    return step / _PER_SIGMA if step > _PER_SIGMA * _NEGLIGIBLE else 0.0
+    return step / _PER_SIGMA if step > _PER_SIGMA * _NEGLIGIBLE_NOISE else 0.0
 
 
 def noise_of(poses: Array) -> float:

@@ -18,9 +18,9 @@ _SCATTER_SAMPLES = 50
 _VELOCITY_WINDOWS = 0.045, 0.25  # s: for exact positions, and the most for noisy ones.
 _VELOCITY_NOISE = 0.1  # m/s that the window should bring the noise down to.
 # What may change from one sample to the next: at once, and for each second between them.
-_YAW = 0.3, 10.0
-_VELOCITY = 0.5, _ACCELERATION
-_YAW_RATE = 3.0, 100.0
+_YAW_CHANGE = 0.3, 10.0
+_VELOCITY_CHANGE = 0.5, _ACCELERATION
+_YAW_RATE_CHANGE = 3.0, 100.0
 _CLOCK_STEP = 0.05  # s
 _PERSISTS, _PERSISTS_SAMPLES = 0.1, 100  # s, or samples if the clock stands still.
 _LONGEST_OCCLUSION = 5.0  # s. A car that coasts unseen is at rest by then.
@@ -106,10 +106,11 @@ class SampleFilter:
         period = abs(self._held[0].time - last.time) if self._held else elapsed
         turned = (state.yaw - last.yaw + math.pi) % math.tau - math.pi
         return (
-            abs(turned) > _YAW[0] + _YAW[1] * elapsed
-            or abs(state.yaw_rate - last.yaw_rate) > _YAW_RATE[0] + _YAW_RATE[1] * elapsed
+            abs(turned) > _YAW_CHANGE[0] + _YAW_CHANGE[1] * elapsed
+            or abs(state.yaw_rate - last.yaw_rate)
+            > _YAW_RATE_CHANGE[0] + _YAW_RATE_CHANGE[1] * elapsed
             or math.hypot(state.vx - last.vx, state.vy - last.vy)
-            > _VELOCITY[0] + _VELOCITY[1] * period
+            > _VELOCITY_CHANGE[0] + _VELOCITY_CHANGE[1] * period
         )
 
     def _miss(self, before: CarState, after: CarState) -> float:

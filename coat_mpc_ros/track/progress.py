@@ -5,10 +5,10 @@ import math
 from collections import deque
 from statistics import median
 
+from coat_mpc_ros.car.state import STAMP_JITTER as STAMP_JITTER
 from coat_mpc_ros.track.geometry import Track
 
 CLOCK_RESET = 0.5  # s. A stamp that steps back less than this is jitter.
-STAMP_JITTER = 0.02  # s
 _SPEED_SURPRISE = 3.0  # m/s above twice the recent speed.
 _SPEED_WINDOWS = 0.08, 0.4  # s: for exact positions, and the most for noisy ones.
 _SPEED_NOISE = 0.05  # m/s that the window should bring the noise down to.

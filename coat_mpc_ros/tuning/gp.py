@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from coat_mpc_ros.tuning.space import Array
 
 _CHUNK = 1000  # Points per prediction. Larger blocks fall out of the processor's cache.
-_JITTER = 1e-8  # Of the prior variance: the least noise, so repeated points still factorise.
+_NOISE_FLOOR = 1e-8  # Of the prior variance: the least noise, so repeated points still factorise.
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class GaussianProcess:
     def __init__(self, x: Array, y: Array, hyperparameters: Hyperparameters) -> None:
         self.hyperparameters = hyperparameters
         scale = hyperparameters.signal_std
-        self._noise = max((hyperparameters.noise_std / scale) ** 2, _JITTER)
+        self._noise = max((hyperparameters.noise_std / scale) ** 2, _NOISE_FLOOR)
         self._x = self._scaled(x)
         covariance = _KERNEL.forward(self._x, self._x)
         covariance.diagonal().add_(self._noise)

@@ -18,6 +18,7 @@ from coat_mpc_ros.track.floor_plan import FloorPlan
 from coat_mpc_ros.track.formats import _lists
 from coat_mpc_ros.track.geometry import Array
 from coat_mpc_ros.track.map_image import MODES, Cells, Mask, read_cells
+from coat_mpc_ros.track.map_image import MOST_CELLS as MOST_CELLS
 from coat_mpc_ros.track.specks import noise_in
 from coat_mpc_ros.track.survey import Survey
 

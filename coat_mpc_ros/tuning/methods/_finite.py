@@ -14,7 +14,7 @@ from coat_mpc_ros.tuning.history import History
 from coat_mpc_ros.tuning.method import Belief, Method
 from coat_mpc_ros.tuning.space import Array, Mask, Space
 
-_SLOWEST = 1.3  # × the threshold. One far slower lap would wreck the GP everywhere else.
+_SLOWEST_LAP = 1.3  # × the threshold. One far slower lap would wreck the GP everywhere else.
 _PRIOR_STD, _NOISE, _LIPSCHITZ = 0.1, 0.006, 0.8  # Of the seed's lap, unless they are set.
 
 
@@ -45,7 +45,7 @@ class FiniteMethod(Method):
         self.prior_std = math.sqrt(settings.kernel_variance) or _PRIOR_STD * lap
         self.lipschitz = settings.lipschitz or _LIPSCHITZ * lap
         points, lap_times = self.observations(history)
-        lap_times = np.minimum(lap_times, _SLOWEST * history.threshold)
+        lap_times = np.minimum(lap_times, _SLOWEST_LAP * history.threshold)
         lengthscales = np.full(points.shape[1], settings.lengthscale)
         fixed = Hyperparameters(lengthscales, self.prior_std, settings.noise_std or _NOISE * lap)
         self.gp = GaussianProcess(points, -lap_times - self.prior_mean, fixed)
