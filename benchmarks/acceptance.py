@@ -24,6 +24,7 @@ CHECKS = {
 STUDIES = {  # Too long to run by default.
     "other_tracks": racing.other_tracks,
     "rigid_car": rigid_car.rigid_car,
+    "plain_stops": lambda: stops.stops(racing.CAR),
     "twins": learning_quality.twins,
     "glitches": stops.glitches,
     "ablations": generalisation.ablations,

@@ -7,6 +7,7 @@ from benchmarks import speed_control, speed_decisions, speed_programs
 
 BENCHMARKS = {
     "step": speed_control.step,
+    "estimator": speed_control.estimator_step,
     "race_line": speed_control.race_lines,
     "coat_paper": speed_decisions.coat_paper,
     "coat": speed_decisions.coat,

@@ -22,6 +22,7 @@ from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.parameter_file import read_parameter_files
 from coat_mpc_ros.simulator.car import SimulatedCar
 from coat_mpc_ros.store.journal import read_events
+from coat_mpc_ros.track.progress import Progress
 from coat_mpc_ros.track.race_line import race_line
 
 _DRIVE = 60  # s
@@ -61,6 +62,40 @@ def step() -> None:
             f"with {1 - np.median(inside) / mine:.0%} outside acados. "
             f"Lap {np.median(laps[0]):.3f} s against {np.median(laps[1]):.3f} s."
         )
+
+
+def estimator_step() -> None:
+    """All that an F1TENTH car's controller does in a period, with a pose every 25 ms."""
+    hall = str(Path(__file__).parents[1] / "examples/hall.yaml")
+    values = {"track": hall, "sim_car": "f1tenth", "proven_acceleration": 0}
+    rig = rig_for(**read_parameter_files(["f1tenth"]) | values)
+    settings, track = Settings(q_lag=300), track_named("demo")
+    plain, car, progress = (
+        PlainMpcc(settings, track),
+        SimulatedCar(settings, track),
+        Progress(track),
+    )
+    mine, theirs = [], []
+    for second in range(_DRIVE):
+        for period in range(20):
+            mine.append(0.0)
+            for pose in (1, 2):
+                state = rig.car.advance_to(1 + second + (2 * period + pose) / 40)
+                began = time.perf_counter()
+                command = rig.controller.on_state(state, state.time)
+                mine[-1] += time.perf_counter() - began
+                if command:
+                    rig.car.command(command, state.time, state.time)
+        for period in range(1, 31):
+            state = car.advance_to(second + period / 30)
+            progress.update(state.time, state.x, state.y)
+            began = time.perf_counter()
+            command = plain.step(state, progress.s)
+            theirs.append(time.perf_counter() - began)
+            car.command(command, state.time, state.time)
+    assert rig.controller.guard.halt is None
+    ours, baseline = 1e3 * np.median(mine), 1e3 * np.median(theirs)
+    print(f"With the estimator: {ours:.2f} ms against {baseline:.2f} ms = {ours / baseline:.2f} ×.")
 
 
 def race_lines() -> None:

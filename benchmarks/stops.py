@@ -94,12 +94,12 @@ def stop_once(build: Build, settings: Settings, cause: str, after: float, seed: 
     return Stop(speed, car.track_use, car.touched, driving, distance, min(speeds))
 
 
-def tuned(number: int) -> Settings | None:
+def tuned(number: int, config: tuple[str, ...] = RACE) -> Settings | None:
     """The best.yaml of a random car: its learned model, and its fastest safe way to race."""
     with TemporaryDirectory() as out:
         car = OwnCar(random_build(number), track_named("demo"), number)
         summary = simulate(
-            car, RACE, out=out, report=False, random_seed=number, **car.build.measured
+            car, config, out=out, report=False, random_seed=number, **car.build.measured
         )
         return load_settings([f"{out}/best.yaml"]) if summary["best"] else None
 
@@ -109,10 +109,10 @@ def _stops_of(number: int, settings: Settings, cause: str) -> list[Stop]:
     return [stop_once(random_build(number), settings, cause, after) for after in moments]
 
 
-def stops() -> None:
+def stops(config: tuple[str, ...] = RACE) -> None:
     parallel = Parallel(-1)
     numbers = range(_FIRST_CAR, _FIRST_CAR + _CARS)
-    cars = dict(zip(numbers, parallel(delayed(tuned)(n) for n in numbers), strict=True))
+    cars = dict(zip(numbers, parallel(delayed(tuned)(n, config) for n in numbers), strict=True))
     print(
         "| Cause | brake_torque | Stops | Mean speed | Touched the wall | Left the track | "
         "Drove on | Reversed | Mean distance |"
