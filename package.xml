@@ -14,6 +14,7 @@
   <depend>std_msgs</depend>
 
   <!-- gpytorch, rosbags and the rest come from PyPI: see requirements.txt. -->
+  <exec_depend>ackermann_msgs</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>launch</exec_depend>

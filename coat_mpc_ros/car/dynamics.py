@@ -45,7 +45,7 @@ def figures(car: CarSettings) -> list[float]:
 
 
 def symbolic_car(symbols: Expression) -> CarSettings:
-    """A car whose figures are given at run time, in the order of `figures`."""
+    """A car whose parameters are given at run time, in the order of `figures`."""
     named = dict(zip(CAR_NAMES, ca.vertsplit(symbols), strict=True))
     return cast(CarSettings, SimpleNamespace(**named))
 

@@ -83,5 +83,5 @@ def _text(summary: dict[str, Any], checked_on: str) -> str:
         errors = "".join(f"{error:8.3f} m" for error in summary[f"error_{word}"].values())
         lines.append(f"  {word + ' the fit':<14}{errors}")
     unknown = ", ".join(summary["undetermined"]) or "none"
-    lines.append(f"Figures that the log could not determine: {unknown}.")
+    lines.append(f"Parameters that the log could not determine: {unknown}.")
     return "\n".join([*lines, f"Wrote car.yaml and fit.html to {summary['folder']}"])

@@ -27,7 +27,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="a ROS parameter file, or a shipped one by name: car, race, chronos, six_weights, ...",
+        help="a ROS parameter file, or a shipped one by name: car, race, f1tenth, six_weights, ...",
     )
     parser.add_argument(
         "--set",

@@ -100,7 +100,7 @@ class Controller:
     def set_model(self, model: CarModel) -> None:
         """Take a model from a tuner. A bad one raises InputError, and nothing changes."""
         if unknown := set(model.figures) - set(MODEL_NAMES):
-            raise InputError(f"A model has no figure {min(unknown)!r}. Send car_* and delay.")
+            raise InputError(f"A model has no parameter {min(unknown)!r}. Send car_* and delay.")
         if not model.speed_limit >= 0:
             raise InputError(f"Ignored a speed limit of {model.speed_limit}. Send m/s, or 0.")
         own = self.settings

@@ -82,7 +82,7 @@ class Mpcc:
             self._aim()
 
     def set_model(self, settings: PlanSettings) -> None:
-        """Go on with the `car_*` figures, `delay` and `learn_grip` of `settings`."""
+        """Go on with the `car_*` parameters, `delay` and `learn_grip` of `settings`."""
         if settings != self._settings:
             self._settings = settings
             self.predictor.set_model(settings)

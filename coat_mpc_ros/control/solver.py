@@ -48,7 +48,7 @@ class Solver:
         self._address, self._step = shared.ctypes.data, library.horizon_step
 
     def set_car(self, settings: DriveSettings) -> None:
-        """Plan with the `car_*` figures of `settings` from now on."""
+        """Plan with the `car_*` parameters of `settings` from now on."""
         self._car[:] = figures(settings)
 
     @property

@@ -1,4 +1,4 @@
-"""Fit a car's figures, so that the model predicts the poses in a log from its commands."""
+"""Fit a car's parameters, so that the model predicts the poses in a log from its commands."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -25,12 +25,12 @@ _POSITION_MISS, _YAW_MISS = 0.02, 0.03
 # The curve of a tyre bends enough to show its peak from about half of it on.
 GRIP_MARGIN = 1.8
 _LEAST_GRIP = 1.0  # m/s²
-_DETERMINED = 0.35  # A figure's standard deviation after the fit ÷ before: about ±25%.
+_DETERMINED = 0.35  # A parameter's standard deviation after the fit ÷ before: about ±25%.
 
 
 @dataclass(frozen=True)
 class Fit:
-    """`undetermined` names the figures that owe more to the prior than to the log."""
+    """`undetermined` names the parameters that owe more to the prior than to the log."""
 
     model: dict[str, float]
     undetermined: list[str]
@@ -59,7 +59,7 @@ def fit(
             max_nfev=_MOST_ITERATIONS,
         )
         distances = result.x
-    # A model that misses by more than a good one leaves its figures less certain, too.
+    # A model that misses by more than a good one leaves its parameters less certain, too.
     misses, slopes = result.fun[: -len(names)], result.jac[: -len(names)]
     variance = max(_COMPARED * np.mean(misses**2), 1.0) * _OVERLAP
     spread = np.sqrt(np.diag(np.linalg.inv(slopes.T @ slopes / variance + np.eye(len(names)))))

@@ -1,4 +1,4 @@
-"""What is believed of a car before its log is seen, and which figures a fit may move."""
+"""What is believed of a car before its log is seen, and which parameters a fit may move."""
 
 import math
 
@@ -10,9 +10,9 @@ from coat_mpc_ros.learning.prediction import Model, as_car
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.geometry import Array
 
-_FACTOR_SPREAD = 0.7  # The standard deviation of a figure's logarithm: a factor of 2.
+_FACTOR_SPREAD = 0.7  # The standard deviation of a parameter's logarithm: a factor of 2.
 _CHASSIS = ("car_inertia", "car_df", "car_bf", "car_dr", "car_br")
-# Standard deviations of the figures that may be 0, in rad, s and s.
+# Standard deviations of the parameters that may be 0, in rad, s and s.
 _BY_AMOUNT = {"car_steer_trim": 0.05, "car_steer_lag": 0.03, "delay": 0.03}
 _OFFSET_SPREAD = 0.5  # Wheelbases.
 _FARTHEST = 5.0  # Standard deviations.

@@ -76,7 +76,7 @@ def simulate(
     """
     for method in ("advance_to", "command"):
         if not callable(getattr(car, method, None)):
-            raise InputError(f"The car has no method {method}. See docs/learning.md for the two.")
+            raise InputError(f"The car has no method {method}. See docs/simulation.md for the two.")
     files = [config] if isinstance(config, str | Path) else config or ()
     given = {name: value for name, value in settings.items() if value is not None}
     checked = load_settings(files, given | {"autostart": False})

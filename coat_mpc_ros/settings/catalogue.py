@@ -337,7 +337,7 @@ class ControlSettings(Group):
 
 @dataclass(frozen=True, kw_only=True)
 class CarSettings(Group):
-    """The controller's model of the car. The defaults are the Chronos figures from CRS."""
+    """The controller's model of the car. The defaults are the Chronos parameters from CRS."""
 
     car_mass: float = setting(0.181, "Mass.", 0.01, 100, unit="kg")
     car_inertia: float = setting(5.05e-4, "Yaw inertia.", 1e-6, 100, unit="kg·m²")

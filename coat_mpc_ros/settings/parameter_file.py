@@ -51,7 +51,7 @@ def simulated_car(settings: _WithSimulator) -> _WithSimulator:
     own = {name: given[name] for name in (*CAR_NAMES, *_OF_A_SIMULATED_CAR) if name in given}
     if not own and "delay" not in given:
         raise InputError(
-            f"sim_car: {settings.sim_car} sets no car_* figure. Give a car.yaml from coat-mpc fit."
+            f"sim_car: {settings.sim_car} sets no car_* value. Give a car.yaml from coat-mpc fit."
         )
     if bool(own.get("car_speed_lag")) != bool(settings.car_speed_lag):
         takes, cure = ("torque", "Drop") if settings.car_speed_lag else ("speed", "Add")

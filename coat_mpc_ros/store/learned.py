@@ -66,7 +66,7 @@ class Learned:
                     self.model, self.error, self.warmed_up = model_in(settings), None, False
                 self.fixed = self._has_trials = True
             case "controller" if not self.warmed_up and event["values"].keys() & MODEL_NAMES:
-                self.model = None  # The tuner's own figures were never the controller's.
+                self.model = None  # The tuner's own parameters were never the controller's.
             case "unproven" if event["relearn"]:  # The model has not seen such speeds.
                 self.fixed = self._has_trials = False
             case "drift" if self._has_trials:  # Else only the prior is old, and the model is new.
