@@ -16,7 +16,8 @@ def provide(name, messages, folder, monkeypatch):
     files = " ".join(f"msg/{message}.msg" for message in messages)
     cmake = (ROOT / "CMakeLists.txt").read_text().split("rosidl_generate_interfaces")[0]
     cmake += f"rosidl_generate_interfaces({name} {files} DEPENDENCIES std_msgs)\nament_package()\n"
-    texts = {"CMakeLists.txt": cmake, "package.xml": (ROOT / "package.xml").read_text()}
+    manifest = (ROOT / "package.xml").read_text().replace(f"<exec_depend>{name}</exec_depend>", "")
+    texts = {"CMakeLists.txt": cmake, "package.xml": manifest}
     for file, text in texts.items():
         (source.parent / file).write_text(text.replace("coat_mpc_ros", name))
     generate_messages(source.parent, name, folder / name)
