@@ -83,8 +83,10 @@ class Keeper:
                 continue
             self._owed.pop(name, None)
             known = [*self._ours[name], *self._sent[name]]
-            meddled = not all(_among(other, known) for other in announced[name])
-            if name in self.changed or meddled or not _among(value, self._ours[name]):
+            theirs = [other for other in announced[name] if not _among(other, known)]
+            if theirs and _among(value, self._ours[name]):
+                value = theirs[-1]  # It was set just after it was read.
+            if name in self.changed or theirs or not _among(value, self._ours[name]):
                 self._yield(name, value)
             self.held[name] = value
         return None

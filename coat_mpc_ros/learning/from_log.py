@@ -22,6 +22,7 @@ _FITTED_SHARE = 2 / 3
 _LEAST_SECONDS = 3.0  # Of driving to fit.
 _LEAST_TURNING = 1.0  # rad
 _LARGEST_STEER = 1.6  # More is in another unit.
+_AS_GOOD = 0.005  # Of the distance driven. Noise makes two equal models differ by as much.
 _FASTEST = 30.0  # m/s
 _CHECKED_SECONDS = max(HORIZONS.values())
 
@@ -58,7 +59,7 @@ def fit_log(log: Log, given: Model, unseen: Log | None = None) -> LogFit:
         whole = fit(log, centre)
         after = whole.model
     misses = relative_error(after, unseen)
-    if misses > relative_error(centre, unseen):
+    if misses > relative_error(centre, unseen) + _AS_GOOD:
         after, misses = centre, relative_error(centre, unseen)
         whole = Fit(centre, list(Prior(centre).names))
         notes.append("The fit predicts the car worse than the given model does, so that is kept.")

@@ -26,9 +26,7 @@ from coat_mpc_ros.settings.tuned import Address
 from coat_mpc_ros.track.loading import load_track
 
 _TICK, _READ_BACK = 0.025, 0.25  # s
-_SAFE_VALUES_OFFERED_FOR = (
-    8.0  # s for which a node that is busy is offered the safe values at the end.
-)
+_SAFE_VALUES_OFFERED_FOR = 8.0  # s at the end, to a node that is busy.
 
 
 class ParameterBridgeNode(SettingsNode):

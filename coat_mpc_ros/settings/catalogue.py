@@ -501,4 +501,7 @@ class Settings(
 
 
 def model_in(settings: DriveSettings) -> dict[str, float]:
-    return {name: getattr(settings, name) for name in MODEL_NAMES}
+    """Without the later parameters, for a car that needs none: an earlier release can read that."""
+    later = ("car_length", "car_speed_lag", "car_speed_gain")
+    unused = () if settings.car_length or settings.car_speed_lag else later
+    return {name: getattr(settings, name) for name in MODEL_NAMES if name not in unused}

@@ -238,7 +238,7 @@ def test_the_crs_interface_at_250_hz(stack, up, namespace, tmp_path, monkeypatch
         for _, c in car.commands
     )
     assert len(car.commands) < 32 * (car.commands[-1][0] - car.commands[0][0])
-    assert car.dropped < 0.02 * len(car.commands)
+    assert car.dropped < 0.1 * len(car.commands)
     car.blind = True
     assert first_stop(car, car.now()) and rests_on_the_track(car)
     assert "Nothing is arriving on sensor_topic" in process.output

@@ -59,7 +59,7 @@ def test_a_stock_car(stack, run, namespace, tmp_path, monkeypatch):
     wait_for(lambda: tuner and call(car, "controller/enable", SetBool, data=True).success)
     wait_for(lambda: statuses and statuses[-1].halt == "held")
     wait(car, 7)
-    assert statuses[-1].halt == "held" and max(c[1] for c in car.commands) < 1.2
+    assert statuses[-1].halt == "held" and max(c[1] for c in car.commands[-50:]) < 0.8
 
     # It drives, is let go of, and drives on.
     car.joystick = None
