@@ -15,7 +15,10 @@ demo-f1tenth: install
 demo-tune: install
 	@$(BIN)/python examples/pure_pursuit_demo.py
 
-test: lint browser
+# The tests start hundreds of Python processes, so the package is compiled once.
+test:
+	@$(MAKE) --no-print-directory -j2 lint browser
+	@$(BIN)/python -m compileall -q coat_mpc_ros
 	$(BIN)/pytest -n 3 --dist worksteal
 
 install: $(INSTALLED)
