@@ -244,16 +244,16 @@ class Controller:
             self.mpcc.keep_up(state, stop.progress)
         command = stop.step(state, self._reckoning.last_fix.vx)
         if self.guard.state is State.HELD and self.guard.could_drive:
-            command = replace(command, torque=self._offer(state.vx, command.drive))
+            command = replace(command, torque=self._offer(state.vx))
         if state.speed < AT_REST and command.drive <= 0:
             self._stop, self._distrusts_odometry, self._plan_kept = None, False, False
         return self._as_it_acts(command, state.time)
 
-    def _offer(self, speed: float, slowing_down: float) -> float:
+    def _offer(self, speed: float) -> float:
         """What a held car gets for the moment in which it is let go: its own speed, or a crawl."""
         least, _ = self._drivetrain.span(self.settings)
         own = min(self._drivetrain.idle(self.mpcc.predictor.car, speed), self.mpcc.speed_limit)
-        return max(own if self.guard.driver.applied else min(own, slowing_down), least)
+        return max(own, least)
 
     def _as_it_acts(self, command: Command, stamp: float) -> Command:
         """Tell the model what reaches a car whose driver may have it."""

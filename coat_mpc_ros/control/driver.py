@@ -1,7 +1,8 @@
 """Notice the person at the joystick, who may hold, slow or steer the car at any time.
 
 `now` is the receiver's clock. A mux says nothing when it passes on the joystick's commands in place
-of the controller's, so they are compared. Without the applied commands, only the car's speed tells.
+of the controller's, so the two are compared. A car that lags although nobody is known to hold it is
+stuck, lifted, or driving on while its pose is not. Each of those calls for a stop.
 """
 
 import math
@@ -16,9 +17,8 @@ _SAME_COMMAND = 1e-4  # The messages hold float32.
 _MUX_SILENCE = 0.5  # s, after which it is not known what is applied.
 _CATCHING_UP = 0.4  # s: more than the delay and the lag of any speed loop.
 _LAGGING_SHARE, _LAGGING_SPEED = 0.7, 0.2  # Of the commanded speed, less so many m/s.
-_LAGS_FOR, _FOLLOWS_FOR = 0.3, 0.5  # s until a car counts as held, and as let go.
-_FOLLOWING = 0.3  # m/s from the command.
-_STUCK_FOR, _UNSEEN_HOLD = 2.0, 5.0  # s of lagging, with the applied commands and without.
+_LAGS_FOR, _MOVES_OFF_IN = 0.25, 2.0  # s. A motor without sensors may stutter before it starts.
+_MOVING = 0.6  # m/s
 
 
 class Driver:
@@ -29,8 +29,8 @@ class Driver:
         self.applied: Command | None = None
         self._sent: deque[tuple[float, Command]] = deque([(-math.inf, Command(0.0, 0.0))])
         self._heard = self._seen = -math.inf
-        self._expected = self._lagged = self._followed = 0.0
-        self._slowed = False
+        self._expected = self._lagged = 0.0
+        self._moved_off = False
 
     def sent(self, command: Command, now: float) -> None:
         self._sent.append((now, command))
@@ -55,20 +55,11 @@ class Driver:
             self.applied = None
         commanded = self._sent[-1][1].drive if self._exists and not self.applied else 0.0
         self._expected += (commanded - self._expected) * elapsed / _CATCHING_UP
-        self._expected = min(self._expected, commanded) if self.applied else self._expected
+        self._expected *= commanded > 0
+        self._moved_off = commanded > 0 and (self._moved_off or state.speed > _MOVING)
         lags = state.speed < _LAGGING_SHARE * self._expected - _LAGGING_SPEED
-        follows = abs(state.speed - commanded) < _FOLLOWING
-        self._followed = self._followed + elapsed if follows else 0.0
-        if self._followed > _FOLLOWS_FOR or not (lags or self._slowed):
-            self._lagged = 0.0
-        self._lagged += elapsed * lags
-        self._slowed = self._lagged > _LAGS_FOR and not self.is_heard(now)
-
-    @property
-    def has_the_car(self) -> bool:
-        return bool(self.applied or self._slowed)
+        self._lagged = self._lagged + elapsed if lags else 0.0
 
     @property
     def car_is_stuck(self) -> bool:
-        """It lags although nobody holds it, or for longer than is safe to assume that."""
-        return self._lagged > (_UNSEEN_HOLD if self._slowed else _STUCK_FOR)
+        return self._lagged > (_LAGS_FOR if self._moved_off else _MOVES_OFF_IN)

@@ -50,8 +50,8 @@ class Fault(Enum):
     HELD = Halt.HELD, "The driver has the car. It drives on when the driver lets it."
     STUCK = (
         Halt.BLOCKED,
-        "The car does not follow its speed command. Check that it is on the ground and free, and "
-        "that applied_topic shows when its driver holds it.",
+        "The car does not follow its speed command. Check that it is on the ground and free, that "
+        "its pose follows it, and that applied_topic shows when its driver holds it.",
     )
     SOLVER = Halt.SOLVER, "The solver failed repeatedly."
 

@@ -211,7 +211,7 @@ class Guard:
             self._handle(Event.FAULT, fault)
         elif self.driver.car_is_stuck:
             self._handle(Event.FAULT, Fault.STUCK)
-        elif self.driver.has_the_car or (self.state is State.HELD and not self._is_settled(now)):
+        elif self.state is State.HELD and not self._is_settled(now):
             self._give_way(state, now)
         elif self.state is State.DRIVING:
             self._has_driven |= self.under_way

@@ -12,7 +12,7 @@ from coat_mpc_ros.judging.judge import Judge
 from coat_mpc_ros.laps.records import Lap, LeftOut, Purpose, Request
 from coat_mpc_ros.replay.recorded_laps import RecordedLaps, read_laps
 from coat_mpc_ros.settings import Settings
-from coat_mpc_ros.settings.catalogue import TUNABLE_NAMES, TrackSettings
+from coat_mpc_ros.settings.catalogue import MODEL_NAMES, TUNABLE_NAMES, TrackSettings
 from coat_mpc_ros.settings.tuned import tuned, with_details
 from coat_mpc_ros.store import wording
 from coat_mpc_ros.store.books import Books
@@ -23,6 +23,8 @@ from coat_mpc_ros.track.geometry import Track
 
 _LAPS_PER_SETTING = 3
 _NEVER_FROM_THE_BAG = ("out", "prior", "report", *TrackSettings.declarations())
+# The laps were driven on the recorded model, so best.yaml must hold that one.
+_AS_DRIVEN = {*MODEL_NAMES, "proven_acceleration", "learn_grip"} - {"car_width", "car_length"}
 
 
 def replay(
@@ -37,7 +39,7 @@ def replay(
     """Returns the run folder. Settings recorded in the bag apply, except those named in `given`."""
 
     def configure(recorded: dict[str, Any]) -> Settings:
-        taken = set(Settings.declarations()) - {*given, *_NEVER_FROM_THE_BAG}
+        taken = set(Settings.declarations()) - {*given, *_NEVER_FROM_THE_BAG} | _AS_DRIVEN
         return settings.changed({k: v for k, v in recorded.items() if k in taken} | {"prior": ""})
 
     recorded = read_laps(path, track, configure, odom_topic)

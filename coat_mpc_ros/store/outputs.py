@@ -16,6 +16,7 @@ from coat_mpc_ros.store.state import RunState
 
 Trace = list[tuple[float, float, float]]
 
+_HOW_TO_WARM_UP = ("warm_up_acceleration", "warm_up_step", "warm_up_q_contour", "use_twin")
 _SEVERAL_NODES = (
     "# For --params-file. ros2 param load mixes up the sections of a file, so give that the\n"
     "# node's own best-*.yaml from this folder.\n"
@@ -86,6 +87,9 @@ def _best_parameters(state: RunState) -> str:
     for group in NODE_GROUPS["controller"]:
         own = group.values_in(settings)
         values |= {k: v for k, v in own.items() if not v == defaults[k] == given[k]}
+    if "grip_use" in settings.tuned_weights:  # A new run from this file keeps the same margins.
+        kept = (*_HOW_TO_WARM_UP, "tuned_weights", *(f"{n}_range" for n in settings.tuned_weights))
+        values |= {name: given[name] for name in kept if given[name] != defaults[name]}
     for name in HOW_TO_START:
         values.pop(name, None)
     return format_parameter_file(values)

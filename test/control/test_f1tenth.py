@@ -117,16 +117,31 @@ def test_a_car_that_is_let_go_facing_the_wrong_way_stays():
     assert rig.controller.guard.halt is Halt.WRONG_WAY and car.state[3] < 0.01
 
 
-@pytest.mark.parametrize(("seconds", "halt"), [(3, None), (8, Halt.BLOCKED)])
-def test_without_the_applied_commands_a_hold_is_trusted_for_a_while(seconds, halt):
+@pytest.mark.parametrize("kind", [F1tenthCar, WithoutMux])
+@pytest.mark.parametrize("after", [3, 5.5, 7])
+def test_a_pose_that_sticks_but_keeps_its_noise_stops_a_slow_car(kind, after):
+    rig, car = started(kind, max_acceleration=1.7)
+    drive(rig, after)
+    x, y, yaw, *_ = car.state
+    noise = np.random.default_rng(0).normal
+    rig.sense = lambda state: replace(state, x=noise(x, 0.02), y=noise(y, 0.02), yaw=yaw)
+    drive(rig, 1)
+    guard = rig.controller.guard
+    assert not guard.enabled and not guard.halt.blames_weights
+    drive(rig, 1)
+    assert car.state[3] < 0.1 and not car.touched
+
+
+def test_without_the_applied_commands_a_held_car_is_stopped_and_can_be_enabled_again():
     rig, car = started(WithoutMux)
     drive(rig, 1.2)
-    car.joystick = 0.0, 0.0
-    drive(rig, seconds)
-    assert car.sent[0] < 0.8
+    car.joystick, guard = (0.0, 0.0), rig.controller.guard
+    drive(rig, 2)
+    assert car.sent[0] == 0 and guard.halt is Halt.BLOCKED and "applied_topic" in guard.message
     car.joystick = None
-    drive(rig, 4)
-    assert rig.controller.guard.halt is halt and (car.state[3] > 1.5) == (halt is None)
+    assert not guard.enable(rig.now)
+    drive(rig, 3)
+    assert guard.halt is None and car.state[3] > 1.5
 
 
 def test_the_steering_keeps_a_limit_for_each_side():
