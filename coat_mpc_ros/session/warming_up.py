@@ -27,6 +27,7 @@ Submit = Callable[[Callable[[], Any]], "Future[Any]"]
 # s that the car drives on during a fit. In lockstep it would otherwise cost no time at all.
 _FIT_TIME = 1.0
 _UNNOTICED = 1.0  # s for which a driver may have had the car before that showed.
+_STILL_ACTING = 0.4  # s after a gap, for which the delay and the servo carry earlier commands.
 _LATELY = 3.0  # s of driving in which mistakes are looked for.
 _CURE_REVERSED = (
     "The car turns against its steering command. Positive must steer to the left: mend the car's "
@@ -218,9 +219,12 @@ class WarmingUp:
         return _CURE_REVERSED if steering_is_reversed(log, self._stage.model) else ""
 
     def _log(self, steps: list[Step]) -> Log:
-        """Without the steps at the border, where a wall may have steered the car."""
+        """Without the poses that a wall may have steered, or commands that are not in the log."""
         rows = np.array(steps)
-        log = make_log(rows[rows[:, _TRACK_USE] < self._touching, :4], _commands(rows))
+        time = rows[:, _TIME]
+        after_gap = np.diff(time, prepend=time[0]) > STRETCH_GAP
+        settled = time - np.maximum.accumulate(np.where(after_gap, time, -np.inf)) > _STILL_ACTING
+        log = make_log(rows[settled & (rows[:, _TRACK_USE] < self._touching), :4], _commands(rows))
         return replace(log, slowest=self._rules.slowest)
 
 
