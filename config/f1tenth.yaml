@@ -47,10 +47,12 @@
     max_yaw_rate: 20.0
     track_use_width: 1.1
 
-    # These cars slide without warning at about 0.85 of their grip.
+    # These cars slide without warning at about 0.8 of their grip.
+    # Stiff tyres hide their grip from the fit, so a floor that nobody has measured gets a cap too.
+    max_acceleration: 4.0
     tuned_weights: [grip_use, border_margin]
-    grip_use: 0.55
-    grip_use_range: [0.4, 0.65]
+    grip_use: 0.52
+    grip_use_range: [0.4, 0.6]
     border_margin: 0.1
     border_margin_range: [0.03, 0.1]
     use_twin: false

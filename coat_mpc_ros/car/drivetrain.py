@@ -126,13 +126,13 @@ class SpeedLoop:
 
     command, unit, largest = "speed", "in m/s", 40.0
     fitted: tuple[str, ...] = ("car_speed_lag", "car_speed_gain")
-    lengthwise = 1.5  # Braking also takes load off the rear tyres.
+    lengthwise = 2.3  # Braking also takes load off the rear tyres. Most spins begin that way.
     ramp = 5.4
     holds_for = 1.2  # The mux's 0.2 s, and the VESC's own second.
     has_driver = True
 
     _SLOWEST, _STALLS = 0.7, 0.5  # m/s. A motor without sensors cannot run slower.
-    _TURN_IN_SLOWING = 0.5  # Of the grip in use.
+    _TURN_IN_SLOWING = 0.35  # Of the grip in use.
     _LEAST_SLOWING = 1.0  # m/s²
 
     def forces(self, car: CarSettings) -> Forces:

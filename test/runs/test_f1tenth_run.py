@@ -43,7 +43,7 @@ def test_an_unknown_car_on_a_slippery_floor_is_tuned_although_its_driver_holds_i
     assert summary["car"]["car_speed_gain"] == pytest.approx(1.05, abs=0.04)
     alone, on_top = (load_settings([*base, tmp_path / "best.yaml"]) for base in ([], ["f1tenth"]))
     assert alone.interface == "ackermann" and alone.twist_frame == "none"
-    assert alone.warm_up_step == 1.1 and alone.grip_use_range == (0.4, 0.65)
+    assert alone.warm_up_step == 1.1 and alone.grip_use_range == (0.4, 0.6)
     assert 0.45 < acceleration_limit(alone) / build.grip < 0.85
     assert acceleration_limit(on_top) == acceleration_limit(alone)
 
