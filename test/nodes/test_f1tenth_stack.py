@@ -63,12 +63,12 @@ def test_a_stock_car(stack, run, namespace, tmp_path, monkeypatch):
 
     # It drives, is let go of, and drives on.
     car.joystick = None
-    wait_for(lambda: "stage 2" in tuner[-1].reason)
+    wait_for(lambda: any("stage 2" in status.reason for status in tuner))
     car.joystick = 0.0, 0.0
     wait(car, 3)
     assert car.speed < 0.05 and statuses[-1].halt == "held" and car.commands[-1][1] < 0.8
     car.joystick = None
-    wait_for(lambda: car.speed > 2.8)
+    wait_for(lambda: any("stage 3" in status.reason for status in tuner) and car.speed > 2.8)
 
     since = car.now
     up.send_signal(signal.SIGINT)
