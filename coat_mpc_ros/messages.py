@@ -125,6 +125,11 @@ def odometry_fields(state: CarState, frame_id: str) -> Fields:
     }
 
 
+def torque_fields(command: Command) -> Fields:
+    """Of a CarCommand, or of CRS's CarInput."""
+    return {"torque": command.drive, "steer": command.steer}
+
+
 def drive_fields(command: Command) -> Fields:
     """Of an AckermannDriveStamped. Its float32 is rounded towards 0, to stay within the limits."""
     speed, steer = (_as_float32(value) for value in (command.drive, command.steer))

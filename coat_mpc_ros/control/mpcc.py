@@ -155,10 +155,10 @@ class Mpcc:
     def _planned(self, stage: int) -> Command:
         settings = self._settings
         drive, steer = self.solver.states[min(stage, settings.horizon), [TORQUE, STEER]].tolist()
-        return Command(
-            min(max(drive, self._least_drive), self._most_drive),
-            settings.within_lock(steer),
-        )
+        return Command(self._within_span(drive), settings.within_lock(steer))
+
+    def _within_span(self, drive: float) -> float:
+        return min(max(drive, self._least_drive), self._most_drive)
 
     def _solve(self, body: list[float], progress: float, age: float) -> bool:
         planned_yaw, last = self.solver.states.item(0, YAW), self.predictor.last
@@ -167,7 +167,7 @@ class Mpcc:
         body[YAW] = planned_yaw + math.remainder(body[YAW] - planned_yaw, math.tau)
         wheels = body[-1]
         servo = wheel_angle(self._settings, self.predictor.last.steer) - wheels
-        drive = min(max(last.drive, self._least_drive), self._most_drive)
+        drive = self._within_span(last.drive)
         self.solver.start[:] = (*body[BODY], drive, last.steer, progress, servo)
         self.status = self.solver.step(age)
         return self.status == 0

@@ -13,9 +13,8 @@ from coat_mpc_ros.track.geometry import Track
 
 _LOOK_AHEAD = 0.23  # s. A shorter one turns in too late, and a longer one cuts the turns.
 _LEAST_LOOK_AHEAD = 2.0  # Wheelbases.
-_EXTRA_GRIP = (
-    1.15  # A stop may use this times the grip of the plan, since a short stop is a safe one.
-)
+# A stop may use this times the grip of the plan, since a short stop is a safe one.
+_EXTRA_GRIP = 1.15
 
 
 class ControlledStop:

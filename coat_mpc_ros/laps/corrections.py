@@ -13,9 +13,7 @@ from coat_mpc_ros.track.geometry import Track
 from coat_mpc_ros.track.progress import Progress
 
 _INTERVAL = 0.03  # s. Samples that come faster are taken together.
-_WINDOW_INTERVALS = (
-    9  # Intervals. Their median speed is the car's, unless a step takes half of them.
-)
+_WINDOW_INTERVALS = 9  # Their median speed is the car's, unless a step takes half of them.
 _LASTS = 3  # Windows in a row. An outlier, whose way back is in the next, shows in fewer.
 _LEAST_STEP = 0.003  # Of a lap: less than it varies by anyway.
 _NOISE_FACTOR = 6.0  # Times the mean size of what is measured, which noise and hard driving reach.
@@ -37,9 +35,8 @@ class Corrections:
 
     def __init__(self, track: Track) -> None:
         self._track = track
-        self._steps: deque[tuple[float, float]] = deque(
-            maxlen=_STEPS_KEPT
-        )  # When, and metres ahead.
+        # When, and metres ahead.
+        self._steps: deque[tuple[float, float]] = deque(maxlen=_STEPS_KEPT)
         self._noise, self._windows = 0.0, 0
         self.restart()
 

@@ -59,8 +59,9 @@ def fit_log(log: Log, given: Model, unseen: Log | None = None) -> LogFit:
         whole = fit(log, centre)
         after = whole.model
     misses = relative_error(after, unseen)
-    if misses > relative_error(centre, unseen) + _AS_GOOD:
-        after, misses = centre, relative_error(centre, unseen)
+    given_misses = relative_error(centre, unseen)
+    if misses > given_misses + _AS_GOOD:
+        after, misses = centre, given_misses
         whole = Fit(centre, list(Prior(centre).names))
         notes.append("The fit predicts the car worse than the given model does, so that is kept.")
     errors = prediction_error(before, unseen), prediction_error(after, unseen)

@@ -27,10 +27,8 @@ _STAGE_SECONDS, _MATCHING_SECONDS = 3.0, 2.5  # The least that a stage drives.
 _STAGE_TURNING = 2.0  # The least that it turns by, in rad.
 _LAST_STAGE = 0.8  # The least laps of a fitted model at full speed, to meet every kind of turn.
 _LONGEST_STAGE = 2.0  # Laps
-_AS_GOOD, _ERROR_NOISE = (
-    1.3,
-    0.01,
-)  # A model needs no fit within this factor and margin of its error.
+# A model needs no fit within this factor and margin of its error.
+_AS_GOOD, _ERROR_NOISE = 1.3, 0.01
 MOST_SETBACKS = 3
 
 

@@ -47,14 +47,10 @@ class Recorder:
 
     def _write_command(self, command: Command) -> None:
         if self._session.state.settings.interface == "ackermann":
-            kind, fields = (
-                "ackermann_msgs/msg/AckermannDriveStamped",
-                messages.drive_fields(command),
-            )
-            header = {"header": {"stamp": messages.stamp_fields(self._time)}}
-            self._bag.write("/drive", kind, self._time, header | fields)
+            kind = "ackermann_msgs/msg/AckermannDriveStamped"
+            self._write_stamped("/drive", kind, messages.drive_fields(command))
         else:
-            self._write("command", "CarCommand", {"torque": command.drive, "steer": command.steer})
+            self._write("command", "CarCommand", messages.torque_fields(command))
 
     def _note_request(self) -> None:
         request = self._session.request
@@ -66,5 +62,8 @@ class Recorder:
             self._write("tuner/status", "TunerStatus", status_fields(self._session))
 
     def _write(self, topic: str, kind: str, fields: messages.Fields) -> None:
+        self._write_stamped(f"/{topic}", f"coat_mpc_ros/msg/{kind}", fields)
+
+    def _write_stamped(self, topic: str, kind: str, fields: messages.Fields) -> None:
         header = {"header": {"stamp": messages.stamp_fields(self._time)}}
-        self._bag.write(f"/{topic}", f"coat_mpc_ros/msg/{kind}", self._time, header | fields)
+        self._bag.write(topic, kind, self._time, header | fields)

@@ -9,14 +9,10 @@ from nav_msgs.msg import Odometry
 
 from coat_mpc_ros.car.state import Command
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.messages import Fields, StateReader, drive_fields
+from coat_mpc_ros.messages import Fields, StateReader, drive_fields, torque_fields
 from coat_mpc_ros.msg import CarCommand
 from coat_mpc_ros.nodes.plan import car_topics, speaks_ackermann
 from coat_mpc_ros.settings.catalogue import InterfaceSettings
-
-
-def _torque_fields(command: Command) -> Fields:
-    return {"torque": command.drive, "steer": command.steer}
 
 
 @dataclass(frozen=True)
@@ -32,7 +28,7 @@ class Interface:
     new_command: Callable[[], Any]
     reader: StateReader
     stamp_when_sent: bool = False
-    command_fields: Callable[[Command], Fields] = _torque_fields
+    command_fields: Callable[[Command], Fields] = torque_fields
 
 
 def car_interface(settings: InterfaceSettings) -> Interface:

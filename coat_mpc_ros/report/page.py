@@ -54,8 +54,9 @@ class Report:
         best_time = fastest.lap_time if fastest else state.tuner.best_lap_time
         unit = "trial" if by_trial else "lap"
         forecasts = {r.trial: f for r in state.own if (f := state.tuner.forecast(r.weights))}
-        progress = records and draw_progress(records, best_time, unit, _limits(state), forecasts)
         track = self._track = self._track or _track(state.start["track"])
+        limits = _limits(state, track)
+        progress = records and draw_progress(records, best_time, unit, limits, forecasts)
         shown = self._laps_to_show(state, laps[0] if fastest else None, fastest)
         differ = len(shown) > 1 and shown[-2].trace != shown[-1].trace
         grip = full_grip(state.driven_on)
@@ -130,9 +131,9 @@ def _draw_lines(track: Track, laps: list[_Shown], state: RunState) -> Figure:
     return draw_laps(track, {lap.title: lap.trace for lap in laps}, lines)
 
 
-def _limits(state: RunState) -> dict[str, float]:
+def _limits(state: RunState, track: Track) -> dict[str, float]:
     settings = state.settings
-    wall = settings.touching_use(settings.track_use_width or _track(state.start["track"]).min_width)
+    wall = settings.touching_use(settings.track_use_width or track.min_width)
     return {"limit": state.track_use_limit, "wall": max(wall, 0.0)}
 
 

@@ -2,9 +2,7 @@
 
 import math
 
-_CONTROLLER_DEAD_AFTER = (
-    2.0  # s of real time. After that the controller is dead, and the car coasts.
-)
+_CONTROLLER_DEAD_AFTER = 2.0  # s of real time. After that the car coasts.
 _LEAD = 1.5  # Control periods.
 
 

@@ -47,14 +47,14 @@ def describe(track: Track, settings: DriveSettings) -> Description:
 
 
 def _warnings(track: Track, min_radius: float, settings: DriveSettings) -> list[str]:
-    width = float(np.median(track.left + track.right))
+    widths = track.left + track.right
+    width = float(np.median(widths))
     if not _PLAUSIBLE_WIDTHS[0] <= width <= _PLAUSIBLE_WIDTHS[1] or min_radius > 100 * width:
         return [
             f"The track is {track.length:.4g} long and {width:.3g} wide, which does not look like "
             "metres. Convert it with track_scale: 0.001 for mm, 0.01 for cm."
         ]
     warnings = []
-    widths = track.left + track.right
     if track.plan and widths.max() > _WIDEST_TRACK * track.length:
         warnings.append(
             f"The map looks like a room, not a track: the loop is {track.length:.1f} m long, and "
