@@ -15,6 +15,7 @@ import psutil
 from benchmarks.driving import DATA, rig_for, track_named
 from benchmarks.plain_mpcc import PlainMpcc
 from benchmarks.stack import COAT_MPC, isolated_environment
+from coat_mpc_ros.estimation.progress import Progress
 from coat_mpc_ros.laps.timer import LapTimer
 from coat_mpc_ros.messages import seconds
 from coat_mpc_ros.scheduling import run_first
@@ -22,7 +23,6 @@ from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.parameter_file import read_parameter_files
 from coat_mpc_ros.simulator.car import SimulatedCar
 from coat_mpc_ros.store.journal import read_events
-from coat_mpc_ros.track.progress import Progress
 from coat_mpc_ros.track.race_line import race_line
 
 _DRIVE = 60  # s

@@ -10,7 +10,14 @@ _PACKAGE = "coat_mpc_ros."
 MOVED = {
     "car.pacing": "simulator.pacing",
     "car.simulator": "simulator.car",
-    "control.twist_check": "car.twist_check",
+    "car.twist_check": "estimation.twist_check",
+    "control.driver": "estimation.driver",
+    "control.estimator": "estimation.kalman",
+    "control.grip": "estimation.grip",
+    "control.move_off": "estimation.motion",
+    "control.odometry": "estimation.odometry",
+    "control.prediction": "estimation.prediction",
+    "control.twist_check": "estimation.twist_check",
     "runs.books": "store.books",
     "runs.comparison": "lockstep.comparison",
     "runs.departure_count": "store.departure_count",
@@ -38,6 +45,9 @@ MOVED = {
     "runs.waits": "session.waits",
     "runs.warming_up": "session.warming_up",
     "runs.wording": "store.wording",
+    "track.noise": "estimation.noise",
+    "track.outliers": "estimation.outliers",
+    "track.progress": "estimation.progress",
 }
 
 

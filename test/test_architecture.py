@@ -17,6 +17,7 @@ LAYERS = [
     {"compat", "errors", "scheduling", "files", "moved"},
     {"settings"},
     {"car", "track"},
+    {"estimation"},
     {"tuning", "control", "laps", "learning", "foreign"},
     {"messages", "bags", "simulator"},
     {"store", "judging", "replay", "report"},
@@ -56,7 +57,7 @@ def test_imports_point_one_way(part):
     if part == "tuning":
         assert own <= {"tuning", "settings", "errors", "compat"}
     if part == "learning":
-        assert own <= {"learning", "car", "track", "settings", "errors", "compat"}
+        assert own <= {"learning", "estimation", "car", "track", "settings", "errors", "compat"}
 
 
 def test_no_modules_import_each_other_in_a_circle():

@@ -10,11 +10,11 @@ from coat_mpc_ros.bags.reader import Bag, DamagedBagError, is_bag
 from coat_mpc_ros.bags.topics import SPEED_CURE, command_topic, position_topic
 from coat_mpc_ros.car.state import CarState, yaw_of
 from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.estimation.progress import CLOCK_RESET
 from coat_mpc_ros.learning.log import Log
 from coat_mpc_ros.learning.poses import make_log, yaw_points_ahead
 from coat_mpc_ros.messages import read_command, seconds
 from coat_mpc_ros.track.geometry import Array
-from coat_mpc_ros.track.progress import CLOCK_RESET
 
 _QUATERNION = ("qx", "qy", "qz", "qw")
 

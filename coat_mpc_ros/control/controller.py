@@ -10,14 +10,15 @@ from dataclasses import replace
 
 from coat_mpc_ros.car.drivetrain import drivetrain
 from coat_mpc_ros.car.state import AT_REST, ROLLING, CarState, Command
-from coat_mpc_ros.control.estimator import Estimator
 from coat_mpc_ros.control.guard import Guard, State
-from coat_mpc_ros.control.move_off import MoveOffCheck
 from coat_mpc_ros.control.mpcc import Mpcc
-from coat_mpc_ros.control.prediction import DeadReckoning
 from coat_mpc_ros.control.step_times import StepTimes
 from coat_mpc_ros.control.stopping import ControlledStop
 from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.estimation.kalman import Estimator
+from coat_mpc_ros.estimation.motion import MoveOffCheck
+from coat_mpc_ros.estimation.prediction import DeadReckoning
+from coat_mpc_ros.estimation.progress import LONGEST_GAP
 from coat_mpc_ros.laps.choice import TUNER_TIMEOUT as TUNER_TIMEOUT
 from coat_mpc_ros.laps.choice import Choice
 from coat_mpc_ros.laps.records import (
@@ -37,7 +38,6 @@ from coat_mpc_ros.settings.catalogue import (
     TunableSettings,
 )
 from coat_mpc_ros.track.geometry import Track
-from coat_mpc_ros.track.progress import LONGEST_GAP
 
 _EARLIEST = 0.3  # Periods before its time that a sample is answered, so jitter skips none.
 _LOG_PERIOD = 0.2  # s

@@ -5,15 +5,15 @@ from collections.abc import Callable
 from enum import Enum, auto
 
 from coat_mpc_ros.car.state import ROLLING, CarState
-from coat_mpc_ros.car.twist_check import TwistCheck
-from coat_mpc_ros.control.driver import Driver
-from coat_mpc_ros.control.estimator import Estimator
 from coat_mpc_ros.control.faults import Fault
-from coat_mpc_ros.control.odometry import BRIEF_DROPOUT, OdometryWatch
+from coat_mpc_ros.estimation.driver import Driver
+from coat_mpc_ros.estimation.kalman import Estimator
+from coat_mpc_ros.estimation.odometry import BRIEF_DROPOUT, OdometryWatch
+from coat_mpc_ros.estimation.progress import Progress, StallWatch
+from coat_mpc_ros.estimation.twist_check import TwistCheck
 from coat_mpc_ros.laps.records import Halt
 from coat_mpc_ros.settings.catalogue import GuardSettings
 from coat_mpc_ros.track.geometry import Track
-from coat_mpc_ros.track.progress import Progress, StallWatch
 
 
 class State(Enum):
@@ -136,7 +136,8 @@ class Guard:
 
     def enable(self, now: float) -> str:
         """Allow driving. Returns why that is refused, or nothing."""
-        state, fault = self.odometry.last, self.odometry.fault(now)
+        loss = self.odometry.loss(now)
+        state, fault = self.odometry.last, Fault[loss.name] if loss else None
         if state and not fault and self.halt:
             self.progress.search(state.yaw)
             fault = self._placement_fault(state)
@@ -157,9 +158,9 @@ class Guard:
         return self.odometry.silence(now)
 
     def check_age(self, now: float) -> None:
-        if fault := self.odometry.fault(now):
+        if loss := self.odometry.loss(now):
             too_long = self.odometry.last and now - self._fresh_at > BRIEF_DROPOUT
-            self._handle(Event.FAULT if too_long else Event.LOST, fault)
+            self._handle(Event.FAULT if too_long else Event.LOST, Fault[loss.name])
 
     def accept(self, state: CarState, now: float) -> bool:
         """Judge a sample that arrived at `now`. Returns whether it is usable and new."""
@@ -178,7 +179,7 @@ class Guard:
             return False
         before = self.odometry.last
         self.odometry.use(state, now)
-        if not (before and self.odometry.fault(now)):
+        if not (before and self.odometry.loss(now)):
             self._fresh_at = now
         self._jumped_at = now if self.jumped else self._jumped_at
         self.driver.see(state, now)
@@ -199,13 +200,13 @@ class Guard:
         if not self.enabled:
             return
         self._ground = min(self._ground, state.z)
-        if self.driver.applied and not self.odometry.fault(now):
+        if self.driver.applied and not self.odometry.loss(now):
             self._give_way(state, now)
         elif before is not state and self._was_moved(before, state):
             self._handle(Event.FAULT, Fault.MOVED)
         elif self.twist_check.disagrees:  # Driving on would not mend it, so `autostart` must not.
             self._handle(Event.DISABLE, Fault.WRONG_TWIST)
-        elif self.odometry.fault(now):
+        elif self.odometry.loss(now):
             self.check_age(now)
         elif fault := self._placement_fault(state):
             self._handle(Event.FAULT, fault)

@@ -9,9 +9,7 @@ from coat_mpc_ros.car.drivetrain import drivetrain
 from coat_mpc_ros.car.dynamics import FULL_GRIP, Grip, wheel_angle
 from coat_mpc_ros.car.state import CarState, Command
 from coat_mpc_ros.control import fade
-from coat_mpc_ros.control.grip import GripEstimate
 from coat_mpc_ros.control.lane import lane_table
-from coat_mpc_ros.control.prediction import Predictor
 from coat_mpc_ros.control.problem import (
     BODY,
     POSE,
@@ -26,6 +24,8 @@ from coat_mpc_ros.control.problem import (
 )
 from coat_mpc_ros.control.solver import Solver
 from coat_mpc_ros.control.speeds import acceleration_cap, acceleration_limit, full_grip
+from coat_mpc_ros.estimation.grip import GripEstimate
+from coat_mpc_ros.estimation.prediction import Predictor
 from coat_mpc_ros.settings import WEIGHT_NAMES
 from coat_mpc_ros.settings.catalogue import (
     CarSettings,

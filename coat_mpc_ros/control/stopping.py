@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from coat_mpc_ros.car.drivetrain import Stopping, drivetrain
 from coat_mpc_ros.car.dynamics import steer_for_turn
 from coat_mpc_ros.car.state import CarState, Command
-from coat_mpc_ros.control.prediction import Predictor
 from coat_mpc_ros.control.problem import VX, VY, YAW, YAW_RATE, X, Y
+from coat_mpc_ros.estimation.prediction import Predictor
 from coat_mpc_ros.track.geometry import Track
 
 _LOOK_AHEAD = 0.23  # s. A shorter one turns in too late, and a longer one cuts the turns.

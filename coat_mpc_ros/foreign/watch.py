@@ -3,11 +3,11 @@
 import math
 
 from coat_mpc_ros.car.state import ROLLING, CarState
+from coat_mpc_ros.estimation.outliers import SampleFilter
+from coat_mpc_ros.estimation.progress import Progress
 from coat_mpc_ros.laps.choice import Choice
 from coat_mpc_ros.laps.records import Halt, Purpose, Request
 from coat_mpc_ros.track.geometry import Track
-from coat_mpc_ros.track.outliers import SampleFilter
-from coat_mpc_ros.track.progress import Progress
 
 _POSE_TIMEOUT = 1.0  # s. A particle filter may be far slower than motion capture.
 _STANDING_TIME = 0.5  # s in which the car gains less than it would at half of ROLLING.

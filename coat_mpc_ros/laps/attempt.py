@@ -2,7 +2,7 @@
 
 import math
 
-from coat_mpc_ros.track.progress import Progress
+from coat_mpc_ros.estimation.progress import Progress
 
 SPLITS = 200
 

@@ -9,8 +9,8 @@ from collections import deque
 from statistics import median
 from typing import NamedTuple
 
+from coat_mpc_ros.estimation.progress import Progress
 from coat_mpc_ros.track.geometry import Track
-from coat_mpc_ros.track.progress import Progress
 
 _INTERVAL = 0.03  # s. Samples that come faster are taken together.
 _WINDOW_INTERVALS = 9  # Their median speed is the car's, unless a step takes half of them.

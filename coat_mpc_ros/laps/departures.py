@@ -2,8 +2,8 @@
 
 import uuid
 
+from coat_mpc_ros.estimation.progress import LONGEST_GAP, Progress
 from coat_mpc_ros.laps.records import Departure
-from coat_mpc_ros.track.progress import LONGEST_GAP, Progress
 
 _BACK_ON_TRACK = 0.95  # Track use. Noise at the border must not count twice.
 _STANDING_SPEED = 0.1  # m/s

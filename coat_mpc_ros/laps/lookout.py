@@ -4,9 +4,9 @@ import math
 from collections import deque
 
 from coat_mpc_ros.car.state import CarState
+from coat_mpc_ros.estimation.progress import Progress
 from coat_mpc_ros.laps.waiting import Wait
 from coat_mpc_ros.track.geometry import Track
-from coat_mpc_ros.track.progress import Progress
 
 MOVING_CAR = "the car to drive"  # What is awaited of a car that stands on the track.
 _LAP = "a lap"

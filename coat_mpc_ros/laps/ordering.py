@@ -3,9 +3,9 @@
 from collections import deque
 
 from coat_mpc_ros.car.state import CarState
+from coat_mpc_ros.estimation.progress import CLOCK_RESET
 from coat_mpc_ros.laps.records import InForce, Lap
 from coat_mpc_ros.laps.timer import CLOCK_STEP, LapTimer
-from coat_mpc_ros.track.progress import CLOCK_RESET
 
 _CONTROLLER_GAP = 0.25  # s without an answer, after which the car was not under control.
 _LONGEST_HOLD_BACK = 1.0  # s of odometry that is held back for a controller that has fallen silent.

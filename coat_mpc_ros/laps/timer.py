@@ -3,6 +3,8 @@
 import math
 
 from coat_mpc_ros.car.state import ROLLING, CarState
+from coat_mpc_ros.estimation.outliers import SampleFilter
+from coat_mpc_ros.estimation.progress import LONGEST_GAP, Progress, StallWatch
 from coat_mpc_ros.laps.attempt import SPLITS, Attempt
 from coat_mpc_ros.laps.corrections import Corrections
 from coat_mpc_ros.laps.departures import DepartureCounter
@@ -20,8 +22,6 @@ from coat_mpc_ros.laps.records import (
 )
 from coat_mpc_ros.settings.catalogue import LapSettings
 from coat_mpc_ros.track.geometry import Track
-from coat_mpc_ros.track.outliers import SampleFilter
-from coat_mpc_ros.track.progress import LONGEST_GAP, Progress, StallWatch
 
 _RUN_UP = 0.4  # Laps after a standing start. The torque takes two seconds to come up.
 _LONGEST_RUN_UP = 20.0  # m

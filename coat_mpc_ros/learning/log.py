@@ -11,7 +11,7 @@ from coat_mpc_ros.track.geometry import Array
 
 SLOWEST = 0.5  # m/s. Below this, friction and noise outweigh what the model describes.
 STRETCH_GAP = 0.15  # s without a sample that end a stretch of driving.
-LONGEST_GAP = STRETCH_GAP  # Its released name. In `track.progress`, that name means another gap.
+LONGEST_GAP = STRETCH_GAP  # Its released name. `estimation` has another gap by that name.
 WINDOW_SPACING = 0.25  # s between the starts of two windows.
 
 

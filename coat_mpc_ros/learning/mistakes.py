@@ -3,7 +3,7 @@
 import numpy as np
 
 from coat_mpc_ros.car.state import CarState
-from coat_mpc_ros.car.twist_check import TwistCheck
+from coat_mpc_ros.estimation.twist_check import TwistCheck
 from coat_mpc_ros.learning.log import Log
 from coat_mpc_ros.learning.prediction import Model
 from coat_mpc_ros.learning.prior import wheelbase

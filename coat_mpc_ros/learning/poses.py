@@ -9,9 +9,9 @@ from scipy.ndimage import median_filter
 from scipy.signal import savgol_filter
 
 from coat_mpc_ros.car.state import STAMP_JITTER
+from coat_mpc_ros.estimation.noise import noise_of
 from coat_mpc_ros.learning.log import SLOWEST, STRETCH_GAP, Log
 from coat_mpc_ros.track.geometry import Array
-from coat_mpc_ros.track.noise import noise_of
 
 _SMOOTHING, _NOISY_SMOOTHING = 0.2, 0.6  # s
 _SPIKE_NOISES = 6.0  # A spike among noisy positions, in standard deviations.

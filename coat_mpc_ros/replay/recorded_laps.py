@@ -16,6 +16,7 @@ from coat_mpc_ros.bags.reader import Bag, DamagedBagError, is_bag
 from coat_mpc_ros.bags.topics import position_topic
 from coat_mpc_ros.bags.types import decoder
 from coat_mpc_ros.car.state import CarState
+from coat_mpc_ros.estimation.progress import CLOCK_RESET
 from coat_mpc_ros.laps.ordering import StampOrder
 from coat_mpc_ros.laps.records import Departure, InForce, Lap, LeftOut
 from coat_mpc_ros.laps.timer import LapTimer
@@ -23,7 +24,6 @@ from coat_mpc_ros.messages import read_in_force
 from coat_mpc_ros.settings import Settings, TuningSettings
 from coat_mpc_ros.store.migration import ENDED
 from coat_mpc_ros.track.geometry import Track
-from coat_mpc_ros.track.progress import CLOCK_RESET
 
 _SHUFFLED = 10  # So many jumps and outliers suggest two stretches of time, sorted into each other.
 

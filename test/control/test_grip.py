@@ -7,7 +7,7 @@ import pytest
 from benchmarks.driving import drive_laps, rig_for
 from coat_mpc_ros.car.dynamics import FULL_GRIP, Motion
 from coat_mpc_ros.car.state import CarState, Command
-from coat_mpc_ros.control.grip import GripEstimate
+from coat_mpc_ros.estimation.grip import GripEstimate
 from coat_mpc_ros.settings import Settings
 from support.data import public_data
 

@@ -16,11 +16,11 @@ import numpy as np
 from coat_mpc_ros.car.compiled import Compiled
 from coat_mpc_ros.car.dynamics import figures, integrate, shifted, symbolic_car
 from coat_mpc_ros.car.state import ROLLING, CarState
-from coat_mpc_ros.control.prediction import Predictor
+from coat_mpc_ros.estimation.noise import RecentNoise
+from coat_mpc_ros.estimation.prediction import Predictor
+from coat_mpc_ros.estimation.progress import CLOCK_RESET, LONGEST_GAP
 from coat_mpc_ros.settings.catalogue import CAR_NAMES
 from coat_mpc_ros.track.geometry import Array
-from coat_mpc_ros.track.noise import RecentNoise
-from coat_mpc_ros.track.progress import CLOCK_RESET, LONGEST_GAP
 
 _SIZE = 8
 _STEP, _STEPS = 0.0125, 2  # s of an RK4 step, and steps in one call.

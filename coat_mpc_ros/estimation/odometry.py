@@ -4,20 +4,29 @@
 """
 
 import math
+from enum import Enum, auto
 
 from coat_mpc_ros.car.state import ROLLING, CarState
-from coat_mpc_ros.control.estimator import Estimator
-from coat_mpc_ros.control.faults import Fault
+from coat_mpc_ros.estimation.kalman import Estimator
+from coat_mpc_ros.estimation.outliers import SampleFilter
+from coat_mpc_ros.estimation.progress import STAMP_JITTER
 from coat_mpc_ros.settings.catalogue import GuardSettings
 from coat_mpc_ros.track.geometry import Track
-from coat_mpc_ros.track.outliers import SampleFilter
-from coat_mpc_ros.track.progress import STAMP_JITTER
 
 BRIEF_DROPOUT = 1.0  # s. After a longer one, somebody may have walked up to the car.
 _IMPOSSIBLE = 5.0  # × the speed and yaw-rate limits.
 _LATENCY_SMOOTHING, _LATENCY_LEARNED_IN = 0.2, 1.0  # s
 _LATENCY_JITTER = 0.005  # s
 _CLOCK_DRIFT = 0.002  # s/s between two computers. NTP slews at a quarter of this.
+
+
+class Loss(Enum):
+    """Why there is no usable odometry."""
+
+    SILENT = auto()
+    SENSOR_SILENT = auto()
+    LATE = auto()
+    IMPOSSIBLE = auto()
 
 
 class OdometryWatch:
@@ -57,15 +66,15 @@ class OdometryWatch:
         """Seconds since the car was last seen, beyond the usual latency."""
         return max(self.silence(now) + self.lateness, now - self._sensor_heard)
 
-    def fault(self, now: float) -> Fault | None:
+    def loss(self, now: float) -> Loss | None:
         timeout = self._settings.odometry_timeout
         if self.age(now) < timeout:
             return None
         if now - self._sensor_heard >= timeout:
-            return Fault.SENSOR_SILENT
+            return Loss.SENSOR_SILENT
         if self.lateness > self.silence(now):
-            return Fault.LATE
-        return Fault.IMPOSSIBLE if self._impossible else Fault.SILENT
+            return Loss.LATE
+        return Loss.IMPOSSIBLE if self._impossible else Loss.SILENT
 
     def usable(self, state: CarState, now: float) -> list[CarState]:
         """What the filter passes on, unless the sample is nonsense or a blind localiser's."""

@@ -3,7 +3,7 @@
 import math
 
 from coat_mpc_ros.car.state import ROLLING, CarState
-from coat_mpc_ros.control.prediction import Predictor
+from coat_mpc_ros.estimation.prediction import Predictor
 
 _MOVED = 0.02  # m
 # The speeds in m/s that the model may reach first. A pose that repeats to the last digit is frozen,

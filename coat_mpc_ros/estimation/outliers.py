@@ -7,9 +7,9 @@ import math
 from collections import deque
 
 from coat_mpc_ros.car.state import ROLLING, CarState
+from coat_mpc_ros.estimation.noise import RecentNoise
+from coat_mpc_ros.estimation.progress import CLOCK_RESET, LONGEST_GAP, STAMP_JITTER
 from coat_mpc_ros.track.geometry import Track
-from coat_mpc_ros.track.noise import RecentNoise
-from coat_mpc_ros.track.progress import CLOCK_RESET, LONGEST_GAP, STAMP_JITTER
 
 _ACCELERATION = 15.0  # m/s². More than rubber gives without downforce.
 _LEAST_TOLERANCE = 0.05  # Track widths.
