@@ -24,6 +24,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/ControllerStatus.msg
   msg/Departure.msg
   msg/DriveLog.msg
+  msg/DriveStreams.msg
   msg/LapSample.msg
   msg/NodeStatus.msg
   msg/TunerStatus.msg

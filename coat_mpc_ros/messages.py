@@ -4,11 +4,12 @@ Reading uses the attributes that both share. Writing gives nested dictionaries o
 """
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, replace
 from typing import Any, TypeVar
 
-from coat_mpc_ros.car.state import CarState, Command, to_body_frame, yaw_of
+from coat_mpc_ros.car.kinds import ACKERMANN, CarKind
+from coat_mpc_ros.car.state import CarState, Command, Inertial, to_body_frame, yaw_of
 from coat_mpc_ros.compat import StrEnum
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.records import (
@@ -27,6 +28,8 @@ from coat_mpc_ros.laps.waiting import NodeStatus, Wait
 
 Fields = dict[str, Any]
 _FLOAT32_STEPS = 2**19  # Every multiple of 1 ÷ this, up to 32, is a float32.
+_COMMAND_COLUMNS = "command_time", "drive", "steer"
+_INERTIAL_COLUMNS = "inertial_time", *Inertial._fields[1:]
 _Word = TypeVar("_Word", bound=StrEnum)
 
 
@@ -136,6 +139,10 @@ def drive_fields(command: Command) -> Fields:
     return {"drive": {"speed": speed, "steering_angle": steer}}
 
 
+def command_fields(kind: CarKind, command: Command) -> Fields:
+    return (drive_fields if kind.command_type == ACKERMANN else torque_fields)(command)
+
+
 def _as_float32(value: float) -> float:
     return math.trunc(value * _FLOAT32_STEPS) / _FLOAT32_STEPS
 
@@ -232,9 +239,35 @@ def drive_log_fields(log: DriveLog, time: float) -> Fields:
 
 
 def read_drive_log(message: Any) -> DriveLog:
-    rows = zip(*(getattr(message, name) for name in Step._fields), strict=False)
-    steps = [Step(*row) for row in rows if math.isfinite(sum(row))]
-    return DriveLog(steps, _word(Halt, message.halt) if message.halt else None)
+    steps = [Step(*row) for row in _rows(message, Step._fields) if math.isfinite(sum(row))]
+    commands = [(step.time, step.torque, step.steer) for step in steps]
+    return DriveLog(steps, _word(Halt, message.halt) if message.halt else None, commands)
+
+
+def drive_streams_fields(log: DriveLog, time: float) -> Fields:
+    streams = (_COMMAND_COLUMNS, log.commands), (_INERTIAL_COLUMNS, log.inertial)
+    columns = {
+        name: [row[index] for row in rows]
+        for names, rows in streams
+        for index, name in enumerate(names)
+    }
+    found = {"fault": log.fault, "top_speed": log.top_speed, "ramp": log.ramp}
+    return {"poses": drive_log_fields(log, time), **columns, **found}
+
+
+def read_drive_streams(message: Any) -> DriveLog:
+    return replace(
+        read_drive_log(message.poses),
+        commands=[row for row in _rows(message, _COMMAND_COLUMNS) if math.isfinite(sum(row))],
+        inertial=[Inertial(*row) for row in _rows(message, _INERTIAL_COLUMNS)],
+        fault=message.fault,
+        top_speed=message.top_speed,
+        ramp=message.ramp,
+    )
+
+
+def _rows(message: Any, columns: Sequence[str]) -> Iterator[Any]:
+    return zip(*(getattr(message, name) for name in columns), strict=False)
 
 
 def departure_fields(departure: Departure) -> Fields:

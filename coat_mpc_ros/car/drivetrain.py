@@ -50,7 +50,6 @@ class Drivetrain(Protocol):
     lengthwise: float  # How much speeding up and slowing down count against the grip.
     ramp: float  # How fast the car's firmware lets the command change, per second.
     holds_for: float  # s for which the firmware keeps a command when no other comes.
-    has_driver: bool  # Whether a person with a joystick may take over at any time.
 
     def forces(self, car: CarSettings) -> Forces: ...
 
@@ -81,7 +80,7 @@ class Motor:
 
     command, unit, largest = "torque", "as a share up to 1", 1.5
     fitted: tuple[str, ...] = ("car_cm1", "car_cd0", "car_cd2")
-    lengthwise, ramp, holds_for, has_driver = 1.0, math.inf, 0.2, False
+    lengthwise, ramp, holds_for = 1.0, math.inf, 0.2
 
     _BRAKE_RESERVE = 0.1  # s of braking that may act beyond the model's delay.
     _BLIND_BRAKING = 0.5  # The share of the last measured speed that the model alone may brake off.
@@ -129,7 +128,6 @@ class SpeedLoop:
     lengthwise = 2.3  # Braking also takes load off the rear tyres. Most spins begin that way.
     ramp = 5.4
     holds_for = 1.2  # The mux's 0.2 s, and the VESC's own second.
-    has_driver = True
 
     _SLOWEST, _STALLS = 0.7, 0.5  # m/s. A motor without sensors cannot run slower.
     _TURN_IN_SLOWING = 0.35  # Of the grip in use.

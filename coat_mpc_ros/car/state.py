@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 ROLLING = 0.3  # m/s. A slower car is as good as standing.
-AT_REST = 0.05  # m/s
+AT_REST, NEARLY_AT_REST = 0.05, 0.15  # m/s
 CONSECUTIVE = 0.11  # s. Two samples that lie further apart give no rate of change.
 STAMP_JITTER = 0.02  # s by which a stamp may be off.
 
@@ -31,6 +32,9 @@ class CarState:
     def speed(self) -> float:
         return math.hypot(self.vx, self.vy)
 
+    def distance_to(self, other: "CarState") -> float:
+        return math.hypot(self.x - other.x, self.y - other.y)
+
     @property
     def is_finite(self) -> bool:
         return math.isfinite(
@@ -49,6 +53,16 @@ class Command:
     def drive(self) -> float:
         """What the `Drivetrain` takes: a duty cycle that is negative to brake, or m/s."""
         return self.torque
+
+
+class Inertial(NamedTuple):
+    """A sample of the IMU and the wheels: SI units, x forwards and y to the left."""
+
+    time: float
+    a_x: float
+    a_y: float
+    yaw_rate: float
+    wheel_speed: float
 
 
 def yaw_of(x: float, y: float, z: float, w: float) -> float:

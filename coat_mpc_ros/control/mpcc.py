@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from coat_mpc_ros.car.drivetrain import drivetrain
-from coat_mpc_ros.car.dynamics import FULL_GRIP, Grip, wheel_angle
+from coat_mpc_ros.car.dynamics import Grip, wheel_angle
 from coat_mpc_ros.car.state import CarState, Command
 from coat_mpc_ros.control import fade
 from coat_mpc_ros.control.lane import lane_table
@@ -24,7 +24,6 @@ from coat_mpc_ros.control.problem import (
 )
 from coat_mpc_ros.control.solver import Solver
 from coat_mpc_ros.control.speeds import acceleration_cap, acceleration_limit, full_grip
-from coat_mpc_ros.estimation.grip import GripEstimate
 from coat_mpc_ros.estimation.prediction import Predictor
 from coat_mpc_ros.settings import WEIGHT_NAMES
 from coat_mpc_ros.settings.catalogue import (
@@ -48,19 +47,18 @@ _LIMIT_LOWERING = 0.5
 class Mpcc:
     """Plans ahead from the state that the car will be in when the command reaches it."""
 
-    def __init__(self, settings: PlanSettings, track: Track) -> None:
+    def __init__(self, settings: PlanSettings, track: Track, predictor: Predictor) -> None:
         self.course = course(track, settings)
         self.solver = Solver(settings, track)
         self.status = 0
         self.speed_limit = settings.max_speed
         self._settings, self._real_track, self._track = settings, track, self.course.track
         # A course along a race line is laid out once, for the car's size.
-        self._fixed = _SIZES if self.course.track is not track else _SIZES[1:2]
+        is_laid_out = self.course.track is not track
+        self._fixed = _SIZES if is_laid_out else ("car_length",)
         self._drivetrain = drivetrain(settings)
         self._least_drive, self._most_drive = self._drivetrain.span(settings)
-        self.predictor = Predictor(settings)
-        self._grip_estimate = GripEstimate(settings)
-        self._previous: CarState | None = None
+        self.predictor = predictor
         self._planned_at: float | None = None
         self.limits = DriveSettings(**DriveSettings.values_in(settings))  # With the tuned margins.
         self._grip_limits = np.zeros(2)  # 1 ÷ what grip_use allows, and 1 ÷ the cap.
@@ -85,18 +83,14 @@ class Mpcc:
         """Go on with the `car_*` parameters, `delay` and `learn_grip` of `settings`."""
         if settings != self._settings:
             self._settings = settings
-            self.predictor.set_model(settings)
             self.solver.set_car(settings)
             car = CarSettings.values_in(settings)
             self.set_limits({name: car[name] for name in car if name not in self._fixed})
-            self._grip_estimate.start_over(settings)
-            self._previous = None
-            self._use_grip()
 
-    def reset(self, steer: float = 0.0, speed: float = 0.0) -> None:
-        """Forget the plan, for a car that rolls at `speed`. The learned grip is kept."""
-        self._planned_at = self._previous = None
-        self.predictor.reset(steer, self._drivetrain.idle(self._settings, speed))
+    def reset(self, speed: float = 0.0) -> None:
+        """Forget the plan, for a car that rolls at `speed`."""
+        self._planned_at = None
+        self._first_drive: float | None = self._drivetrain.idle(self._settings, speed)
 
     @property
     def path(self) -> Array:
@@ -106,17 +100,15 @@ class Mpcc:
     @property
     def grip(self) -> Grip:
         """What the plan reckons with."""
-        return self._grip_estimate.grip if self._settings.learn_grip else FULL_GRIP
+        return self.predictor.grip
 
-    def step(self, state: CarState, progress: float, lateness: float = 0.0) -> Command | None:
-        """The next command, or None when no plan can be found. `lateness` adds to the delay.
+    def step(self, state: CarState, progress: float) -> Command | None:
+        """The next command, or None when no plan can be found.
 
         After one failed solve the previous plan serves. After two, planning starts afresh.
         """
         settings = self._settings
-        if settings.learn_grip:
-            self._learn_grip(self.predictor.at_centre_of_mass(state))
-        state = self.predictor.carry(state, state.time + lateness)
+        self.solver.grip[:] = self.grip
         self._approach_speed_limit(state.vx)
         self._approach_limits()
         body = self.predictor.after_delay(state)
@@ -136,9 +128,8 @@ class Mpcc:
             if not all(self._solve(body, progress, 0.0) for _ in range(_START_ITERATIONS)):
                 return None
             self._planned_at = state.time
-        command = self._planned(stage)
-        self.predictor.add(state.time, command)
-        return command
+        self._first_drive = None
+        return self._planned(stage)
 
     def keep_up(self, state: CarState, progress: float) -> None:
         """Plan on while something else commands the car, so that `step` can take over at speed.
@@ -150,7 +141,6 @@ class Mpcc:
             progress, _ = self._track.project(body[X], body[Y], progress)
             if self._solve(body, progress, (state.time - self._planned_at) * self._settings.rate):
                 self._planned_at = state.time
-        self._previous = None
 
     def _planned(self, stage: int) -> Command:
         settings = self._settings
@@ -167,7 +157,7 @@ class Mpcc:
         body[YAW] = planned_yaw + math.remainder(body[YAW] - planned_yaw, math.tau)
         wheels = body[-1]
         servo = wheel_angle(self._settings, self.predictor.last.steer) - wheels
-        drive = self._within_span(last.drive)
+        drive = self._within_span(last.drive if self._first_drive is None else self._first_drive)
         self.solver.start[:] = (*body[BODY], drive, last.steer, progress, servo)
         self.status = self.solver.step(age)
         return self.status == 0
@@ -191,16 +181,6 @@ class Mpcc:
             each.finish() if self._planned_at is None else each.step()
         by_use, by_cap = self._grip_limits.tolist()
         self.solver.per_acceleration[0] = max(by_use / min(self.grip), by_cap)
-
-    def _learn_grip(self, state: CarState) -> None:
-        if previous := self._previous:
-            midway = (previous.time + state.time) / 2
-            self._grip_estimate.update(previous, state, self.predictor.wheels_at(midway))
-        self._previous = state
-        self._use_grip()
-
-    def _use_grip(self) -> None:
-        self.solver.grip[:] = self.predictor.grip = self.grip
 
     def _guess(self, body: list[float], progress: float) -> None:
         """A plan that rolls along the centre line."""

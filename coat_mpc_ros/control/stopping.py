@@ -39,8 +39,11 @@ class ControlledStop:
     def release_brake(self) -> None:
         self._may_reverse = False
 
-    def step(self, state: CarState, measured_speed: float) -> Command:
-        """`state` may be the model's. `measured_speed` is that of the last odometry."""
+    def step(self, state: CarState, measured_speed: float, last: float) -> Command:
+        """`state` may be the model's. `measured_speed` is that of the last odometry.
+
+        `last` is the controller's own previous drive command, whatever reached the motor.
+        """
         predictor, drive = self._predictor, drivetrain(self._predictor.car)
         body = predictor.after_delay(state)
         sideways = body[VX] * body[YAW_RATE]
@@ -49,13 +52,12 @@ class ControlledStop:
             first_speed=self._start.vx,
             speed=body[VX],
             measured_speed=measured_speed,
-            last=predictor.last.drive,
+            last=last,
             slowing=math.sqrt(max((_EXTRA_GRIP * self._grip) ** 2 - sideways**2, 0.0)),
             period=max(state.time - self._time, 0.0),
         )
         command = Command(drive.stop(predictor.car, stopping, self._may_reverse), self._steer(body))
         self._may_reverse, self._time = command.drive < 0, state.time
-        predictor.add(state.time, command)
         return command
 
     def _steer(self, body: Sequence[float]) -> float:

@@ -15,12 +15,12 @@ import numpy as np
 
 from coat_mpc_ros.car.compiled import Compiled
 from coat_mpc_ros.car.dynamics import figures, integrate, shifted, symbolic_car
-from coat_mpc_ros.car.state import ROLLING, CarState
-from coat_mpc_ros.estimation.noise import RecentNoise
+from coat_mpc_ros.car.state import CarState
+from coat_mpc_ros.estimation.outliers import PoseFilter
 from coat_mpc_ros.estimation.prediction import Predictor
 from coat_mpc_ros.estimation.progress import CLOCK_RESET, LONGEST_GAP
 from coat_mpc_ros.settings.catalogue import CAR_NAMES
-from coat_mpc_ros.track.geometry import Array
+from coat_mpc_ros.track.geometry import Array, Track
 
 _SIZE = 8
 _STEP, _STEPS = 0.0125, 2  # s of an RK4 step, and steps in one call.
@@ -36,24 +36,22 @@ _LARGEST_CORRECTION, _LARGEST_TURN = 1.7, 0.35  # Wheelbases and rad. Beyond, th
 _MOST_CORRECTIONS, _WITHIN = 3, 1.0  # So many in so many seconds are no corrections either.
 
 
-class Estimator:
+class KalmanFilter(PoseFilter):
     """It takes the place of `SampleFilter`. `motion_jumped` is set when the car was lost."""
 
-    def __init__(self, predictor: Predictor) -> None:
+    def __init__(self, predictor: Predictor, track: Track) -> None:
+        super().__init__(track)
         self._predictor, self._move = predictor, copy(_compiled_motion())
-        self.clock_stepped = self.motion_jumped = False
-        self.noise = RecentNoise()
-        self._time = self._moved_at = -math.inf
-        self._pose: tuple[float, ...] = ()
+        self._time = -math.inf
+        self._pose: CarState | None = None
         self._mean, self._covariance = np.zeros(_SIZE), np.diag(_FIRST_DOUBT**2)
         self._outliers: list[CarState] = []
         self._corrected: deque[float] = deque([-math.inf] * _MOST_CORRECTIONS, _MOST_CORRECTIONS)
 
     def take(self, pose: CarState) -> list[CarState]:
         """The state at the stamp of `pose`, or nothing if that pose is not to be believed."""
-        self.clock_stepped = self.motion_jumped = False
-        elapsed = pose.time - self._time
-        if -CLOCK_RESET < elapsed <= 0 or self._is_repeat(pose):
+        self.motion_jumped, elapsed = False, pose.time - self._time
+        if -CLOCK_RESET < elapsed <= 0 or self._is_occluded(pose, self._pose, self._mean[3]):
             return []
         self.noise.add(pose.time, pose.x, pose.y)
         if not 0 < elapsed < LONGEST_GAP:
@@ -79,13 +77,6 @@ class Estimator:
         self._mean, self._covariance = mean + gain @ miss, (covariance + covariance.T) / 2
         return [self._settled(pose)]
 
-    def _is_repeat(self, pose: CarState) -> bool:
-        """A moving car's last pose under a new stamp says nothing, and a frozen one must not."""
-        if (pose.x, pose.y, pose.yaw) == self._pose:
-            return self._moved_at == self._time and self._mean[3] > ROLLING
-        self._moved_at, self._pose = pose.time if self._pose else -math.inf, pose.body[:3]
-        return False
-
     def _is_lost(self, miss: Array, time: float) -> bool:
         car = self._predictor.car
         self._corrected.append(time)
@@ -105,7 +96,7 @@ class Estimator:
 
     def _settled(self, pose: CarState) -> CarState:
         self._mean[3] = max(self._mean[3], 0.0)  # The model does not hold for a car that reverses.
-        self._time, self._outliers = pose.time, []
+        self._time, self._pose, self._outliers = pose.time, pose, []
         x, y, yaw, vx, vy, yaw_rate = self._mean[:6].tolist()
         return CarState(pose.time, x, y, yaw, vx, vy, yaw_rate, pose.z)
 
@@ -130,6 +121,9 @@ class Estimator:
         late = _STAMP_ERROR * np.array([velocity.real, velocity.imag, yaw_rate])
         error = np.diag([position**2, position**2, _YAW_ERROR**2]) + np.outer(late, late)
         return error * max(_INDEPENDENT_AFTER / elapsed, 1.0)
+
+
+Estimator = KalmanFilter  # Its released name.
 
 
 @cache

@@ -1,28 +1,65 @@
-"""Notice a car whose pose does not answer its motor at the start."""
+"""Whether the car moves as its commands say."""
 
 import math
 
-from coat_mpc_ros.car.state import ROLLING, CarState
+from coat_mpc_ros.car.state import NEARLY_AT_REST, ROLLING, CarState
+from coat_mpc_ros.estimation.noise import LEEWAY
+from coat_mpc_ros.estimation.odometry import BRIEF_DROPOUT
 from coat_mpc_ros.estimation.prediction import Predictor
 
 _MOVED = 0.02  # m
-# The speeds in m/s that the model may reach first. A pose that repeats to the last digit is frozen,
-# or a simulator's. One with noise may be that of a car with more friction than its model.
-_FROZEN_SPEED, _BLOCKED_SPEED = 0.5, 1.2
+# The wheelbases that the model may drive while the pose stays. A pose that repeats to the last
+# digit is frozen. One with noise may be that of a standing car with more friction than its model.
+_WHEN_SURE, _FROM_REST = 1.5, 4.0
+_STUTTERS_FOR = 2.0  # s for which a motor without sensors may stutter before it starts.
+# How far a car may be from its prediction after a dropout: this share of the distance and of the
+# speed, on top of what noise explains.
+_MODEL_ERROR = 0.25
+_POSITION_NOISE, _SPEED_NOISE, _YAW_LEEWAY = 0.05, 0.15, 0.5  # m, m/s and rad
 
 
-class MoveOffCheck:
-    """`by_model` is where the car is, if it is the pose that stands still and not the car."""
+class MotionCheck:
+    """Notices a car that is stuck or lifted, or that drives on while its pose does not."""
 
-    def __init__(self, predictor: Predictor, start: CarState) -> None:
+    def __init__(self, predictor: Predictor) -> None:
         self._predictor = predictor
-        self._start = self.by_model = start
-        self._moved = start.speed > ROLLING
+        nowhere = CarState(0.0, math.inf, math.inf, 0.0)
+        self.start_over(nowhere, nowhere)
 
-    def failed(self, state: CarState) -> bool:
-        distance = math.hypot(state.x - self._start.x, state.y - self._start.y)
-        self._moved |= distance > _MOVED
-        if self._moved:
-            return False
-        self.by_model = self._predictor.carry(self.by_model, state.time)
-        return self.by_model.vx > (_BLOCKED_SPEED if distance else _FROZEN_SPEED)
+    def start_over(self, state: CarState, pose: CarState, has_rolled: bool = False) -> None:
+        self._start = self._by_model = state
+        self._pose, self._driven, self._has_rolled = pose, 0.0, has_rolled
+
+    def stuck(
+        self, state: CarState, pose: CarState, noise: float, may_stutter: bool
+    ) -> CarState | None:
+        """If the pose has stayed for too long: where the car is, if it has driven nonetheless."""
+        car, moved = self._predictor.car, pose.distance_to(self._pose)
+        is_powered = self._predictor.last.drive > 0
+        if moved > _MOVED + LEEWAY * noise or not is_powered:
+            has_rolled = is_powered and (self._has_rolled or state.speed > ROLLING)
+            self.start_over(state, pose, has_rolled)
+            return None
+        before, self._by_model = self._by_model, self._predictor.carry(self._by_model, state.time)
+        self._driven += self._by_model.distance_to(before) / (car.car_lf + car.car_lr)
+        if self._has_rolled or not moved:
+            return self._by_model if self._driven > _WHEN_SURE else None
+        stutters = may_stutter and state.time < self._start.time + _STUTTERS_FOR
+        return self._by_model if self._driven > _FROM_REST and not stutters else None
+
+
+MoveOffCheck = MotionCheck  # Its released name.
+
+
+def rolled_on(predictor: Predictor, before: CarState, state: CarState, noise: float) -> bool:
+    """Height need not be measured, so only its motion tells a rolling car from one in a hand."""
+    has_stopped = before.speed > ROLLING and state.speed < NEARLY_AT_REST
+    if has_stopped or state.time - before.time > BRIEF_DROPOUT:
+        return False
+    expected = predictor.carry(before, state.time)
+    leeway = _POSITION_NOISE + LEEWAY * noise + _MODEL_ERROR * expected.distance_to(before)
+    return (
+        state.distance_to(expected) < leeway
+        and abs(state.vx - expected.vx) < _SPEED_NOISE + _MODEL_ERROR * expected.speed
+        and abs(math.remainder(state.yaw - expected.yaw, math.tau)) < _YAW_LEEWAY
+    )

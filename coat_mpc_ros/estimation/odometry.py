@@ -6,12 +6,9 @@
 import math
 from enum import Enum, auto
 
-from coat_mpc_ros.car.state import ROLLING, CarState
-from coat_mpc_ros.estimation.kalman import Estimator
-from coat_mpc_ros.estimation.outliers import SampleFilter
+from coat_mpc_ros.car.state import CarState
 from coat_mpc_ros.estimation.progress import STAMP_JITTER
 from coat_mpc_ros.settings.catalogue import GuardSettings
-from coat_mpc_ros.track.geometry import Track
 
 BRIEF_DROPOUT = 1.0  # s. After a longer one, somebody may have walked up to the car.
 _IMPOSSIBLE = 5.0  # × the speed and yaw-rate limits.
@@ -30,30 +27,20 @@ class Loss(Enum):
 
 
 class OdometryWatch:
-    """`last` is the newest usable sample. It came `lateness` seconds later than usual."""
+    """`last` is the newest usable sample. It came `lateness` seconds later than usual.
 
-    def __init__(
-        self, settings: GuardSettings, track: Track, estimator: Estimator | None = None
-    ) -> None:
+    `noise` is that of the positions, in m.
+    """
+
+    def __init__(self, settings: GuardSettings) -> None:
         self._settings = settings
-        self._filter = estimator or SampleFilter(track)
         self.last: CarState | None = None
-        self.lateness = 0.0
-        self._arrived = -math.inf
+        self.lateness = self.noise = 0.0
+        self._arrived = self._fresh_at = -math.inf
         self._sensor_heard = -math.inf if settings.sensor_topic else math.inf
         self._latency = self._usual_latency = 0.0
         self._usual_from: float | None = None  # Until then, the usual latency is being learned.
         self._impossible = False
-
-    @property
-    def stepped(self) -> bool:
-        """Whether the last usable samples began with a step in clock, heading or velocity."""
-        return self._filter.clock_stepped or self._filter.motion_jumped
-
-    @property
-    def noise(self) -> float:
-        """Of the positions that arrive, in m."""
-        return self._filter.noise.sigma
 
     def hear_sensor(self, now: float) -> None:
         self._sensor_heard = now
@@ -76,21 +63,18 @@ class OdometryWatch:
             return Loss.LATE
         return Loss.IMPOSSIBLE if self._impossible else Loss.SILENT
 
-    def usable(self, state: CarState, now: float) -> list[CarState]:
-        """What the filter passes on, unless the sample is nonsense or a blind localiser's."""
-        self._impossible = not self._is_possible(state)
-        if self._impossible or now - self._sensor_heard >= self._settings.odometry_timeout:
-            return []
-        last = self.last
-        if last and state.body[:3] == last.body[:3] and state.speed > ROLLING:  # It is frozen.
-            return []
-        samples = self._filter.take(state)
-        if samples and last and samples[0].time < last.time - STAMP_JITTER:
-            self._usual_from = None  # Latency never sets stamps back, so the clock did.
-        return samples
+    def is_long_lost(self, now: float) -> bool:
+        return self.last is not None and now - self._fresh_at > BRIEF_DROPOUT
 
-    def use(self, state: CarState, now: float) -> None:
-        """Take a usable sample that is newer than the last."""
+    def is_usable(self, state: CarState, now: float) -> bool:
+        """Whether a sample is neither nonsense nor a blind localiser's."""
+        self._impossible = not self._is_possible(state)
+        return not self._impossible and now - self._sensor_heard < self._settings.odometry_timeout
+
+    def use(self, state: CarState, now: float, noise: float) -> None:
+        """Take a sample that has passed the filter."""
+        if self.last and state.time < self.last.time - STAMP_JITTER:
+            self._usual_from = None  # Latency never sets stamps back, so the clock did.
         silence, latency = self.silence(now), now - state.time
         if self._usual_from is None or silence > BRIEF_DROPOUT:
             self._usual_from, self._latency = now + _LATENCY_LEARNED_IN, latency
@@ -98,7 +82,8 @@ class OdometryWatch:
         most = math.inf if now < self._usual_from else self._usual_latency + _CLOCK_DRIFT * silence
         self._usual_latency = min(self._latency, most)
         self.lateness = max(latency - self._usual_latency - _LATENCY_JITTER, 0.0)
-        self.last, self._arrived = state, now
+        self.last, self._arrived, self.noise = state, now, noise
+        self._fresh_at = self._fresh_at if self.loss(now) else now
 
     def _is_possible(self, state: CarState) -> bool:
         settings = self._settings

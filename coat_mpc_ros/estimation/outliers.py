@@ -8,13 +8,11 @@ from collections import deque
 
 from coat_mpc_ros.car.state import ROLLING, CarState
 from coat_mpc_ros.estimation.noise import RecentNoise
-from coat_mpc_ros.estimation.progress import CLOCK_RESET, LONGEST_GAP, STAMP_JITTER
+from coat_mpc_ros.estimation.progress import CLOCK_RESET, LONGEST_GAP, STAMP_JITTER, WORST_NOISE
 from coat_mpc_ros.track.geometry import Track
 
 _ACCELERATION = 15.0  # m/s². More than rubber gives without downforce.
 _LEAST_TOLERANCE = 0.05  # Track widths.
-_SCATTERS = 5.0  # The tolerance for noisy positions, in their mean distance from the prediction.
-_SCATTER_SAMPLES = 50
 _VELOCITY_WINDOWS = 0.045, 0.25  # s: for exact positions, and the most for noisy ones.
 _VELOCITY_NOISE = 0.1  # m/s that the window should bring the noise down to.
 # What may change from one sample to the next: at once, and for each second between them.
@@ -26,29 +24,53 @@ _PERSISTS, _PERSISTS_SAMPLES = 0.1, 100  # s, or samples if the clock stands sti
 _LONGEST_OCCLUSION = 5.0  # s. A car that coasts unseen is at rest by then.
 
 
-class SampleFilter:
-    """A sample that does not follow from the last ones is held back.
+class PoseFilter:
+    """What this filter and the Kalman filter share.
 
-    It is dropped if a later sample does follow from them. If none does, the change was real, and
-    all that was held is passed on. `clock_stepped` is set if that change was the clock's, and
-    `motion_jumped` if it was one of heading or velocity.
+    After `take`, `clock_stepped` is whether its samples begin with a step of the clock, and
+    `motion_jumped` whether with one of heading or velocity.
     """
 
     def __init__(self, track: Track) -> None:
-        self.dropped = 0
         self.clock_stepped = self.motion_jumped = False
-        self._tolerance = _LEAST_TOLERANCE * track.min_width
+        self.noise = RecentNoise()
         self._origin_on_track = track.locate(0.0, 0.0)[1] <= 1
+
+    @property
+    def stepped(self) -> bool:
+        return self.clock_stepped or self.motion_jumped
+
+    def _is_occluded(self, state: CarState, last: CarState | None, speed: float) -> bool:
+        """A tracker that has lost the car sends zeros, or its `last` pose under new stamps."""
+        zero = state.x == state.y == 0
+        if zero and not self._origin_on_track:
+            return True
+        if not last or state.time - last.time > _LONGEST_OCCLUSION:
+            return False
+        return zero if state.distance_to(last) else max(speed, state.speed) > ROLLING
+
+
+class SampleFilter(PoseFilter):
+    """A sample that does not follow from the last ones is held back.
+
+    It is dropped if a later sample does follow from them. If none does, the change was real, and
+    all that was held is passed on.
+    """
+
+    def __init__(self, track: Track) -> None:
+        super().__init__(track)
+        self.dropped = 0
+        self._tolerance = _LEAST_TOLERANCE * track.min_width
         self._recent: deque[CarState] = deque()
         self._held: list[CarState] = []
         self._velocity = 0j
-        self._scatter, self._count = 0.0, 0
-        self.noise = RecentNoise()
 
     def take(self, state: CarState) -> list[CarState]:
         """The samples that can now be used, oldest first. `state` is the last, if there are any."""
         self.clock_stepped, self.motion_jumped, held = False, False, self._held
-        if not math.isfinite(state.time + state.x + state.y) or self._is_occluded(state):
+        seen = self._recent[-1] if self._recent else None
+        is_finite = math.isfinite(state.time + state.x + state.y)
+        if not is_finite or self._is_occluded(state, seen, abs(self._velocity)):
             self.dropped += 1
             return []
         self.noise.add(state.time, state.x, state.y)
@@ -71,16 +93,6 @@ class SampleFilter:
             self._remember(sample)
         return held
 
-    def _is_occluded(self, state: CarState) -> bool:
-        """Motion capture that has lost the car sends zeros, or its last pose under new stamps."""
-        zero = state.x == state.y == 0
-        if zero and not self._origin_on_track:
-            return True
-        if not self._recent or state.time - self._recent[-1].time > _LONGEST_OCCLUSION:
-            return False
-        last = self._recent[-1]
-        return abs(self._velocity) > ROLLING if (state.x, state.y) == (last.x, last.y) else zero
-
     def _follows(self, state: CarState) -> bool:
         last = self._recent[-1]
         elapsed = state.time - last.time
@@ -89,12 +101,8 @@ class SampleFilter:
         elapsed = abs(elapsed)
         window = last.time - self._recent[0].time
         tolerance = self._tolerance + _ACCELERATION * elapsed * (elapsed + window) / 2
-        tolerance = max(tolerance, _SCATTERS * self._scatter)
+        tolerance = max(tolerance, WORST_NOISE * self.noise.sigma)
         miss = self._miss(last, state)
-        self._count = min(self._count + 1, _SCATTER_SAMPLES)
-        self._scatter += (
-            min(miss, 2 * self._scatter + self._tolerance) - self._scatter
-        ) / self._count
         # Written so that what a log lacks, and gives as NaN, passes.
         return not (
             miss > tolerance or abs(state.z - last.z) > tolerance or self._motion_jumps(last, state)
@@ -128,15 +136,15 @@ class SampleFilter:
         last, speed = self._recent[-1], abs(self._velocity)
         if speed < ROLLING:
             return False
-        driven = math.hypot(state.x - last.x, state.y - last.y) / speed
+        driven = state.distance_to(last) / speed
         elapsed = state.time - last.time
-        slack = _CLOCK_STEP + _SCATTERS * self.noise.sigma / speed
+        slack = _CLOCK_STEP + WORST_NOISE / 2 * self.noise.sigma / speed
         return not min(0, driven - slack) <= elapsed <= driven + max(driven, slack)
 
     def _is_clock_step(self, first: CarState, second: CarState) -> bool:
         goes_on = second.time > first.time and self._miss(first, second) < self._tolerance
         last = self._recent[-1]
-        moved = math.hypot(first.x - last.x, first.y - last.y)
+        moved = first.distance_to(last)
         is_gap = first.time - last.time >= LONGEST_GAP and moved > _PERSISTS * abs(self._velocity)
         return goes_on and not is_gap and self._is_out_of_step(first)
 

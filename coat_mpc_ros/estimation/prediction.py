@@ -3,10 +3,12 @@
 import math
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from coat_mpc_ros.car.dynamics import FULL_GRIP, Motion, shifted, turned_wheels, wheel_angle
 from coat_mpc_ros.car.state import CarState, Command
+from coat_mpc_ros.estimation.progress import CLOCK_RESET, LONGEST_GAP
 from coat_mpc_ros.settings.catalogue import DriveSettings
 
 _COMMANDS_KEPT_FOR = 2.0  # s of commands.
@@ -40,6 +42,8 @@ class Predictor:
         return self._sent[-1].command
 
     def add(self, stamp: float, command: Command) -> None:
+        if stamp + self.car.delay < self._sent[-1].acts_at - CLOCK_RESET:
+            self.reset(self.last.steer, self.last.drive)
         sent = self._sent
         acts_at = max(stamp + self.car.delay, sent[-1].acts_at)
         sent.append(_Sent(acts_at, command, self.wheels_at(acts_at)))
@@ -53,7 +57,8 @@ class Predictor:
         """The odometry that is to be expected at a later `time`."""
         if time <= state.time:
             return state
-        return CarState(time, *shifted(self._advance(state, time)[:6], self.car.car_pose_offset))
+        body = shifted(self._advance(state, time)[:6], self.car.car_pose_offset)
+        return replace(CarState(time, *body), z=state.z)
 
     def after_delay(self, state: CarState) -> list[float]:
         """The centre of mass and the wheels' angle, when the answer to `state` reaches the car."""
@@ -101,10 +106,9 @@ class DeadReckoning:
         self.last_fix = self._estimate = state
         self._fixed_at = now
 
-    def expected(self, stamp: float) -> CarState:
-        return self._predictor.carry(self.last_fix, stamp)
-
     def estimate(self, now: float) -> CarState:
         stamp = self.last_fix.time + (now - self._fixed_at)
+        if stamp > self._estimate.time + LONGEST_GAP:  # Without commands, it is at rest by then.
+            self._estimate = replace(self._estimate, time=stamp - LONGEST_GAP)
         self._estimate = self._predictor.carry(self._estimate, stamp)
         return self._estimate

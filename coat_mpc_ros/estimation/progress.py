@@ -12,10 +12,11 @@ CLOCK_RESET = 0.5  # s. A stamp that steps back less than this is jitter.
 _SPEED_SURPRISE = 3.0  # m/s above twice the recent speed.
 _SPEED_WINDOWS = 0.08, 0.4  # s: for exact positions, and the most for noisy ones.
 _SPEED_NOISE = 0.05  # m/s that the window should bring the noise down to.
-_WORST_NOISE = 10.0  # Standard deviations. A particle filter's errors have heavy tails.
+WORST_NOISE = 10.0  # Standard deviations. A particle filter's errors have heavy tails.
 _NOISY_USES = 5  # Samples. Of noisy positions, track use is the median of so many.
 LONGEST_GAP = 1.5  # s. After more, the car could be anywhere.
-_SEARCH_PERIOD = 0.1  # s between searches of the whole track, while the car is off it.
+_SEARCH_PERIOD = 0.1  # s between searches of the whole track.
+_WRONG_WAY = math.radians(100)
 
 
 class Progress:
@@ -48,7 +49,7 @@ class Progress:
         jumped = not 0 < elapsed < LONGEST_GAP
         if not jumped and self.speed is not None:
             reach = (2 * self.speed + _SPEED_SURPRISE) * (elapsed + STAMP_JITTER)
-            reach += _WORST_NOISE * noise
+            reach += WORST_NOISE * noise
             jumped = math.hypot(x - self.x, y - self.y) > reach + 0.1 * track.min_width
         was_off, move = self.track_use > 1, complex(x - self.x, y - self.y)
         self.time, self.x, self.y = time, x, y
@@ -88,9 +89,15 @@ class Progress:
             self.s = other[0]
         self.track_use = other[1]
 
-    def search(self, yaw: float | None) -> None:
-        """Look for the car on the whole track, as after it was carried across a crossing."""
-        self.s, self.track_use = self._track.locate(self.x, self.y, yaw)
+    def search(self, yaw: float) -> None:
+        """Look for the car on the whole track, since it may have been carried over a crossing."""
+        if abs(self.time - self._searched_at) > _SEARCH_PERIOD:
+            s, self.track_use = self._track.locate(self.x, self.y, yaw)
+            self.s += math.remainder(s - self.s, self._track.length)
+            self._searched_at = self.time
+
+    def faces_back(self, yaw: float) -> bool:
+        return abs(math.remainder(yaw - self._track.pose(self.s)[2], math.tau)) > _WRONG_WAY
 
 
 class StallWatch:

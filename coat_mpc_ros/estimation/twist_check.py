@@ -15,9 +15,6 @@ _FRAME_TOLERANCE, _BETTER_FIT = 0.25, 4.0
 
 class TwistCheck:
     def __init__(self) -> None:
-        self.reset()
-
-    def reset(self) -> None:
         self._window: list[CarState] = []
         self._misfit_seconds = 0.0
 
@@ -36,16 +33,15 @@ class TwistCheck:
         distance = max(abs(moved), state.speed * seconds)
         if seconds < (_WINDOW if distance > _LEAST_MOVE else _LONGEST_WINDOW):
             return
-        if distance > _LEAST_MOVE:
-            misfit = abs(moved - self._integral(1))
-            if misfit > _FRAME_TOLERANCE * distance and misfit > _BETTER_FIT * min(
-                abs(moved - self._integral(turns)) for turns in (0, 2)
-            ):
-                self._misfit_seconds = _MISFIT_SECONDS
-            elif misfit > _TOLERANCE * distance:
-                self._misfit_seconds += seconds
-            else:
-                self._misfit_seconds = 0.0
+        misfit = abs(moved - self._integral(1)) if distance > _LEAST_MOVE else 0.0
+        if misfit > _FRAME_TOLERANCE * distance and misfit > _BETTER_FIT * min(
+            abs(moved - self._integral(turns)) for turns in (0, 2)
+        ):
+            self._misfit_seconds = _MISFIT_SECONDS
+        elif misfit > _TOLERANCE * distance:
+            self._misfit_seconds += seconds
+        else:
+            self._misfit_seconds = 0.0
         self._window = [state]
 
     def _integral(self, turns: int) -> complex:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
+from coat_mpc_ros.car.state import Inertial
 from coat_mpc_ros.compat import StrEnum
 
 # The ends of tokens. They are on the wire and in journals, so they never change.
@@ -181,7 +182,17 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class DriveLog:
-    """The controller's latest steps. `halt` is why it then stopped the car, if it did."""
+    """What the controller has measured and sent since its last log, as stamped streams.
+
+    `steps` are the poses, and `commands` has the stamp, drive and steer of every command. `halt` is
+    why the car was then stopped, if it was, and `fault` the name of that `Fault`. `top_speed` and
+    `ramp` are the limits that the car puts on a speed command, or 0.
+    """
 
     steps: list[Step]
     halt: Halt | None = None
+    commands: list[tuple[float, float, float]] = field(default_factory=list)
+    inertial: list[Inertial] = field(default_factory=list)
+    fault: str = ""
+    top_speed: float = 0.0
+    ramp: float = 0.0

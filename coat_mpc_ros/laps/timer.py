@@ -139,7 +139,8 @@ class LapTimer:
             # A car that never moved off is switched off or stuck, whatever the weights.
             moved_off = abs(now.s - self._restarted_at) > self._track.min_width
             outcome = Outcome.UNFINISHED if moved_off else Outcome.INTERRUPTED
-            told, self._stands = self._stands and not moved_off, not moved_off
+            told = self._stands and not moved_off
+            self._stands = not moved_off
             laps = [] if told else self._end(outcome, fault, crashed=self._most_use > 1)
             self._restart()
             return laps

@@ -1,6 +1,6 @@
 """How a car moved, and what it was told."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ class Log:
 
     Yaw is unwrapped. Each of `commands` (m, 2), drive and steer, holds from its `command_time`.
     Driving no faster than `slowest` is not used. `noise` is that of the poses as they were
-    recorded, in m.
+    recorded, in m. `inertial` (k, 5) has a row for each `Inertial` sample, if there are any.
     """
 
     time: Array
@@ -30,6 +30,7 @@ class Log:
     commands: Array
     slowest: float = SLOWEST
     noise: float = 0.0
+    inertial: Array = field(default_factory=lambda: np.zeros((0, 5)))
 
     @property
     def speed(self) -> Array:
@@ -41,7 +42,12 @@ class Log:
 
     def from_zero(self) -> Self:
         origin = self.time[0]
-        return replace(self, time=self.time - origin, command_time=self.command_time - origin)
+        return replace(
+            self,
+            time=self.time - origin,
+            command_time=self.command_time - origin,
+            inertial=self.inertial - [origin, 0, 0, 0, 0],
+        )
 
     def states_at(self, times: Array) -> Array:
         return np.stack([np.interp(times, self.time, column) for column in self.states.T], axis=-1)

@@ -4,6 +4,7 @@ import itertools
 
 from coat_mpc_ros import messages
 from coat_mpc_ros.bags.writer import BagWriter
+from coat_mpc_ros.car.kinds import ACKERMANN, KINDS
 from coat_mpc_ros.car.state import CarState, Command
 from coat_mpc_ros.laps.records import InForce, Lap
 from coat_mpc_ros.session.session import Session
@@ -46,11 +47,10 @@ class Recorder:
         self._bag.close()
 
     def _write_command(self, command: Command) -> None:
-        if self._session.state.settings.interface == "ackermann":
-            kind = "ackermann_msgs/msg/AckermannDriveStamped"
-            self._write_stamped("/drive", kind, messages.drive_fields(command))
-        else:
-            self._write("command", "CarCommand", messages.torque_fields(command))
+        kind = KINDS[self._session.state.settings.interface]
+        kind = kind if kind.command_type == ACKERMANN else KINDS["odometry"]
+        fields = messages.command_fields(kind, command)
+        self._write_stamped(f"/{kind.command_topic}", kind.command_type, fields)
 
     def _note_request(self) -> None:
         request = self._session.request

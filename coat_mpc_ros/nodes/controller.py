@@ -10,21 +10,23 @@ from builtin_interfaces.msg import Time
 from std_msgs.msg import Bool, String
 from std_srvs.srv import SetBool
 
+from coat_mpc_ros.car.drivetrain import drivetrain
+from coat_mpc_ros.car.kinds import kind_of
 from coat_mpc_ros.car.state import CarState, Command
 from coat_mpc_ros.control.controller import Controller
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.messages import (
-    drive_log_fields,
+    command_fields,
+    drive_streams_fields,
     in_force_fields,
     read_command,
     read_model,
     read_request,
     stamp_fields,
 )
-from coat_mpc_ros.msg import CarModel, DriveLog, TunerStatus, Weights
+from coat_mpc_ros.msg import CarModel, DriveLog, DriveStreams, TunerStatus, Weights
 from coat_mpc_ros.nodes.base import LOG_BACKLOG, SettingsNode, best_effort, fill, latched
-from coat_mpc_ros.nodes.interfaces import car_interface
-from coat_mpc_ros.nodes.plan import speaks_ackermann
+from coat_mpc_ros.nodes.interfaces import new_command
 from coat_mpc_ros.nodes.poses import Poses
 from coat_mpc_ros.nodes.process import LONGEST_STOP
 from coat_mpc_ros.nodes.roll_out import STOPPING
@@ -43,40 +45,34 @@ class ControllerNode(SettingsNode):
     def __init__(self) -> None:
         super().__init__("controller")
         settings = self.settings
-        self._car = car = car_interface(settings)
-        self.topic_named(car.state_topic, "odom_topic")
+        self._car = car = kind_of(settings)
         self.topic_named(car.command_topic, "command_topic")
-        if settings.car_speed_lag and settings.interface != "ackermann":
+        if drivetrain(settings).command != car.drivetrain.command:
             raise InputError(
                 "car_speed_lag is for a car that takes a speed, and this interface sends a torque. "
                 "Set interface to ackermann, or car_speed_lag to 0."
             )
-        self._command = car.new_command()
+        self._command = new_command(car, settings.interface)
         track = load_track(settings)
         self._controller = Controller(settings, track)
         self._active = Weights()
         self._commands = self.create_publisher(type(self._command), car.command_topic, 1)
         self._active_weights = self.create_publisher(Weights, "active_weights", latched(10))
         self._logs = self.create_publisher(DriveLog, "drive_log", LOG_BACKLOG)
+        self._streams = self.create_publisher(DriveStreams, "drive_streams", LOG_BACKLOG)
         self._announcement = self.create_publisher(String, "~/settings", latched())
         self._announcement.publish(String(data=json.dumps(Settings.values_in(settings))))
         self._views = Views(self, self._controller, track)
         clock = self.get_clock() if settings.use_sim_time else self.steady_clock
-        self._watchdog = self.create_timer(settings.odometry_timeout, self._on_silence, clock=clock)
-        self._steering = self.create_timer(1 / settings.rate, self._on_silence, clock=clock)
-        self._steering.cancel()  # It runs during a stop, which must go on without odometry.
-        if settings.twist_frame == "none":
-            self.create_timer(0.5 / settings.rate, self._on_silence, clock=clock)
+        self._watchdog = self.create_timer(settings.odometry_timeout, self._tick, clock=clock)
+        self.create_timer(0.5 / settings.rate, self._tick, clock=clock)
         self._stopping = self.create_publisher(Bool, STOPPING, latched())
         self._stopping.publish(Bool(data=False))
-        self._ending, self._sent_at = False, 0.0
+        self._ending, self._was_stopping, self._sent_at = False, False, 0.0
         watch_sensor(self, self._on_sensor)
-        if speaks_ackermann(settings):
-            Poses(self, self._on_state, 1, needs_twist=settings.twist_frame != "none")
-        else:
-            self.listen(car.state_type, car.state_topic, self._on_message, best_effort())
-        if speaks_ackermann(settings) and settings.applied_topic:
-            applied = self.topic_named(settings.applied_topic, "applied_topic")
+        self._poses = Poses(self, self._on_state, 1, needs_twist=settings.twist_frame != "none")
+        if car.applied_topic:
+            applied = self.topic_named(car.applied_topic, "applied_topic")
             self.listen(type(self._command), applied, self._on_applied, best_effort())
         self.listen(Weights, "weights", self._on_weights, latched())
         self.listen(CarModel, "car_model", self._on_model, latched())
@@ -117,32 +113,29 @@ class ControllerNode(SettingsNode):
         for step in range(round(LONGEST_STOP / period)):
             if not self._controller.stopping:
                 return
-            if command := self._controller.on_silence(began + step * period):
+            if command := self._controller.tick(began + step * period):
                 self._publish(command)
             time.sleep(period)
 
-    def _on_message(self, message: Any) -> None:
-        self._on_state(self._car.reader.read(message, self.ros_time()), message.header.stamp)
-
-    def _on_state(self, state: CarState, stamp: Any = None) -> None:
+    def _on_state(self, state: CarState) -> None:
         controller, now = self._controller, self.now()
         last = controller.guard.odometry.last
         if self.settings.use_sim_time and 0 < state.time - now < _CLOCK_LAG:
             now = state.time  # /clock comes by a topic of its own, and may be a tick behind.
         if command := controller.on_state(state, now):
-            self._send(command, stamp if controller.answered == state.time else None)
+            self._send(command, self._poses.stamp if controller.answered == state.time else None)
         if controller.guard.odometry.last is not last:
             self._watchdog.reset()
 
-    def _on_silence(self) -> None:
-        if command := self._controller.on_silence(self.now()):
+    def _tick(self) -> None:
+        if command := self._controller.tick(self.now()):
             self._send(command)
 
     def _on_applied(self, message: Any) -> None:
         self._controller.on_applied(read_command(message), self.now())
 
     def _on_sensor(self) -> None:
-        self._controller.guard.odometry.hear_sensor(self.now())
+        self._controller.estimator.odometry.hear_sensor(self.now())
 
     def _on_heartbeat(self, _: bytes) -> None:
         self._controller.hear_tuner(self.now())
@@ -166,16 +159,19 @@ class ControllerNode(SettingsNode):
 
     def _disable(self) -> None:
         self._controller.guard.disable()
-        self._on_silence()
+        self._tick()
 
     def _send(self, command: Command, stamp: Any = None) -> None:
         """`stamp` is that of the odometry that the command answers, if any."""
         self._publish(command, stamp)
         if log := self._controller.take_log():
-            self._logs.publish(fill(DriveLog(), drive_log_fields(log, self.ros_time())))
+            fields = drive_streams_fields(log, self.ros_time())
+            streams = fill(DriveStreams(), fields)
+            self._streams.publish(streams)
+            self._logs.publish(streams.poses)
         stopping = self._controller.stopping
-        if stopping == self._steering.is_canceled():
-            (self._steering.reset if stopping else self._steering.cancel)()
+        if stopping != self._was_stopping:
+            self._was_stopping = stopping
             self._stopping.publish(Bool(data=stopping))
         self._views.after_command()
 
@@ -184,7 +180,7 @@ class ControllerNode(SettingsNode):
         if self._car.stamp_when_sent:
             stamp = self.get_clock().now().to_msg()
         self._command.header.stamp = stamp or Time(**stamp_fields(self._controller.answered))
-        self._commands.publish(fill(self._command, self._car.command_fields(command)))
+        self._commands.publish(fill(self._command, command_fields(self._car, command)))
         self._active_weights.publish(fill(self._active, in_force_fields(self._controller.in_force)))
 
 

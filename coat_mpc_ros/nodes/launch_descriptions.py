@@ -17,9 +17,10 @@ from launch.actions import (
 )
 from launch_ros.actions import Node
 
+from coat_mpc_ros.car.kinds import kind_of
 from coat_mpc_ros.errors import REFUSED, InputError
 from coat_mpc_ros.files.shipped import shipped
-from coat_mpc_ros.nodes.plan import Plan, car_topics, make_plan, speaks_ackermann
+from coat_mpc_ros.nodes.plan import Plan, make_plan
 from coat_mpc_ros.nodes.process import END_WITH_PARENT, GRACE
 from coat_mpc_ros.settings import Settings, load_settings
 from coat_mpc_ros.settings.catalogue import TUNE_DEFAULTS
@@ -174,8 +175,8 @@ def _drive(settings: Settings, options: Options, sim: bool = False) -> list[Any]
     actions = _nodes(plan, remappings)
     if options["record"]:
         bag = Path(plan.settings.out or "runs", time.strftime("bag-%Y%m%d-%H%M%S"))
-        applied = plan.settings.applied_topic * speaks_ackermann(plan.settings)
-        names = filter(None, (*car_topics(plan.settings), applied, *_RECORDED))
+        car = kind_of(plan.settings)
+        names = filter(None, (car.state_topic, car.command_topic, car.applied_topic, *_RECORDED))
         topics = [_topic(plan, name, remappings) for name in names]
         humble = os.environ.get("ROS_DISTRO") == "humble"  # It has neither flag.
         flags = [] if humble else ["--disable-keyboard-controls", "--topics"]
@@ -204,7 +205,8 @@ def _replay(settings: Settings, options: Options) -> list[Any]:
     clock = options["clock"] or settings.use_sim_time
     plan = make_plan(settings.changed({"use_sim_time": clock}), options["namespace"])
     remappings = options["remappings"]
-    topics = [_topic(plan, n, remappings) for n in (car_topics(settings)[0], "active_weights")]
+    played = kind_of(settings).state_topic, "active_weights"
+    topics = [_topic(plan, n, remappings) for n in played]
     # Only these two topics are played, so the recorded commands can never reach a car.
     command = ["ros2", "bag", "play", str(bag), "--rate", str(options["playback_rate"])]
     command += ["--delay", str(_HEAD_START), "--disable-keyboard-controls"]

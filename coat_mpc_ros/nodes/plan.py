@@ -9,32 +9,13 @@ from pathlib import Path
 
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.settings import Settings
-from coat_mpc_ros.settings.catalogue import InterfaceSettings
 from coat_mpc_ros.settings.parameter_file import format_parameter_file, simulated_car
 from coat_mpc_ros.store.folder import check_weight_space, choose_folder, remove_if_unused
 from coat_mpc_ros.track.loading import how_read, load_track, track_warnings
 
-# For each interface: the topic of the car's state, and that of its commands.
-CAR_TOPICS = {
-    "odometry": ("odom", "command"),
-    "crs": ("estimation_node/best_state", "control_input"),
-    "ackermann": ("odom", "drive"),
-}
 LOOPBACK_ONLY = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}
 if os.environ.get("ROS_DISTRO") == "humble":  # Later ones warn of this variable.
     LOOPBACK_ONLY["ROS_LOCALHOST_ONLY"] = "1"
-
-
-def speaks_ackermann(settings: InterfaceSettings) -> bool:
-    """The simulator node does not. It needs no ackermann_msgs, and must not reach a real mux."""
-    return settings.interface == "ackermann" and not getattr(settings, "simulated", False)
-
-
-def car_topics(settings: InterfaceSettings) -> tuple[str, str]:
-    if settings.interface == "ackermann" and not speaks_ackermann(settings):
-        return CAR_TOPICS["odometry"]
-    state, command = CAR_TOPICS[settings.interface]
-    return settings.odom_topic or state, settings.command_topic or command
 
 
 @dataclass(frozen=True)

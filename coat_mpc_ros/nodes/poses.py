@@ -5,19 +5,20 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from coat_mpc_ros.car.kinds import kind_of
 from coat_mpc_ros.car.state import CarState
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.waiting import SILENCE, Wait
 from coat_mpc_ros.messages import StateReader
 from coat_mpc_ros.nodes.base import SettingsNode, best_effort
-from coat_mpc_ros.nodes.interfaces import car_interface
-from coat_mpc_ros.nodes.plan import speaks_ackermann
+from coat_mpc_ros.nodes.interfaces import message_class
 from coat_mpc_ros.nodes.sensor import silent_topic, when_published
 
 
 class Poses:
-    """`frame` is that of the last one. With `warn`, it says so if that is not the track's.
+    """`frame` and `stamp` are those of the last one.
 
+    With `warn`, it says so if that frame is not the track's.
     With `needs_twist`, a type without velocities is refused.
     """
 
@@ -30,14 +31,14 @@ class Poses:
         needs_twist: bool = False,
     ) -> None:
         self._node, self._handle, self._backlog, self._warn = node, handle, backlog, warn
-        car = car_interface(node.settings)
+        car = kind_of(node.settings)
         self._topic = node.topic_named(car.state_topic, "odom_topic")
-        self._heard = -math.inf
+        self._heard, self.stamp = -math.inf, None
         self.frame, self._needs_twist = "", needs_twist
-        if node.settings.tuned_parameters or speaks_ackermann(node.settings):
+        if node.settings.tuned_parameters or not car.state_type:
             when_published(node, self._topic, self._subscribe)
         else:
-            self._subscribe(car.state_type)
+            self._subscribe(message_class(car.state_type, f"interface {node.settings.interface}"))
 
     @property
     def arriving(self) -> bool:
@@ -56,12 +57,13 @@ class Poses:
                 f"{self._topic} is of type {kind.__name__}. Give an odom_topic with Odometry, "
                 "PoseStamped or PoseWithCovarianceStamped."
             )
-        if self._needs_twist and kind.__name__ != "Odometry":
+        if self._needs_twist and kind.__name__ not in ("Odometry", "CarStateCart"):
             raise InputError(f"{self._topic} holds no velocities. Set twist_frame to none.")
         reader = StateReader(kind.__name__, world_twist=node.settings.twist_frame == "world")
 
         def read(message: Any) -> None:
             self._heard, self.frame = time.monotonic(), message.header.frame_id
+            self.stamp = message.header.stamp
             if self._warn:
                 self._warn = False
                 _check_frame(node, self.frame)

@@ -1,12 +1,12 @@
 """Listen to a topic whose type is known only once it has a publisher, or say why it is silent."""
 
-import importlib
 from collections.abc import Callable
 from typing import Any
 
 from coat_mpc_ros.errors import nearest
 from coat_mpc_ros.laps.waiting import Wait
 from coat_mpc_ros.nodes.base import SettingsNode, best_effort
+from coat_mpc_ros.nodes.interfaces import MissingPackageError, message_class
 
 _SEARCH_PERIOD = 0.2  # s
 
@@ -17,16 +17,10 @@ def when_published(node: SettingsNode, topic: str, subscribe: Callable[[Any], ob
     def search() -> None:
         for publisher in node.get_publishers_info_by_topic(topic)[:1]:
             timer.cancel()
-            *module, name = publisher.topic_type.split("/")
             try:
-                kind = getattr(importlib.import_module(".".join(module)), name)
-            except (ImportError, AttributeError):
-                node.get_logger().error(
-                    f"{topic} has the type {publisher.topic_type}, which cannot be imported. "
-                    "Source the workspace that holds it, and start again."
-                )
-                return
-            subscribe(kind)
+                subscribe(message_class(publisher.topic_type, topic))
+            except MissingPackageError as error:
+                node.get_logger().error(str(error))
 
     timer = node.create_timer(_SEARCH_PERIOD, search, clock=node.steady_clock)
 

@@ -20,6 +20,7 @@ from coat_mpc_ros.messages import (
     model_fields,
     read_departure,
     read_drive_log,
+    read_drive_streams,
     read_lap,
     read_node_status,
     request_fields,
@@ -30,6 +31,7 @@ from coat_mpc_ros.msg import (
     ControllerStatus,
     Departure,
     DriveLog,
+    DriveStreams,
     LapSample,
     NodeStatus,
     TunerStatus,
@@ -102,6 +104,7 @@ class TunerNode(SettingsNode):
         if not (settings.replay or settings.tuned_parameters):
             self.listen(String, "controller/settings", self._on_controller_settings, latched())
             self.listen(DriveLog, "drive_log", self._on_drive_log, LOG_BACKLOG)
+            self.listen(DriveStreams, "drive_streams", self._on_drive_streams, LOG_BACKLOG)
         self.create_timer(_POLL, session.poll, clock=self.steady_clock)
         self._enable = self.create_client(SetBool, "controller/enable")
         self._roll_out = RollOut(self)
@@ -177,7 +180,12 @@ class TunerNode(SettingsNode):
         self._session.on_departure(read_departure(message))
 
     def _on_drive_log(self, message: DriveLog) -> None:
-        self._session.on_drive_log(read_drive_log(message))
+        """From a controller of an earlier release, which has no drive_streams."""
+        if not self.count_publishers(self.topic_named("drive_streams")):
+            self._session.on_drive_log(read_drive_log(message))
+
+    def _on_drive_streams(self, message: DriveStreams) -> None:
+        self._session.on_drive_log(read_drive_streams(message))
 
     def _on_controller_settings(self, message: String) -> None:
         try:

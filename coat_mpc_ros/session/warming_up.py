@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from typing_extensions import Self
 
+from coat_mpc_ros.car.state import Inertial
 from coat_mpc_ros.control.faults import Fault
 from coat_mpc_ros.laps.records import CarModel, DriveLog, Halt, Step
 from coat_mpc_ros.learning.log import STRETCH_GAP, Log
@@ -20,7 +21,7 @@ from coat_mpc_ros.session.next_request import warm_up_weights
 from coat_mpc_ros.settings.catalogue import model_in
 from coat_mpc_ros.store import wording
 from coat_mpc_ros.store.state import RunState
-from coat_mpc_ros.track.geometry import Array, Track
+from coat_mpc_ros.track.geometry import Track
 
 Submit = Callable[[Callable[[], Any]], "Future[Any]"]
 
@@ -92,6 +93,9 @@ class WarmingUp:
             settings.warm_up_step,
         )
         self._steps: list[Step] = []  # On a clock of their own, which never steps back.
+        self._commands: list[tuple[float, ...]] = []  # These two are on that clock too.
+        self._inertial: list[tuple[float, ...]] = []
+        self._offset = 0.0  # From the stamps to that clock.
         self._last: Step | None = None
         self._unnoticed = round(_UNNOTICED * settings.rate)
         self._halt: Halt | None = None
@@ -130,6 +134,9 @@ class WarmingUp:
         """Take the controller's latest steps. Returns whether a stage has ended."""
         for step in log.steps:
             self._add_step(step)
+        if self._last:
+            self._commands += [(time + self._offset, *rest) for time, *rest in log.commands]
+            self._inertial += [(time + self._offset, *rest) for time, *rest in log.inertial]
         if log.halt is Halt.HELD and self._last:
             del self._steps[max(len(self._steps) - self._unnoticed, self._first) :]
         self._halt, self._last = log.halt, None if log.halt else self._last
@@ -194,15 +201,17 @@ class WarmingUp:
 
     def _add_step(self, step: Step) -> None:
         last, totals = self._last, self._totals
-        elapsed = 2 * STRETCH_GAP
         if last and 0 < step.time - last.time < _LATELY:
-            elapsed = step.time - last.time
-            totals.seconds += elapsed
+            totals.seconds += step.time - last.time
             totals.distance += max(step.progress - last.progress, 0.0)
+        else:
+            latest = self._commands[-1][0] if self._commands else 0.0
+            latest = max(latest, self._steps[-1].time) if self._steps else latest
+            self._offset = latest + 2 * STRETCH_GAP - step.time
         totals.track_use = max(totals.track_use, step.track_use)
         totals.departures += step.track_use > 1 and not (last and last.track_use > 1)
         self._last = step
-        self._steps.append(step._replace(time=self._steps[-1].time + elapsed if self._steps else 0))
+        self._steps.append(step._replace(time=step.time + self._offset))
 
     def _mistake(self) -> str:
         """Later, a car that slides turns against its steering too."""
@@ -211,7 +220,7 @@ class WarmingUp:
         if not self._steps or self._stage.number > self._stage.setbacks + 1:
             return ""
         rows = np.array(self._steps[-round(_LATELY * self._settings.rate) :])
-        log = make_log(rows[:, :4], _commands(rows))
+        log = make_log(rows[:, :4], np.reshape(self._commands[-2 * len(rows) :], (-1, 3)))
         if not len(log.time):
             return ""
         if self._settings.twist_frame != "none" and twist_is_wrong(log, rows[:, [_TIME, 4, 5]]):
@@ -224,9 +233,7 @@ class WarmingUp:
         time = rows[:, _TIME]
         after_gap = np.diff(time, prepend=time[0]) > STRETCH_GAP
         settled = time - np.maximum.accumulate(np.where(after_gap, time, -np.inf)) > _STILL_ACTING
-        log = make_log(rows[settled & (rows[:, _TRACK_USE] < self._touching), :4], _commands(rows))
-        return replace(log, slowest=self._rules.slowest)
-
-
-def _commands(rows: Array) -> Array:
-    return rows[:, [_TIME, *map(Step._fields.index, ("torque", "steer"))]]
+        poses = rows[settled & (rows[:, _TRACK_USE] < self._touching), :4]
+        log = make_log(poses, np.reshape(self._commands, (-1, 3)))
+        inertial = np.reshape(self._inertial, (-1, len(Inertial._fields)))
+        return replace(log, slowest=self._rules.slowest, inertial=inertial)

@@ -47,9 +47,8 @@ class Rig:
         state = truth and self.sense(truth)
         if applied := getattr(self.car, "applied", None):
             self.controller.on_applied(applied, self.now)
-        command = self.controller.on_state(state, self.now) if state else None
-        if command is None and not self.controller.guard.age(self.now) < 1 / self._rate:
-            command = self.controller.on_silence(self.now)
+        controller = self.controller
+        command = controller.on_state(state, self.now) if state else controller.tick(self.now)
         laps = self.laps.add_state(state) if state else []
         in_force = self.controller.in_force if command else None
         if command and in_force:

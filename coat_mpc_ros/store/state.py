@@ -146,7 +146,7 @@ class RunState:
         settings, learned = self.settings, self.learned
         wanted = settings.use_twin and settings.method == "coat"
         over = self._rehearsal_ended or self.result or self.stopped or self.finished_by_user
-        budget_left = len(self.trials) < settings.max_trials > _SEED_LAPS
+        budget_left = settings.max_trials > max(len(self.trials), _SEED_LAPS)
         return wanted and learned.warmed_up and learned.fixed and budget_left and not over
 
     def new_tuner(self) -> OpenTuner:
@@ -301,7 +301,8 @@ class RunState:
             self.changes.append(event["token"])
             self.pause_reason = event["reason"]
         elif not self.paused:
-            self.pause_reason, self.resumed_from = "", "".join(self.changes[-1:])
+            self.pause_reason = ""
+            self.resumed_from = self.changes[-1] if self.changes else ""
 
     def _forget_twin(self) -> None:
         self._rehearsed, self._rehearsal_ended, self._tuner = [], False, None

@@ -125,11 +125,11 @@ def test_a_pose_that_sticks_but_keeps_its_noise_stops_a_slow_car(kind, after):
     x, y, yaw, *_ = car.state
     noise = np.random.default_rng(0).normal
     rig.sense = lambda state: replace(state, x=noise(x, 0.02), y=noise(y, 0.02), yaw=yaw)
-    drive(rig, 1)
+    drive(rig, 0.5)
     guard = rig.controller.guard
     assert not guard.enabled and not guard.halt.blames_weights
-    drive(rig, 1)
-    assert car.state[3] < 0.1 and not car.touched
+    drive(rig, 2)  # In a turn, the tyres have little to spare for braking.
+    assert car.state[3] < 0.01 and not car.touched
 
 
 def test_without_the_applied_commands_a_held_car_is_stopped_and_can_be_enabled_again():
