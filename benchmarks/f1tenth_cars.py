@@ -1,7 +1,8 @@
-"""Random F1TENTH cars for `simulate`, with equations of their own and a particle filter.
+"""Random F1TENTH cars for `simulate`, with equations of their own, an IMU and a particle filter.
 
-The spans are those of the cars that ForzaETH and F1Tenth-INI identified. The model lacks their
-friction ellipse, load transfer, the VESC's ramp and stall, and the servo's rate limit.
+The spans are those of the cars that ForzaETH and F1Tenth-INI identified, and of FrictionMaps' logs.
+The model lacks their combined slip, load transfer, wheels that spin and lock, the VESC's ramp and
+stall, and the servo's rate limit.
 """
 
 import cmath
@@ -16,11 +17,16 @@ from coat_mpc_ros.track.geometry import Track
 
 G = 9.81
 WIDTH, LENGTH, RAMP = 0.3, 0.54, 5.4  # m, m and m/s²
-_STEP = 0.002  # s
-_HEIGHT, _LASER = 0.07, 0.27  # m: of the centre of mass, and ahead of the rear axle.
+_STEP, _STEP_PER_SPEED = 0.0025, 0.0016  # s, and s per m/s: the tyres are stiffer when slow.
+_SLIP_FLOOR = 0.8  # m/s. Slip is a share of the speed, or of this.
+_LASER = 0.27  # m ahead of the rear axle.
+_SHAFT = 0.15  # The inertia of the shaft and the four wheels, as a share of the car's mass.
 _SERVO_RATE, _STALLS, _HOLDS_FOR = 3.2, 0.45, 1.2  # rad/s, m/s and s
-_JITTER, _LATENCY = 0.012, 0.02  # s
+_JITTER, _LATENCY = 0.012, 0.027  # s
 _WANDERS_FOR = 0.5  # s: the time constant of the slow part of a pose's error.
+_STALLS_EVERY, _STALLS_FOR = 60.0, (0.2, 0.45)  # s
+_FALLS_BEHIND, _CATCHES_UP = 0.85, 1.4  # s/s
+_IMU_PERIOD, _NOISY_AT = 0.02, 4.0  # s and m/s
 
 
 @dataclass(frozen=True)
@@ -31,8 +37,19 @@ class Tyre:
 
 
 @dataclass(frozen=True)
+class Imu:
+    """In m/s² and rad/s. The noises are those at 4 m/s. `lean` is the body's roll, as a factor."""
+
+    noise: float = 1.5
+    bias: complex = 0.5 - 0.3j
+    gyro_noise: float = 0.08
+    gyro_bias: float = 0.007
+    lean: float = 1.05
+
+
+@dataclass(frozen=True)
 class Build:
-    """`rear_drive` is the rear's share of the drive. `noise` is the poses' sideways error in m."""
+    """`noise` is the poses' sideways error in m. `top_speed` and `ramp` are the VESC's limits."""
 
     mass: float = 3.5
     inertia: float = 0.08
@@ -40,7 +57,7 @@ class Build:
     lr: float = 0.15
     front: Tyre = Tyre(0.8, 8.0, 1.5)
     rear: Tyre = Tyre(0.9, 10.0, 1.5)
-    rear_drive: float = 0.5
+    height: float = 0.07
     servo_lag: float = 0.12
     steer_gain: float = 0.95
     steer_trim: float = 0.01
@@ -49,6 +66,10 @@ class Build:
     speed_gain: float = 1.05
     delay: float = 0.04
     noise: float = 0.025
+    top_speed: float = math.inf
+    ramp: float = RAMP
+    imu: Imu = Imu()
+    pose_stalls: bool = False
 
     @property
     def grip(self) -> float:
@@ -61,23 +82,32 @@ class Build:
 
 
 def random_build(number: int) -> Build:
-    between = np.random.default_rng([25, number]).uniform
-    friction, b, c = between(0.3, 1.2), between(5, 20), between(1, 2.6)
+    between = np.random.default_rng([29, number]).uniform
+    friction, b, c = between(0.3, 1.15), 3 * (16 / 3) ** between(), between(1.2, 1.55)
+    imu = Imu(
+        noise=between(0.3, 3.2),
+        bias=cmath.rect(between(0, 1.2), between(0, math.tau)),
+        gyro_noise=math.radians(between(1, 9)),
+        gyro_bias=math.radians(between(-0.4, 0.4)),
+        lean=between(1.02, 1.1),
+    )
     return Build(
-        mass=between(3.5, 4.5),
-        inertia=between(0.056, 0.13),
+        mass=between(3.2, 4.5),
+        inertia=between(0.055, 0.12),
         lf=between(0.16, 0.18),
         lr=between(0.145, 0.155),
         front=Tyre(friction, b, c),
-        rear=Tyre(friction * between(0.95, 1.2), b * between(0.9, 1.5), c * between(0.85, 1.05)),
-        rear_drive=between(0.5, 0.7),
-        servo_lag=between(0.1, 0.16),
-        steer_gain=between(0.9, 1.1),
+        rear=Tyre(friction * between(0.97, 1.15), b * between(1.1, 1.8), c),
+        height=between(0.04, 0.075),
+        servo_lag=between(0.03, 0.13),
+        steer_gain=between(0.85, 1.15),
         steer_trim=between(-0.02, 0.02),
-        speed_lag=between(0.08, 0.25),
+        speed_lag=between(0.08, 0.22),
         speed_gain=between(0.92, 1.08),
-        delay=between(0.03, 0.05),
+        delay=between(0.02, 0.06),
         noise=between(0.015, 0.036),
+        imu=imu,
+        pose_stalls=True,
     )
 
 
@@ -104,15 +134,34 @@ class Walls:
 
 
 class ParticleFilter:
-    """Poses of the laser with heavy tails, a slow error, corrections, and jitter in their age."""
+    """Poses of the laser with heavy tails, a slow error, corrections, and jitter in their age.
 
-    def __init__(self, noise: float, random_seed: int) -> None:
+    With `stalls`, the position falls behind about once a minute and catches up. The heading does not.
+    """
+
+    def __init__(self, noise: float, random_seed: int, stalls: bool = False) -> None:
         self._noise, self._random = noise, np.random.default_rng(random_seed)
         self._slow, self._time = np.zeros(3), 0.0
+        self._stalls, self._stall_ends, self._behind = stalls, -math.inf, 0.0
+        self._path: deque[tuple[float, complex]] = deque(maxlen=200)
+
+    def stall(self, seconds: float) -> None:
+        self._stall_ends = self._time + seconds
+
+    def _stalled(self, time: float, elapsed: float, point: complex) -> complex:
+        if self._stalls and self._random.random() < elapsed / _STALLS_EVERY:
+            self.stall(self._random.uniform(*_STALLS_FOR))
+        change = _FALLS_BEHIND if time <= self._stall_ends else -_CATCHES_UP
+        self._behind = max(self._behind + change * elapsed, 0.0)
+        self._path.append((time, point))
+        if not self._behind:
+            return point
+        return complex(np.interp(time - self._behind, *zip(*self._path, strict=True)))
 
     def pose(self, time: float, state: list[float], ahead: float) -> list[float]:
         random, (x, y, yaw, vx, vy, yaw_rate) = self._random, state
-        kept, self._time = math.exp(-(time - self._time) / _WANDERS_FOR), time
+        elapsed, self._time = time - self._time, time
+        kept = math.exp(-elapsed / _WANDERS_FOR)
         self._slow = kept * self._slow + math.sqrt(1 - kept**2) * random.standard_normal(3)
         error = (self._slow + random.standard_normal(3)) * self._noise / math.sqrt(2)
         if random.random() < 0.01:
@@ -120,7 +169,8 @@ class ParticleFilter:
         age = _LATENCY + _JITTER * random.standard_normal()
         point = complex(x, y) - age * complex(vx, vy) * cmath.exp(1j * (yaw - age * yaw_rate / 2))
         yaw -= age * yaw_rate
-        point += ahead * cmath.exp(1j * yaw) + complex(*error[:2])
+        point = self._stalled(time, elapsed, point + ahead * cmath.exp(1j * yaw))
+        point += complex(*error[:2])
         return [point.real, point.imag, math.remainder(yaw + 0.6 * error[2], math.tau), vx, 0, 0]
 
 
@@ -129,14 +179,18 @@ class F1tenthCar:
 
     def __init__(self, build: Build, track: Track, random_seed: int = 0) -> None:
         self.build, self._walls = build, Walls(track)
-        self._localiser = ParticleFilter(build.noise, random_seed)
+        self.localiser = ParticleFilter(build.noise, random_seed, build.pose_stalls)
+        self._random = np.random.default_rng([1, random_seed])
         self.state = [*track.pose(0.0), 0.0, 0.0, 0.0]
         self.time: float | None = None
         self.room = math.inf
         self.joystick: tuple[float, float] | None = None
         self.applied: tuple[float, float] | None = None
         self._queue: deque[tuple[float, float, float]] = deque()
-        self._speed = self._steer = self._ramped = self._wheels = self._ax = self._heard = 0.0
+        self._speed = self._steer = self._ramped = self._wheels = self._heard = 0.0
+        self._rim, self._acceleration = 0.0, 0j  # The wheels' own speed, and what an IMU feels.
+        self._samples: list[tuple[float, ...]] = []
+        self._sampled_at = -math.inf
 
     @property
     def touched(self) -> bool:
@@ -151,41 +205,63 @@ class F1tenthCar:
         while self.time < time:
             while self._queue and self._queue[0][0] <= self.time:
                 self._heard, self._speed, self._steer = self._queue.popleft()
-            until = min(self.time + _STEP, time)
+            step = min(_STEP_PER_SPEED * max(abs(self.state[3]), _SLIP_FLOOR), _STEP)
+            until = min(self.time + step, time)
             self._move(until - self.time, coasts=self.time > self._heard + _HOLDS_FOR)
             self.time = until
+            if until // _IMU_PERIOD != self._sampled_at // _IMU_PERIOD:
+                self._sample(until)
         self.room = min(self.room, self._walls.room(*self.state[:3]))
-        return self._localiser.pose(time, self.state, _LASER - self.build.lr)
+        return self.localiser.pose(time, self.state, _LASER - self.build.lr)
+
+    def inertial(self) -> list[tuple[float, ...]]:
+        samples, self._samples = self._samples, []
+        return samples
+
+    def _sample(self, time: float) -> None:
+        imu, errors = self.build.imu, self._random.standard_normal(4).tolist()
+        shaking = 0.03 + math.hypot(*self.state[3:5]) / _NOISY_AT
+        felt = imu.lean * self._acceleration + imu.bias + shaking * imu.noise * complex(*errors[:2])
+        yaw_rate = self.state[5] + imu.gyro_bias + shaking * imu.gyro_noise * errors[2]
+        wheel_speed = self._rim / self.build.speed_gain * (1 + 0.01 * errors[3])
+        self._samples.append((time, felt.real, felt.imag, yaw_rate, wheel_speed))
+        self._sampled_at = time
 
     def _move(self, step: float, coasts: bool) -> None:
+        """Forces are per kg, and a vector in the plane is a complex number."""
         car, (x, y, yaw, vx, vy, yaw_rate) = self.build, self.state
         steer = min(max(self._steer, -car.max_steer), car.max_steer)
         turning = (car.steer_gain * steer + car.steer_trim - self._wheels) / car.servo_lag
-        wheels = self._wheels = self._wheels + step * min(max(turning, -_SERVO_RATE), _SERVO_RATE)
-        target = self._speed if abs(self._speed) > _STALLS else 0.0
-        self._ramped += min(max(target - self._ramped, -RAMP * step), RAMP * step)
-        push = -0.5 * vx if coasts else (car.speed_gain * self._ramped - vx) / car.speed_lag
+        self._wheels += step * min(max(turning, -_SERVO_RATE), _SERVO_RATE)
+        target = min(self._speed, car.top_speed) if abs(self._speed) > _STALLS else 0.0
+        self._ramped += min(max(target - self._ramped, -car.ramp * step), car.ramp * step)
 
-        wheelbase, rolling = car.lf + car.lr, max(abs(vx), 1.0)
-        front_load = (G * car.lr - _HEIGHT * self._ax) / wheelbase  # Forces are per kg.
-        front_slip = math.atan((vx * math.tan(wheels) - vy - car.lf * yaw_rate) / rolling)
-        rear_slip = math.atan((car.lr * yaw_rate - vy) / rolling)
-        front_push, front = _forces(car.front, front_load, push * (1 - car.rear_drive), front_slip)
-        rear_push, rear = _forces(car.rear, G - front_load, push * car.rear_drive, rear_slip)
-
-        cos, sin = math.cos(wheels), math.sin(wheels)
-        self._ax, across = (
-            rear_push + front_push * cos - front * sin,
-            front * cos + front_push * sin,
+        steered = cmath.exp(1j * self._wheels)
+        front_load = (G * car.lr - car.height * self._acceleration.real) / (car.lf + car.lr)
+        front_ground = complex(vx, vy + car.lf * yaw_rate) / steered
+        rear_ground = complex(vx, vy - car.lr * yaw_rate)
+        front_hold = _hold(car.front, front_load, front_ground, self._rim)
+        rear_hold = _hold(car.rear, G - front_load, rear_ground, self._rim)
+        # The shaft is light and the tyres stiff, so its step is implicit.
+        motor = 0.5 if coasts else (1 + _SHAFT) / car.speed_lag
+        pull = _SHAFT / step * self._rim + (
+            0.0 if coasts else motor * car.speed_gain * self._ramped
         )
-        yaw_rate += step * car.mass * (across * car.lf - rear * car.lr) / car.inertia
-        vx, vy = vx + step * (self._ax + vy * yaw_rate), vy + step * (rear + across - vx * yaw_rate)
-        moved = step * complex(vx, vy) * cmath.exp(1j * (yaw + step * yaw_rate / 2))
-        self.state = [x + moved.real, y + moved.imag, yaw + step * yaw_rate, vx, vy, yaw_rate]
+        pull += front_hold * front_ground.real + rear_hold * rear_ground.real
+        self._rim = pull / (_SHAFT / step + motor + front_hold + rear_hold)
+        front = front_hold * (self._rim - front_ground) * steered
+        rear = rear_hold * (self._rim - rear_ground)
+
+        self._acceleration = front + rear
+        yaw_rate += step * car.mass * (front.imag * car.lf - rear.imag * car.lr) / car.inertia
+        velocity = (complex(vx, vy) + step * self._acceleration) * cmath.exp(-1j * step * yaw_rate)
+        yaw += step * yaw_rate
+        moved = step * velocity * cmath.exp(1j * yaw)
+        self.state = [x + moved.real, y + moved.imag, yaw, velocity.real, velocity.imag, yaw_rate]
 
 
-def _forces(tyre: Tyre, load: float, push: float, slip: float) -> tuple[float, float]:
-    """Forwards and sideways, within the friction ellipse."""
-    most = tyre.friction * load
-    push = min(max(push, -0.95 * most), 0.95 * most)
-    return push, math.sqrt(most**2 - push**2) * math.sin(tyre.c * math.atan(tyre.b * slip))
+def _hold(tyre: Tyre, load: float, ground: complex, rim: float) -> float:
+    """An axle's force for each m/s by which it slips over the `ground`, in any direction."""
+    slipping = max(abs(rim - ground), 1e-9)
+    slip = slipping / max(abs(ground), _SLIP_FLOOR)
+    return tyre.friction * load * math.sin(tyre.c * math.atan(tyre.b * slip)) / slipping

@@ -36,7 +36,7 @@ def f1tenth_limit(build: f1tenth_cars.Build, track: Track, settings: Settings) -
     left = np.minimum(smooth.left - clearance, np.where(smooth.curvature > 0, inside, np.inf))
     right = np.minimum(smooth.right - clearance, np.where(smooth.curvature < 0, inside, np.inf))
     lock = math.tan(build.steer_gain * build.max_steer) / (build.lf + build.lr)
-    car = {"grip": build.grip, "ramp": f1tenth_cars.RAMP, "curvature": lock}
+    car = {"grip": build.grip, "ramp": build.ramp, "curvature": lock}
     return _solve(car | {"max_speed": settings.max_speed}, smooth, (left, right), _F1TENTH_STEP)
 
 

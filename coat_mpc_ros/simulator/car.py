@@ -7,7 +7,7 @@ import numpy as np
 
 from coat_mpc_ros.car.drivetrain import drivetrain
 from coat_mpc_ros.car.dynamics import Motion, shifted
-from coat_mpc_ros.car.state import AT_REST, CarState, Command
+from coat_mpc_ros.car.state import AT_REST, CarState, Command, Inertial
 from coat_mpc_ros.settings.catalogue import SimulatedCarSettings
 from coat_mpc_ros.settings.parameter_file import simulated_car
 from coat_mpc_ros.simulator.particle_filter import as_localised
@@ -15,6 +15,9 @@ from coat_mpc_ros.track.geometry import Track
 
 _NOISE = np.array([0.001, 0.001, 0.005, 0.01, 0.01, 0.05])  # x, y, yaw, vx, vy, yaw rate
 _RAMP_STEP = 0.01  # s
+# A VESC's IMU: the biases and the noise at 4 m/s of a_x, a_y and the yaw rate, and the wheels' scale.
+_IMU_BIAS, _IMU_NOISE = np.array([0.4, -0.3, 0.005]), np.array([1.5, 1.5, 0.08])
+_NOISY_AT, _WHEEL_SCALE = 4.0, 1.04
 _OFF_TRACK_WAIT = 0.5  # s until a car that left the track is put back.
 _STANDSTILL_WAIT = 3.0  # s until a car that stopped is put back.
 
@@ -30,6 +33,7 @@ class SimulatedCar:
         self._random = np.random.default_rng(getattr(settings, "random_seed", 0))
         self._queue: deque[tuple[float, Command]] = deque()
         self._commanded_at = time
+        self._imu_random = np.random.default_rng([1, getattr(settings, "random_seed", 0)])
         self.configure(settings)
         self.place(settings.sim_start * track.length)
 
@@ -51,7 +55,7 @@ class SimulatedCar:
         x, y, heading = self._track.pose(progress)
         x, y = x - offset * math.sin(heading), y + offset * math.cos(heading)
         self._state = [x, y, heading + turned_by, 0.0, 0.0, 0.0, 0.0]  # The wheels' angle is last.
-        self._progress = progress
+        self._progress, self._felt = progress, CarState(self.time, *self._state[:6])
         self._command, self._drive = Command(0.0, 0.0), 0.0  # The second follows on a ramp.
         self._queue.clear()
         self._moved_at = self._left_track_at = math.inf
@@ -78,6 +82,19 @@ class SimulatedCar:
         state = CarState(time, *(noise + tracked).tolist())
         pose_noise = self._settings.sim_pose_noise * self._settings.sim_noise
         return as_localised(state, pose_noise, self._random) if pose_noise else state
+
+    def inertial(self) -> list[Inertial]:
+        """One sample of the IMU and the wheels, for the time since the last."""
+        before, now = self._felt, CarState(self.time, *self._state[:6])
+        if now.time <= before.time:
+            return []
+        self._felt = now
+        a_x = (now.vx - before.vx) / (now.time - before.time) - now.vy * now.yaw_rate
+        a_y = (now.vy - before.vy) / (now.time - before.time) + now.vx * now.yaw_rate
+        shaking = (0.03 + now.speed / _NOISY_AT) * self._settings.sim_noise
+        errors = _IMU_BIAS + shaking * _IMU_NOISE * self._imu_random.standard_normal(3)
+        a_x, a_y, yaw_rate = (errors + np.array([a_x, a_y, now.yaw_rate])).tolist()
+        return [Inertial(now.time, a_x, a_y, yaw_rate, _WHEEL_SCALE * now.vx)]
 
     def _as_firmware_takes(self, command: Command) -> Command:
         return Command(

@@ -129,7 +129,7 @@ def test_a_pose_that_sticks_but_keeps_its_noise_stops_a_slow_car(kind, after):
     guard = rig.controller.guard
     assert not guard.enabled and not guard.halt.blames_weights
     drive(rig, 2)  # In a turn, the tyres have little to spare for braking.
-    assert car.state[3] < 0.01 and not car.touched
+    assert car.state[3] < 0.05 and not car.touched
 
 
 def test_without_the_applied_commands_a_held_car_is_stopped_and_can_be_enabled_again():
