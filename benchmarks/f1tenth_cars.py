@@ -136,7 +136,7 @@ class Walls:
 class ParticleFilter:
     """Poses of the laser with heavy tails, a slow error, corrections, and jitter in their age.
 
-    With `stalls`, the position falls behind about once a minute and catches up. The heading does not.
+    With `stalls`, the position, but not the heading, falls behind about once a minute.
     """
 
     def __init__(self, noise: float, random_seed: int, stalls: bool = False) -> None:

@@ -9,7 +9,7 @@ from dataclasses import asdict, replace
 from typing import Any, TypeVar
 
 from coat_mpc_ros.car.kinds import ACKERMANN, CarKind
-from coat_mpc_ros.car.state import CarState, Command, Inertial, to_body_frame, yaw_of
+from coat_mpc_ros.car.state import GRAVITY, CarState, Command, Inertial, to_body_frame, yaw_of
 from coat_mpc_ros.compat import StrEnum
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.records import (
@@ -125,6 +125,20 @@ def odometry_fields(state: CarState, frame_id: str) -> Fields:
         "child_frame_id": "base_link",
         "pose": {"pose": pose_fields(state.x, state.y, state.yaw)},
         "twist": {"twist": twist},
+    }
+
+
+def read_imu(message: Any) -> tuple[float, ...]:
+    """Three accelerations and three rates, as they were sent."""
+    felt, rates = message.linear_acceleration, message.angular_velocity
+    return felt.x, felt.y, felt.z, rates.x, rates.y, rates.z
+
+
+def imu_fields(sample: Inertial) -> Fields:
+    return {
+        "header": _header(sample.time),
+        "linear_acceleration": {"x": sample.a_x, "y": sample.a_y, "z": GRAVITY},
+        "angular_velocity": {"z": sample.yaw_rate},
     }
 
 

@@ -4,6 +4,9 @@
     interface: ackermann
     odom_topic: pf/pose/odom
     twist_frame: none
+    imu_topic: sensors/imu/raw
+    wheel_speed_topic: odom
+    dead_man_topic: joy
     odometry_timeout: 0.18  # The mux drops an input after 0.2 s.
     rate: 20.0
     horizon: 32

@@ -121,7 +121,7 @@ class Motor:
 
 
 class SpeedLoop:
-    """The command is a speed, which a VESC follows with a lag. It brakes, and never reverses."""
+    """The command is a speed, which a VESC follows with a lag. A plan never reverses."""
 
     command, unit, largest = "speed", "in m/s", 40.0
     fitted: tuple[str, ...] = ("car_speed_lag", "car_speed_gain")
@@ -142,7 +142,7 @@ class SpeedLoop:
         return min(self._SLOWEST, car.max_speed / 2), car.max_speed
 
     def taken(self, drive: float) -> float:
-        return max(0.0, min(self.largest, drive))
+        return max(-self.largest, min(self.largest, drive))
 
     def rate(self, car: DriveSettings) -> float:
         return car.max_speed_rate

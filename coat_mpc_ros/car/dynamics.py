@@ -135,7 +135,7 @@ def derivative(
     _, _, yaw, vx, vy, yaw_rate = ca.vertsplit(state)
     front, rear = tyre_forces(car, state, steer, step)
     front, rear = grip.front * front, grip.rear * rear
-    drive = motor_force(car, vx, torque) - drag(car, vx) * ca.tanh(vx / _FRICTION_ONSET)
+    drive = motor_force(car, vx, torque) - drag(car, ca.fabs(vx)) * ca.tanh(vx / _FRICTION_ONSET)
     return ca.vertcat(
         vx * ca.cos(yaw) - vy * ca.sin(yaw),
         vx * ca.sin(yaw) + vy * ca.cos(yaw),

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+GRAVITY = 9.81  # m/s²
 ROLLING = 0.3  # m/s. A slower car is as good as standing.
 AT_REST, NEARLY_AT_REST = 0.05, 0.15  # m/s
 CONSECUTIVE = 0.11  # s. Two samples that lie further apart give no rate of change.

@@ -79,6 +79,12 @@ class Checks:
         jumped = News.JUMP in estimate.news
         return Fault.MOVED if jumped or caught or carried or self._is_lifted else None
 
+    def reversed_steering(self) -> Fault | None:
+        return Fault.REVERSED_STEERING if self.estimate.steering.is_reversed else None
+
+    def spun(self) -> Fault | None:
+        return Fault.SPUN if self._is_driven and News.SPIN in self.estimate.news else None
+
     def wrong_twist(self) -> Fault | None:
         return Fault.WRONG_TWIST if self.estimate.twist_is_wrong else None
 

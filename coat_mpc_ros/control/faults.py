@@ -46,6 +46,11 @@ class Fault(Enum):
     LEFT_TRACK = Halt.OFF_TRACK, "The car has left the track. Put it back."
     WRONG_WAY = Halt.WRONG_WAY, "The car faces the wrong way. Turn it round, or set reverse_track."
     SPUN = Halt.WRONG_WAY, "The car has spun, or was turned. Turn it round."
+    REVERSED_STEERING = (
+        Halt.BAD_ODOMETRY,
+        "The car turns against its steering command. Positive must steer to the left: mend the "
+        "car's driver, or change the sign of car_steer_gain.",
+    )
     STALLED = Halt.STALLED, "The car has stopped making progress."
     HELD = Halt.HELD, "The driver has the car. It drives on when the driver lets it."
     STUCK = (

@@ -33,11 +33,14 @@ class Event(Enum):
     AT_REST = auto()  # On the track, and with `autostart`.
 
 
-# The first check that finds a fault gives the event.
+# The first check that finds a fault gives the event. DISABLE is for a fault that driving on would
+# not mend, so that `autostart` does not try.
 RANKING: dict[Callable[[Checks], Fault | None], Event] = {
     Checks.held: Event.HOLD,
+    Checks.reversed_steering: Event.DISABLE,
+    Checks.spun: Event.FAULT,
     Checks.moved: Event.FAULT,
-    Checks.wrong_twist: Event.DISABLE,  # Driving on would not mend it, so `autostart` must not.
+    Checks.wrong_twist: Event.DISABLE,
     Checks.long_dropout: Event.FAULT,
     Checks.dropout: Event.LOST,
     Checks.misplaced: Event.FAULT,

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from coat_mpc_ros.car.drivetrain import Stopping, drivetrain
 from coat_mpc_ros.car.dynamics import steer_for_turn
-from coat_mpc_ros.car.state import CarState, Command
+from coat_mpc_ros.car.state import AT_REST, CarState, Command
 from coat_mpc_ros.control.problem import VX, VY, YAW, YAW_RATE, X, Y
 from coat_mpc_ros.estimation.prediction import Predictor
 from coat_mpc_ros.track.geometry import Track
@@ -62,7 +62,7 @@ class ControlledStop:
 
     def _steer(self, body: Sequence[float]) -> float:
         car = self._predictor.car
-        position, velocity = complex(body[X], body[Y]), complex(body[VX], body[VY])
+        position, velocity = complex(body[X], body[Y]), complex(max(body[VX], AT_REST), body[VY])
         reach = max(_LOOK_AHEAD * abs(velocity), _LEAST_LOOK_AHEAD * (car.car_lf + car.car_lr))
         self.progress, _ = self._track.project(body[X], body[Y], self.progress)
         target = complex(*self._track.pose(self.progress + reach)[:2])

@@ -6,6 +6,7 @@ from enum import Enum, auto
 from coat_mpc_ros.car.state import CarState
 from coat_mpc_ros.estimation.odometry import Loss, OdometryWatch
 from coat_mpc_ros.estimation.progress import Progress
+from coat_mpc_ros.estimation.steering import SteeringCheck
 
 
 class News(Enum):
@@ -14,6 +15,7 @@ class News(Enum):
     POSE = auto()  # A usable one has come.
     JUMP = auto()  # The pose, the velocity or the clock has stepped.
     CAUGHT = auto()  # After a dropout, the car is not where it would have rolled to.
+    SPIN = auto()
     STUCK = auto()  # The pose does not answer the motor.
 
 
@@ -33,3 +35,4 @@ class Estimate:
     loss: Loss | None
     twist_is_wrong: bool
     driver_has_car: bool
+    steering: SteeringCheck

@@ -3,6 +3,8 @@
 `now` is the receiver's clock, in seconds. It need not be that of the stamps.
 """
 
+import math
+from collections import deque
 from dataclasses import replace
 
 from coat_mpc_ros.car.drivetrain import drivetrain
@@ -16,14 +18,19 @@ from coat_mpc_ros.estimation.motion import MotionCheck, rolled_on
 from coat_mpc_ros.estimation.odometry import OdometryWatch
 from coat_mpc_ros.estimation.outliers import SampleFilter
 from coat_mpc_ros.estimation.prediction import DeadReckoning, Predictor
-from coat_mpc_ros.estimation.progress import LONGEST_GAP, Progress
+from coat_mpc_ros.estimation.progress import CLOCK_RESET, LONGEST_GAP, Progress
+from coat_mpc_ros.estimation.sensors.sensors import Sensors
+from coat_mpc_ros.estimation.speed_limits import SpeedLoopBank
+from coat_mpc_ros.estimation.steering import SteeringCheck
 from coat_mpc_ros.estimation.twist_check import TwistCheck
 from coat_mpc_ros.settings.catalogue import DriveSettings, GuardSettings
 from coat_mpc_ros.track.geometry import Track
 
+_POSE_IS_OVERDUE = 0.04  # s
+
 
 class Estimator:
-    """`pose` is the last usable one, as it was measured."""
+    """`pose` is the last usable one, as it was measured. `notes` gathers lines for the user."""
 
     def __init__(self, settings: GuardSettings, track: Track) -> None:
         self.predictor = predictor = Predictor(settings)
@@ -31,7 +38,12 @@ class Estimator:
         self.twist_check, self.driver = TwistCheck(), Driver()
         self.has_twist = settings.twist_frame != "none"
         self.pose = CarState(0.0, 0.0, 0.0, 0.0)
-        self._filter = SampleFilter(track) if self.has_twist else KalmanFilter(predictor, track)
+        self.notes: list[str] = []
+        self.sensors, self._steering = Sensors(settings, self.notes.append), SteeringCheck()
+        self._kalman = None if self.has_twist else KalmanFilter(predictor, track, self.sensors)
+        self._filter = self._kalman or SampleFilter(track)
+        self._speed_loops = SpeedLoopBank() if drivetrain(settings).ramp < math.inf else None
+        self._commands: deque[tuple[float, float]] = deque(maxlen=100)  # Stamp and drive.
         self._reckoning, self._motion = DeadReckoning(predictor), MotionCheck(predictor)
         self._grip = GripEstimate(settings)
         self._planned_from: CarState | None = None  # The sample behind the last command.
@@ -41,6 +53,8 @@ class Estimator:
 
     def set_model(self, settings: DriveSettings) -> None:
         if settings != self.predictor.car:
+            if settings.car_steer_gain * self.predictor.car.car_steer_gain < 0:
+                self._steering = SteeringCheck()
             self.predictor.set_model(settings)
             self._grip.start_over(settings)
             self._use_grip()
@@ -49,7 +63,11 @@ class Estimator:
         odometry, progress, before = self.odometry, self.progress, self.odometry.last
         if not self.has_twist:
             pose = replace(pose, vx=0.0, vy=0.0, yaw_rate=0.0)
-        samples = self._filter.take(pose) if odometry.is_usable(pose, now) else []
+        if not odometry.is_usable(pose, now):
+            return
+        is_driven = self._planned_from is not None
+        self._steering.update(pose, self.predictor.wheels_at(pose.time), is_driven)
+        samples = self._filter.take(pose)
         jumped, state = bool(samples) and self._filter.stepped, None
         for sample in samples:
             noise = self._filter.noise.sigma
@@ -64,6 +82,15 @@ class Estimator:
         if state:
             self._use(state, pose, now)
 
+    def add_imu(self, stamp: float, values: tuple[float, ...], now: float) -> None:
+        """Take three accelerations and three rates, in the IMU's own axes and units."""
+        if self.odometry.last:
+            self.sensors.add_imu(self._on_the_poses_clock(stamp, now), values)
+
+    def add_wheel_speed(self, stamp: float, speed: float, now: float) -> None:
+        if self.odometry.last:
+            self.sensors.wheels.add(self._on_the_poses_clock(stamp, now), (speed,))
+
     def add_command(self, stamp: float, command: Command, now: float, planned: bool) -> None:
         """Take a command that was sent. The grip is learned between two that were `planned`."""
         predictor, before, last = self.predictor, self._planned_from, self.odometry.last
@@ -71,6 +98,8 @@ class Estimator:
         acts = self.driver.applied(now) or command
         predictor.add(stamp, Command(drivetrain(predictor.car).taken(acts.drive), acts.steer))
         self._planned_from = last if planned else None
+        if self._speed_loops:
+            self._commands.append((stamp + predictor.car.delay, predictor.last.drive))
         if planned and before and last and predictor.car.learn_grip:
             wheels = predictor.wheels_at((before.time + last.time) / 2)
             before, last = map(predictor.at_centre_of_mass, (before, last))
@@ -79,6 +108,7 @@ class Estimator:
 
     def estimate(self, now: float) -> Estimate:
         """Each piece of news is given once."""
+        self._bridge(now)
         estimate = Estimate(
             now,
             self._reckoning.estimate(now) if self.odometry.last else self.pose,
@@ -89,9 +119,39 @@ class Estimator:
             self.odometry.loss(now),
             self.twist_check.disagrees,
             self.driver.applied(now) is not None,
+            self._steering,
         )
         self._news, self._by_model = set(), None
         return estimate
+
+    def _on_the_poses_clock(self, stamp: float, now: float) -> float:
+        """The time of arrival stands in for a stamp that is zero, wild or of another clock."""
+        arrived = self._reckoning.stamp_at(now)
+        return stamp if abs(stamp - arrived) < CLOCK_RESET else arrived
+
+    def _bridge(self, now: float) -> None:
+        """Follow the car on its gyro and its wheels, while no pose is to be believed."""
+        kalman, reckoning = self._kalman, self._reckoning
+        if not (kalman and self.odometry.last):
+            return
+        stamp = reckoning.stamp_at(now)
+        self.odometry.is_bridged = kalman.can_bridge(stamp)
+        is_overdue = _POSE_IS_OVERDUE < self.odometry.silence(now) < LONGEST_GAP
+        if is_overdue and (state := kalman.bridged(stamp)):
+            reckoning.fix(replace(state, z=self.pose.z), now + state.time - stamp)
+
+    def _learn_speed_limits(self, bank: SpeedLoopBank, state: CarState) -> None:
+        """Once for each command, from the wheels if there are any."""
+        commands = self._commands
+        if len(commands) < 2 or commands[1][0] > state.time:
+            return
+        while len(commands) > 1 and commands[1][0] <= state.time:
+            _, drive = commands.popleft()
+        ended = commands[0][0]
+        half = 0.5 / self.predictor.car.rate
+        wheel_speed = self.sensors.mean(ended - half, ended + half).wheel_speed
+        bank.update(ended, drive, state.vx if math.isnan(wheel_speed) else wheel_speed)
+        self.predictor.limits = bank.limits
 
     def _use(self, state: CarState, pose: CarState, now: float) -> None:
         odometry, progress, noise = self.odometry, self.progress, self._filter.noise.sigma
@@ -100,13 +160,19 @@ class Estimator:
             self._news.add(News.CAUGHT)
         odometry.use(state, now, noise)
         self._news.add(News.POSE)
+        if self._filter.spins:
+            self._news.add(News.SPIN)
         self.pose = pose
+        self.sensors.add_pose(pose, progress.speed or 0.0)
+        if self._speed_loops:
+            self._learn_speed_limits(self._speed_loops, state)
         if self.twist_check.disagrees:
             state = replace(state, vx=progress.speed or 0.0, vy=0.0)
         self._reckoning.fix(state, now - odometry.lateness)
+        excuses = self.driver.is_heard(now), odometry.is_bridged
         if self.driver.applied(now) or News.JUMP in self._news:
             self._motion.start_over(state, pose)
-        elif by_model := self._motion.stuck(state, pose, noise, self.driver.is_heard(now)):
+        elif by_model := self._motion.stuck(state, pose, noise, *excuses):
             self._news.add(News.STUCK)
             self._by_model = by_model
         may_be_carried = state.speed < ROLLING or progress.faces_back(state.yaw)

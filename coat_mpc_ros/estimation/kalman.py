@@ -1,143 +1,203 @@
-"""The car's state from its poses alone: an extended Kalman filter on the model.
+"""The car's state from its poses, and its IMU and wheels if it has them: an extended Kalman filter.
 
-Besides the model's six numbers it estimates a forward acceleration and an angle of the wheels that
-the model lacks. Without them, a model that has not been fitted yet would bias the speed.
+The filter stays on the poses' clock. The other sensors correct it on the way from pose to pose.
 """
 
 import cmath
 import math
-from collections import deque
 from copy import copy
-from functools import cache
+from typing import NamedTuple
 
-import casadi as ca
 import numpy as np
 
-from coat_mpc_ros.car.compiled import Compiled
-from coat_mpc_ros.car.dynamics import figures, integrate, shifted, symbolic_car
-from coat_mpc_ros.car.state import CarState
+from coat_mpc_ros.car.dynamics import figures
+from coat_mpc_ros.car.state import ROLLING, CarState
+from coat_mpc_ros.estimation.kalman_steps import (
+    BELIEF,
+    LONGEST_STEP,
+    SIZE,
+    SLIDE,
+    VX,
+    VY,
+    YAW,
+    compiled_correction,
+    compiled_move,
+)
+from coat_mpc_ros.estimation.noise import LEEWAY
+from coat_mpc_ros.estimation.odometry import RIDE_OUT
 from coat_mpc_ros.estimation.outliers import PoseFilter
 from coat_mpc_ros.estimation.prediction import Predictor
 from coat_mpc_ros.estimation.progress import CLOCK_RESET, LONGEST_GAP
-from coat_mpc_ros.settings.catalogue import CAR_NAMES
+from coat_mpc_ros.estimation.sensors.sensors import Sensors
 from coat_mpc_ros.track.geometry import Array, Track
 
-_SIZE = 8
-_STEP, _STEPS = 0.0125, 2  # s of an RK4 step, and steps in one call.
-# A particle filter's errors: in wheelbases, in rad, and in s between the stamp and the scan.
-_POSITION_ERROR, _YAW_ERROR, _STAMP_ERROR = 0.09, 0.015, 0.012
+_POSITION_ERROR = 0.09  # Of a particle filter, in wheelbases.
 _INDEPENDENT_AFTER = 0.025  # s. Poses that come faster share their errors, and count less each.
-# How fast each number may drift from the model, per √s. The last two are m/s² and rad.
-_DRIFT = np.array([0.02, 0.02, 0.01, 0.3, 0.3, 1.2, 3.0, 0.03])
-_FIRST_DOUBT = np.array([0.1, 0.1, 0.05, 0.3, 0.1, 0.3, 1.0, 0.03])
-_DOUBTFUL, _OUTLIER = 2.0, 5.0  # Standard deviations. A pose counts less, or not at all.
+_FIRST_DOUBT = np.array([0.1, 0.1, 0.05, 0.3, 0.1, 0.3, 1.0, 0.03, 0.1])
+# Poses that the other sensors show to be worse than that count less: the most factor on their
+# variance, and the seconds over which it is measured.
+_ROUGHEST, _ROUGH_FOR = 4.0, 2.0
+_OUTLIER = 5.0  # Standard deviations.
 _LASTS, _LASTS_SAMPLES = 0.09, 3  # s and poses, after which outliers are a correction.
 _LARGEST_CORRECTION, _LARGEST_TURN = 1.7, 0.35  # Wheelbases and rad. Beyond, the car is lost.
-_MOST_CORRECTIONS, _WITHIN = 3, 1.0  # So many in so many seconds are no corrections either.
+_MOST_CORRECTIONS, _WITHIN = 3, 1.0  # More than so many in so many seconds, and it is lost too.
+_STEADY_YAW = 0.1  # rad by which the misses of one correction may differ.
+_SPINNING = 0.8  # rad between where the car points and where it goes.
+_WHEELS_AGREE = 0.3  # Of the speed, on top of ROLLING.
+
+
+class _Miss(NamedTuple):
+    """Where a pose lies, seen from the prediction."""
+
+    pose: CarState
+    position: complex
+    yaw: float
 
 
 class KalmanFilter(PoseFilter):
     """It takes the place of `SampleFilter`. `motion_jumped` is set when the car was lost."""
 
-    def __init__(self, predictor: Predictor, track: Track) -> None:
+    def __init__(self, predictor: Predictor, track: Track, sensors: Sensors) -> None:
         super().__init__(track)
-        self._predictor, self._move = predictor, copy(_compiled_motion())
-        self._time = -math.inf
-        self._pose: CarState | None = None
-        self._mean, self._covariance = np.zeros(_SIZE), np.diag(_FIRST_DOUBT**2)
-        self._outliers: list[CarState] = []
-        self._corrected: deque[float] = deque([-math.inf] * _MOST_CORRECTIONS, _MOST_CORRECTIONS)
+        self._predictor, self._sensors = predictor, sensors
+        self._move, self._correct = copy(compiled_move()), copy(compiled_correction())
+        self._belief = self._ahead = [0.0] * BELIEF
+        self._time = self._ahead_time = -math.inf
+        self._pose: CarState | None = None  # The last that was believed.
+        self._wheel_speed, self._roughness = math.nan, 1.0
+        self._outliers: list[_Miss] = []
+        self._corrected: list[_Miss] = []
 
     def take(self, pose: CarState) -> list[CarState]:
         """The state at the stamp of `pose`, or nothing if that pose is not to be believed."""
-        self.motion_jumped, elapsed = False, pose.time - self._time
-        if -CLOCK_RESET < elapsed <= 0 or self._is_occluded(pose, self._pose, self._mean[3]):
+        self.motion_jumped = self.spins = False
+        elapsed = pose.time - self._time
+        if -CLOCK_RESET < elapsed <= 0 or self._is_occluded(pose, self._pose, self._belief[VX]):
             return []
         self.noise.add(pose.time, pose.x, pose.y)
         if not 0 < elapsed < LONGEST_GAP:
             return [self._start_over(pose, pose)]
-        mean, covariance = self._predicted(pose.time)
-        miss = np.array([pose.x, pose.y, pose.yaw]) - mean[:3]
-        miss[2] = math.remainder(miss[2], math.tau)
-        error = self._pose_error(mean, elapsed)
-        surprise = math.sqrt(miss @ np.linalg.solve(covariance[:3, :3] + error, miss))
-        if surprise > _OUTLIER:
-            self._outliers.append(pose)
-            first, count = self._outliers[0], len(self._outliers)
-            if count < _LASTS_SAMPLES or pose.time - first.time < _LASTS:
-                return []
-            if self._is_lost(miss, pose.time):
-                self.motion_jumped = True
-                return [self._start_over(first, pose)]
-            covariance[:3, :3] += np.outer(miss, miss)  # So the step goes to the pose alone.
-        else:
-            error *= max(surprise / _DOUBTFUL, 1.0) ** 2
-        gain = np.linalg.solve(covariance[:3, :3] + error, covariance[:3]).T
-        covariance -= gain @ covariance[:3]
-        self._mean, self._covariance = mean + gain @ miss, (covariance + covariance.T) / 2
-        return [self._settled(pose)]
+        belief = self._predicted(self._belief, self._time, pose.time)
+        self._keep(belief, pose.time)
+        off = complex(pose.x - belief[0], pose.y - belief[1])
+        miss = _Miss(pose, off, math.remainder(pose.yaw - belief[YAW], math.tau))
+        roughness = self._roughness if self.can_bridge(pose.time) else 1.0
+        factor = max(_INDEPENDENT_AFTER / elapsed, 1.0) * roughness
+        inputs = off.real, off.imag, miss.yaw, self._position_error, factor
+        *corrected, surprise = self._correct([*belief, *inputs])
+        seen = roughness * min(surprise, _OUTLIER) ** 2 / 3  # A pose has three numbers.
+        self._roughness += (seen - self._roughness) * min(elapsed / _ROUGH_FOR, 1.0)
+        self._roughness = min(max(self._roughness, 1.0), _ROUGHEST)
+        return [self._believe(corrected, pose)] if surprise < _OUTLIER else self._doubt(miss)
 
-    def _is_lost(self, miss: Array, time: float) -> bool:
-        car = self._predictor.car
-        self._corrected.append(time)
-        return (
-            math.hypot(*miss[:2]) > _LARGEST_CORRECTION * (car.car_lf + car.car_lr)
-            or abs(miss[2]) > _LARGEST_TURN
-            or 0 <= time - self._corrected[0] < _WITHIN
-        )
+    def bridged(self, time: float) -> CarState | None:
+        """The car at a stamp after its last pose, if the gyro and the wheels can tell."""
+        if not self.can_bridge(time):
+            return None
+        if time > self._ahead_time:
+            self._ahead = self._predicted(self._ahead, self._ahead_time, time)
+            self._ahead_time = time
+        return CarState(self._ahead_time, *self._ahead[:6])
+
+    def can_bridge(self, time: float) -> bool:
+        speed = self._ahead[VX]
+        wheels_disagree = abs(self._wheel_speed - speed) > ROLLING + _WHEELS_AGREE * abs(speed)
+        is_recent = time - self._time < LONGEST_GAP
+        return is_recent and self._sensors.can_bridge(time) and not wheels_disagree
+
+    @property
+    def _wheelbase(self) -> float:
+        return self._predictor.car.car_lf + self._predictor.car.car_lr
+
+    @property
+    def _position_error(self) -> float:
+        return max(_POSITION_ERROR * self._wheelbase, self.noise.sigma / 2)
+
+    def _doubt(self, miss: _Miss) -> list[CarState]:
+        """Leave an outlier out. A run of them is a stall, a correction, a slide or a lost car."""
+        self._outliers.append(miss)
+        pose, first = miss.pose, self._outliers[0]
+        seconds = pose.time - first.pose.time
+        if len(self._outliers) < _LASTS_SAMPLES or seconds < _LASTS:
+            return []
+        grown, turned = miss.position - first.position, miss.yaw - first.yaw
+        is_steady = abs(grown) < LEEWAY * self._position_error
+        if self._may_be_a_stall(miss) and not (is_steady and self._is_small([miss])):
+            return []
+        self._corrected = [m for m in self._corrected if 0 <= pose.time - m.pose.time < _WITHIN]
+        self._corrected.append(miss)
+        is_bridged = self._sensors.can_bridge(pose.time)
+        is_restless = len(self._corrected) > _MOST_CORRECTIONS
+        if is_restless or not (self._is_small([miss]) and self._is_small(self._corrected)):
+            # A jump is there at once. Without a gyro, a heading that runs away is a spin.
+            turns_away = abs(turned) > _STEADY_YAW and abs(first.yaw) < _LARGEST_TURN
+            state, self._corrected = self._start_over(first.pose, pose), []
+            self.spins = turns_away and not is_bridged
+            self.motion_jumped = not self.spins
+            return [state]
+        belief = list(self._belief)  # The step goes to the pose, and its growth to the speeds.
+        belief[:3] = pose.x, pose.y, belief[YAW] + miss.yaw
+        if not (is_steady or is_bridged):
+            growth = grown / seconds * cmath.exp(-1j * pose.yaw)
+            belief[VX] += growth.real
+            belief[SLIDE] += growth.imag
+        belief[SIZE:] = _wider(belief[SIZE:])
+        return [self._believe(belief, pose)]
+
+    def _is_small(self, misses: list[_Miss]) -> bool:
+        """Whether they add up to no more than a correction. Those of a stall cancel out."""
+        position, yaw = sum(miss.position for miss in misses), sum(miss.yaw for miss in misses)
+        return abs(position) < _LARGEST_CORRECTION * self._wheelbase and abs(yaw) < _LARGEST_TURN
+
+    def _may_be_a_stall(self, miss: _Miss) -> bool:
+        """A particle filter may fall behind the car, and then catch up."""
+        belief, time = self._belief, miss.pose.time
+        is_behind = (miss.position * cmath.exp(-1j * belief[YAW])).real * belief[VX] < 0
+        is_on_its_path = abs(miss.position) < abs(belief[VX]) * RIDE_OUT
+        is_brief = self._pose is not None and time - self._pose.time < RIDE_OUT
+        return is_behind and is_on_its_path and is_brief and self.can_bridge(time)
 
     def _start_over(self, earlier: CarState, pose: CarState) -> CarState:
         moved = complex(pose.x - earlier.x, pose.y - earlier.y) * cmath.exp(-1j * pose.yaw)
-        speed = moved.real / (pose.time - earlier.time) if moved else 0.0
-        speed = min(speed, self._predictor.car.max_speed)
-        self._mean = np.array([pose.x, pose.y, pose.yaw, speed, 0, 0, 0, 0], dtype=float)
-        self._covariance = np.diag(_FIRST_DOUBT**2)
-        return self._settled(pose)
+        velocity = moved / (pose.time - earlier.time) if moved else 0j
+        velocity *= min(self._predictor.car.max_speed / max(abs(velocity), ROLLING), 1.0)
+        mean = [pose.x, pose.y, pose.yaw, velocity.real, *[0.0] * (SIZE - VY)]
+        return self._believe(mean + np.diag(_FIRST_DOUBT**2).ravel().tolist(), pose)
 
-    def _settled(self, pose: CarState) -> CarState:
-        self._mean[3] = max(self._mean[3], 0.0)  # The model does not hold for a car that reverses.
-        self._time, self._pose, self._outliers = pose.time, pose, []
-        x, y, yaw, vx, vy, yaw_rate = self._mean[:6].tolist()
+    def _keep(self, belief: list[float], time: float) -> None:
+        self._belief = self._ahead = belief
+        self._time = self._ahead_time = time
+
+    def _believe(self, belief: list[float], pose: CarState) -> CarState:
+        """The state leaves out the slide, which the controller's model would take for a force."""
+        self._keep(belief, pose.time)
+        self._pose, self._outliers = pose, []
+        velocity = complex(abs(belief[VX]), belief[VY] + belief[SLIDE])
+        self.spins = abs(velocity) > 3 * ROLLING and abs(cmath.phase(velocity)) > _SPINNING
+        x, y, yaw, vx, vy, yaw_rate = belief[:6]
         return CarState(pose.time, x, y, yaw, vx, vy, yaw_rate, pose.z)
 
-    def _predicted(self, time: float) -> tuple[Array, Array]:
-        predictor, mean, covariance = self._predictor, self._mean, self._covariance
-        wheels, model = predictor.wheels_at(self._time), figures(predictor.car)
-        for command, duration in predictor.acting(self._time, time):
-            calls = math.ceil(duration / (_STEPS * _STEP) - 1e-6) or 1
-            for _ in range(calls):
-                held = wheels, command.drive, command.steer, duration / calls
-                moved = np.array(self._move([*mean, *held, *model]))
-                mean, wheels = moved[:_SIZE], moved[_SIZE]
-                slopes = moved[_SIZE + 1 :].reshape(_SIZE, _SIZE).T
-                covariance = slopes @ covariance @ slopes.T + np.diag(_DRIFT**2 * duration / calls)
-        return mean, covariance
-
-    def _pose_error(self, mean: Array, elapsed: float) -> Array:
-        """The covariance of a pose. A wrong stamp shifts it along the car's motion."""
-        car, (_, _, yaw, vx, vy, yaw_rate) = self._predictor.car, mean[:6].tolist()
-        position = max(_POSITION_ERROR * (car.car_lf + car.car_lr), self.noise.sigma / 2)
-        velocity = complex(vx, vy) * cmath.exp(1j * yaw)
-        late = _STAMP_ERROR * np.array([velocity.real, velocity.imag, yaw_rate])
-        error = np.diag([position**2, position**2, _YAW_ERROR**2]) + np.outer(late, late)
-        return error * max(_INDEPENDENT_AFTER / elapsed, 1.0)
+    def _predicted(self, belief: list[float], start: float, end: float) -> list[float]:
+        predictor, felt = self._predictor, self._sensors.calibration.accelerometer
+        wheels, model = predictor.wheels_at(start), figures(predictor.car)
+        calls = math.ceil((end - start) / LONGEST_STEP - 1e-3) or 1
+        step = (end - start) / calls
+        for index in range(calls):
+            time = start + index * step
+            command = predictor.mean_command(time, time + step)
+            _, a_x, a_y, yaw_rate, speed = self._sensors.mean(time + step / 2, time + 1.5 * step)
+            self._wheel_speed = self._wheel_speed if math.isnan(speed) else speed
+            sensed = a_x, a_y, felt.noise if felt else 0.0, yaw_rate, speed
+            *belief, wheels = self._move([*belief, wheels, *command, step, *sensed, *model])
+        return belief
 
 
 Estimator = KalmanFilter  # Its released name.
 
 
-@cache
-def _compiled_motion() -> Compiled:
-    """The estimate of the tracked point a while later, the wheels' angle, and the Jacobian."""
-    packed = ca.SX.sym("packed", _SIZE + 4 + len(CAR_NAMES))
-    state, car = packed[:_SIZE], symbolic_car(packed[_SIZE + 4 :])
-    wheels, drive, steer, duration = ca.vertsplit(packed[_SIZE : _SIZE + 4])
-    push, turn = state[6], state[7]
-    command = drive + push * car.car_mass / car.car_cm1, steer + turn / car.car_steer_gain
-    body = ca.vertcat(*shifted(ca.vertsplit(state[:6]), -car.car_pose_offset))
-    wheels += turn
-    for _ in range(_STEPS):
-        body, wheels = integrate(car, body, wheels, command, duration / _STEPS, _STEP)
-    moved = ca.vertcat(*shifted(ca.vertsplit(body), car.car_pose_offset), push, turn)
-    slopes = ca.densify(ca.vec(ca.jacobian(moved, state)))
-    return Compiled(packed, ca.vertcat(moved, wheels - turn, slopes))
+def _wider(covariance: list[float]) -> list[float]:
+    """With a pose that is no better known than at the start."""
+    matrix: Array = np.reshape(covariance, (SIZE, SIZE))
+    matrix[:3, :3] += np.diag(_FIRST_DOUBT[:3] ** 2)
+    widened: list[float] = matrix.ravel().tolist()
+    return widened

@@ -4,7 +4,7 @@ import math
 
 from coat_mpc_ros.car.state import NEARLY_AT_REST, ROLLING, CarState
 from coat_mpc_ros.estimation.noise import LEEWAY
-from coat_mpc_ros.estimation.odometry import BRIEF_DROPOUT
+from coat_mpc_ros.estimation.odometry import BRIEF_DROPOUT, RIDE_OUT
 from coat_mpc_ros.estimation.prediction import Predictor
 
 _MOVED = 0.02  # m
@@ -31,17 +31,22 @@ class MotionCheck:
         self._pose, self._driven, self._has_rolled = pose, 0.0, has_rolled
 
     def stuck(
-        self, state: CarState, pose: CarState, noise: float, may_stutter: bool
+        self, state: CarState, pose: CarState, noise: float, may_stutter: bool, may_stall: bool
     ) -> CarState | None:
-        """If the pose has stayed for too long: where the car is, if it has driven nonetheless."""
+        """If the pose has stayed for too long: where the car is, if it has driven nonetheless.
+
+        The motor `may_stutter` before it starts. The pose `may_stall` while the wheels turn.
+        """
         car, moved = self._predictor.car, pose.distance_to(self._pose)
         is_powered = self._predictor.last.drive > 0
         if moved > _MOVED + LEEWAY * noise or not is_powered:
-            has_rolled = is_powered and (self._has_rolled or state.speed > ROLLING)
+            has_rolled = is_powered and (self._has_rolled or state.vx > ROLLING)
             self.start_over(state, pose, has_rolled)
             return None
         before, self._by_model = self._by_model, self._predictor.carry(self._by_model, state.time)
         self._driven += self._by_model.distance_to(before) / (car.car_lf + car.car_lr)
+        if may_stall and state.time < self._start.time + RIDE_OUT:
+            return None
         if self._has_rolled or not moved:
             return self._by_model if self._driven > _WHEN_SURE else None
         stutters = may_stutter and state.time < self._start.time + _STUTTERS_FOR

@@ -11,6 +11,7 @@ from coat_mpc_ros.estimation.progress import STAMP_JITTER
 from coat_mpc_ros.settings.catalogue import GuardSettings
 
 BRIEF_DROPOUT = 1.0  # s. After a longer one, somebody may have walked up to the car.
+RIDE_OUT = 0.8  # s for which the gyro and the wheels may stand in for the poses.
 _IMPOSSIBLE = 5.0  # × the speed and yaw-rate limits.
 _LATENCY_SMOOTHING, _LATENCY_LEARNED_IN = 0.2, 1.0  # s
 _LATENCY_JITTER = 0.005  # s
@@ -29,7 +30,7 @@ class Loss(Enum):
 class OdometryWatch:
     """`last` is the newest usable sample. It came `lateness` seconds later than usual.
 
-    `noise` is that of the positions, in m.
+    `noise` is that of the positions, in m. Set `is_bridged` while other sensors follow the car.
     """
 
     def __init__(self, settings: GuardSettings) -> None:
@@ -40,7 +41,7 @@ class OdometryWatch:
         self._sensor_heard = -math.inf if settings.sensor_topic else math.inf
         self._latency = self._usual_latency = 0.0
         self._usual_from: float | None = None  # Until then, the usual latency is being learned.
-        self._impossible = False
+        self._impossible = self.is_bridged = False
 
     def hear_sensor(self, now: float) -> None:
         self._sensor_heard = now
@@ -55,7 +56,9 @@ class OdometryWatch:
 
     def loss(self, now: float) -> Loss | None:
         timeout = self._settings.odometry_timeout
-        if self.age(now) < timeout:
+        unseen = self.silence(now) + self.lateness
+        is_bridged = self.is_bridged and unseen < RIDE_OUT and self.lateness < timeout
+        if self.age(now) < timeout or is_bridged:
             return None
         if now - self._sensor_heard >= timeout:
             return Loss.SENSOR_SILENT

@@ -28,11 +28,11 @@ class PoseFilter:
     """What this filter and the Kalman filter share.
 
     After `take`, `clock_stepped` is whether its samples begin with a step of the clock, and
-    `motion_jumped` whether with one of heading or velocity.
+    `motion_jumped` whether with one of heading or velocity. `spins` is whether the car does.
     """
 
     def __init__(self, track: Track) -> None:
-        self.clock_stepped = self.motion_jumped = False
+        self.clock_stepped = self.motion_jumped = self.spins = False
         self.noise = RecentNoise()
         self._origin_on_track = track.locate(0.0, 0.0)[1] <= 1
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from coat_mpc_ros.car.dynamics import FULL_GRIP, Motion, shifted, turned_wheels, wheel_angle
 from coat_mpc_ros.car.state import CarState, Command
 from coat_mpc_ros.estimation.progress import CLOCK_RESET, LONGEST_GAP
+from coat_mpc_ros.estimation.speed_limits import SpeedLimits
 from coat_mpc_ros.settings.catalogue import DriveSettings
 
 _COMMANDS_KEPT_FOR = 2.0  # s of commands.
@@ -22,10 +23,10 @@ class _Sent(NamedTuple):
 
 
 class Predictor:
-    """Times are odometry stamps. `grip` may be replaced at any time."""
+    """Times are odometry stamps. `grip` and `limits` may be replaced at any time."""
 
     def __init__(self, settings: DriveSettings) -> None:
-        self.grip = FULL_GRIP
+        self.grip, self.limits = FULL_GRIP, SpeedLimits()
         self._motion = Motion(settings)
         self.set_model(settings)
         self.reset(0.0)
@@ -35,17 +36,17 @@ class Predictor:
 
     def reset(self, steer: float, drive: float = 0.0) -> None:
         """The car has had this command for long, and the wheels have settled."""
-        self._sent = deque([_Sent(-math.inf, Command(drive, steer), wheel_angle(self.car, steer))])
-
-    @property
-    def last(self) -> Command:
-        return self._sent[-1].command
+        self.last = Command(drive, steer)  # As it was sent, before the car's limits.
+        self._sent = deque([_Sent(-math.inf, self.last, wheel_angle(self.car, steer))])
 
     def add(self, stamp: float, command: Command) -> None:
         if stamp + self.car.delay < self._sent[-1].acts_at - CLOCK_RESET:
             self.reset(self.last.steer, self.last.drive)
         sent = self._sent
         acts_at = max(stamp + self.car.delay, sent[-1].acts_at)
+        held_for = min(acts_at - sent[-1].acts_at, 2 / self.car.rate)
+        drive = self.limits.passed_on(sent[-1].command.drive, command.drive, held_for)
+        self.last, command = command, Command(drive, command.steer)
         sent.append(_Sent(acts_at, command, self.wheels_at(acts_at)))
         while sent[1].acts_at < acts_at - _COMMANDS_KEPT_FOR:
             sent.popleft()
@@ -67,6 +68,14 @@ class Predictor:
     def wheels_at(self, time: float) -> float:
         acts_at, command, wheels = self._sent[self._index(time)]
         return float(turned_wheels(self.car, wheels, command.steer, max(time - acts_at, 0.0)))
+
+    def mean_command(self, start: float, end: float) -> tuple[float, float]:
+        """The drive and the steer that act between two stamps."""
+        drive = steer = 0.0
+        for command, duration in self.acting(start, end):
+            drive += command.drive * duration / (end - start)
+            steer += command.steer * duration / (end - start)
+        return drive, steer
 
     def _advance(self, state: CarState, time: float) -> list[float]:
         body = [*shifted(state.body, -self.car.car_pose_offset), self.wheels_at(state.time)]
@@ -106,8 +115,11 @@ class DeadReckoning:
         self.last_fix = self._estimate = state
         self._fixed_at = now
 
+    def stamp_at(self, now: float) -> float:
+        return self.last_fix.time + (now - self._fixed_at)
+
     def estimate(self, now: float) -> CarState:
-        stamp = self.last_fix.time + (now - self._fixed_at)
+        stamp = self.stamp_at(now)
         if stamp > self._estimate.time + LONGEST_GAP:  # Without commands, it is at rest by then.
             self._estimate = replace(self._estimate, time=stamp - LONGEST_GAP)
         self._estimate = self._predictor.carry(self._estimate, stamp)

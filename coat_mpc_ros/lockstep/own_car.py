@@ -6,7 +6,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any, Protocol
 
-from coat_mpc_ros.car.state import AT_REST, CarState, Command, to_body_frame
+from coat_mpc_ros.car.state import AT_REST, CarState, Command, Inertial, to_body_frame
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.lockstep.loop import START, Rig, Run
 from coat_mpc_ros.session.session import Session
@@ -46,7 +46,7 @@ class Adapter:
             x, y, yaw, vx, vy, yaw_rate = map(float, odometry)
         except (TypeError, ValueError):
             raise InputError(
-                f"The car's advance_to returned {' '.join(repr(odometry).split())[:60]}. "
+                f"The car's advance_to returned {_brief(odometry)}. "
                 "Return x, y, yaw, vx, vy and yaw rate, or None."
             ) from None
         if self._world_twist:
@@ -59,10 +59,24 @@ class Adapter:
     def command(self, command: Command, stamp: float, arrived: float) -> None:
         self._car.command(command.drive, command.steer, stamp)
 
+    def inertial(self) -> list[Inertial]:
+        samples: Any = getattr(self._car, "inertial", list)()
+        try:
+            return [Inertial(*map(float, sample)) for sample in samples]
+        except (TypeError, ValueError):
+            raise InputError(
+                f"The car's inertial returned {_brief(samples)}. Return a list of samples, each "
+                "with a stamp, a_x, a_y, the yaw rate and the wheel speed."
+            ) from None
+
     @property
     def applied(self) -> Command | None:
         applied = getattr(self._car, "applied", None)
         return Command(*map(float, applied)) if isinstance(applied, tuple) else None
+
+
+def _brief(value: object) -> str:
+    return " ".join(repr(value).split())[:60]
 
 
 def simulate(

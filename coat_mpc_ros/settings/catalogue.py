@@ -221,7 +221,9 @@ class InterfaceSettings(Group):
         "The frame of the odometry's linear velocity. none estimates the velocity from the poses.",
         choices=("body", "world", "none"),
     )
-    odom_topic: str = setting("", "The topic of the car's pose. Empty: the interface's own.")
+    odom_topic: str = setting(
+        "", "The topic of the car's pose, or /tf, or /tf:FRAME. Empty: the interface's own."
+    )
     command_topic: str = setting("", "The topic of its commands. Empty: the interface's own.")
     applied_topic: str = setting(
         "ackermann_cmd",
@@ -233,6 +235,23 @@ class InterfaceSettings(Group):
         "",
         "A topic of any type that must keep arriving, for an estimator that goes on predicting "
         "when blind. Empty: none.",
+    )
+    imu_topic: str = setting(
+        "",
+        "A topic of sensor_msgs/Imu, in SI or in g and deg/s, mounted any way round. Empty: none.",
+    )
+    wheel_speed_topic: str = setting(
+        "", "A topic of Odometry whose twist.linear.x is the wheels' speed. Empty: none."
+    )
+    dead_man_topic: str = setting(
+        "",
+        "A topic of any type, such as the joystick's. If it has a publisher, the car drives only "
+        "while messages come. Empty: none.",
+    )
+    shared_clock: bool = setting(
+        True,
+        "Whether the poses are stamped by the controller's clock. If so, poses that are always "
+        "older than delay allows are refused.",
     )
 
 

@@ -15,7 +15,7 @@ from coat_mpc_ros.track.geometry import Track
 
 _NOISE = np.array([0.001, 0.001, 0.005, 0.01, 0.01, 0.05])  # x, y, yaw, vx, vy, yaw rate
 _RAMP_STEP = 0.01  # s
-# A VESC's IMU: the biases and the noise at 4 m/s of a_x, a_y and the yaw rate, and the wheels' scale.
+# A VESC's IMU: the biases of a_x, a_y and the yaw rate, and their noise at 4 m/s.
 _IMU_BIAS, _IMU_NOISE = np.array([0.4, -0.3, 0.005]), np.array([1.5, 1.5, 0.08])
 _NOISY_AT, _WHEEL_SCALE = 4.0, 1.04
 _OFF_TRACK_WAIT = 0.5  # s until a car that left the track is put back.

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from coat_mpc_ros.car.state import CarState, Command
+from coat_mpc_ros.car.state import GRAVITY, CarState, Command
 from coat_mpc_ros.control.controller import Controller
 from coat_mpc_ros.laps.ordering import StampOrder
 from coat_mpc_ros.laps.records import InForce, Lap
@@ -24,13 +24,16 @@ class Rig:
     """A simulated car under the controller, with the lap timer watching.
 
     `car` may stand in for `SimulatedCar`, with its `time`, `advance_to` and `command`. It may
-    have `applied`, the command that last reached its motor.
+    have `applied`, the command that last reached its motor, and `inertial`.
     `sense` may be replaced, to change odometry on its way, or to drop it by returning None.
     """
 
     def __init__(self, settings: Settings, track: Track, car: Any = None) -> None:
         self.car = car or SimulatedCar(settings, track, START)
-        self.controller = Controller(settings.changed({"sensor_topic": ""}), track)
+        self._senses = bool(settings.imu_topic)
+        unused = {"sensor_topic": "", "dead_man_topic": ""}
+        unused |= {} if self._senses else {"wheel_speed_topic": ""}
+        self.controller = Controller(settings.changed(unused), track)
         self.laps = StampOrder(LapTimer(track, settings))
         self.sense: Callable[[CarState], CarState | None] = lambda state: state
         self._rate = settings.sim_odometry_rate or settings.rate
@@ -48,6 +51,8 @@ class Rig:
         if applied := getattr(self.car, "applied", None):
             self.controller.on_applied(applied, self.now)
         controller = self.controller
+        if hasattr(self.car, "inertial") and self._senses:
+            self._take_inertial()
         command = controller.on_state(state, self.now) if state else controller.tick(self.now)
         laps = self.laps.add_state(state) if state else []
         in_force = self.controller.in_force if command else None
@@ -57,3 +62,11 @@ class Rig:
         if observer and truth:
             observer.step(state or truth, command, in_force)
         return laps
+
+    def _take_inertial(self) -> None:
+        estimator = self.controller.estimator
+        for time, a_x, a_y, yaw_rate, wheel_speed in self.car.inertial():
+            if a_x or a_y or yaw_rate:
+                estimator.add_imu(time, (a_x, a_y, GRAVITY, 0.0, 0.0, yaw_rate), self.now)
+            if self.controller.settings.wheel_speed_topic:
+                estimator.add_wheel_speed(time, wheel_speed, self.now)

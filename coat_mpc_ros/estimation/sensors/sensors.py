@@ -1,0 +1,98 @@
+"""The IMU and the wheel speed, as far as they are there, alive and calibrated."""
+
+import math
+from collections.abc import Callable
+
+from coat_mpc_ros.car.state import ROLLING, CarState, Inertial
+from coat_mpc_ros.estimation.progress import CLOCK_RESET
+from coat_mpc_ros.estimation.sensors.calibration import Calibration, calibrated
+from coat_mpc_ros.estimation.sensors.stream import Stream
+from coat_mpc_ros.settings.catalogue import InterfaceSettings
+
+_SEARCHES_EVERY, _REFINES_EVERY = 0.5, 4.0  # s of driving between two calibrations.
+_SAID_AFTER = 15.0  # s of driving, by when all is found that will be.
+_MISSED_AFTER = 1.0  # s of driving without a sensor, before that is said.
+
+
+class Sensors:
+    """Times are on the poses' clock. `say` gets each line for the user."""
+
+    def __init__(self, settings: InterfaceSettings, say: Callable[[str], None]) -> None:
+        self.imu, self.wheels, self._poses = Stream(6), Stream(1), Stream(3)
+        self.calibration, self._say = Calibration(), say
+        named = {"imu_topic": self.imu, "wheel_speed_topic": self.wheels}
+        self._expected = {
+            f"{name} {getattr(settings, name)}": stream
+            for name, stream in named.items()
+            if getattr(settings, name)
+        }
+        self._missed = dict.fromkeys(self._expected, 0.0)  # Seconds of driving without each.
+        self._time, self._driven, self._due, self._is_said = -math.inf, 0.0, 0.0, False
+
+    def add_imu(self, time: float, values: tuple[float, ...]) -> None:
+        """Three accelerations and three rates. A VESC without an IMU sends zeros."""
+        if any(values):
+            self.imu.add(time, values)
+
+    def add_pose(self, pose: CarState, speed: float) -> None:
+        """Take a pose as it was measured, and the car's speed by the poses alone."""
+        elapsed, self._time = pose.time - self._time, pose.time
+        if not self._expected:
+            return
+        if elapsed < -CLOCK_RESET:
+            for stream in (self.imu, self.wheels, self._poses):
+                stream.clear()
+        self._poses.add(pose.time, pose.body[:3])
+        if speed > 2 * ROLLING and 0 < elapsed < CLOCK_RESET:
+            self._driven += elapsed
+            self._note_the_dead(elapsed)
+            if self._driven > self._due:
+                self._calibrate()
+
+    def can_bridge(self, time: float) -> bool:
+        """Whether the gyro and the wheels can stand in for the poses."""
+        found = self.calibration
+        is_known = bool(found.gyro and found.wheel_scale)
+        return is_known and self.imu.is_alive(time) and self.wheels.is_alive(time)
+
+    def mean(self, start: float, end: float) -> Inertial:
+        """Over a while, and stamped in its middle. What is not known is NaN."""
+        found, lag = self.calibration, self.calibration.lag
+        imu = self.imu.mean(start - lag, end - lag) if found.gyro else None
+        wheels = self.wheels.mean(start - lag, end - lag) if found.wheel_scale else None
+        felt = complex(math.nan, math.nan)
+        if imu and found.accelerometer:
+            felt = found.accelerometer.acceleration(imu)
+        yaw_rate = found.gyro.yaw_rate(imu) if imu and found.gyro else math.nan
+        speed = found.wheel_scale * wheels[0] if wheels and found.wheel_scale else math.nan
+        return Inertial((start + end) / 2, felt.real, felt.imag, yaw_rate, speed)
+
+    def _note_the_dead(self, elapsed: float) -> None:
+        for name, stream in self._expected.items():
+            if self._missed[name] > _MISSED_AFTER:
+                continue
+            self._missed[name] = (
+                0.0 if stream.is_alive(self._time) else self._missed[name] + elapsed
+            )
+            if self._missed[name] > _MISSED_AFTER:
+                lived = stream.changed_at > -math.inf
+                state = "has gone silent or constant" if lived else "is silent, or all zeros"
+                self._say(f"{name} {state}. Going on without it.")
+
+    def _calibrate(self) -> None:
+        streams = self._poses.rows(), self.imu.rows(), self.wheels.rows()
+        self.calibration = found = calibrated(*streams, self.calibration)
+        missing = [
+            name
+            for name, stream in self._expected.items()
+            if stream.is_alive(self._time)
+            and not (found.gyro if stream is self.imu else found.wheel_scale)
+        ]
+        is_settled = self._driven > _SAID_AFTER
+        self._due = self._driven + (_REFINES_EVERY if is_settled else _SEARCHES_EVERY)
+        if is_settled and not self._is_said:
+            self._is_said = True
+            if found != Calibration():
+                self._say(str(found))
+            for name in missing:
+                self._say(f"{name} does not fit the poses so far. Going on without it.")

@@ -1,0 +1,56 @@
+"""The recent samples of one sensor, in the order of their stamps."""
+
+import math
+from bisect import bisect_right
+
+import numpy as np
+
+from coat_mpc_ros.track.geometry import Array
+
+KEPT_FOR = 20.0  # s
+_DEAD_AFTER = 0.25  # s without a new value. A real sensor's noise changes it far sooner.
+
+
+class Stream:
+    """Samples may come late and out of order."""
+
+    def __init__(self, width: int) -> None:
+        self._width, self.changed_at = width, -math.inf
+        self._times: list[float] = []
+        self._values: list[tuple[float, ...]] = []
+
+    def __len__(self) -> int:
+        return len(self._times)
+
+    def add(self, time: float, values: tuple[float, ...]) -> None:
+        times = self._times
+        if not math.isfinite(time + sum(values)):
+            return
+        if times and values != self._values[-1]:
+            self.changed_at = max(time, self.changed_at)
+        index = bisect_right(times, time)
+        times.insert(index, time)
+        self._values.insert(index, values)
+        if times[0] < time - 1.1 * KEPT_FOR:
+            old = bisect_right(times, time - KEPT_FOR)
+            del times[:old], self._values[:old]
+
+    def clear(self) -> None:
+        self._times, self._values, self.changed_at = [], [], -math.inf
+
+    def is_alive(self, time: float) -> bool:
+        """A sensor that has died is silent, or repeats one value."""
+        return time - self.changed_at < _DEAD_AFTER
+
+    def mean(self, start: float, end: float) -> list[float] | None:
+        """Of the samples after `start` and up to `end`, while the sensor lives."""
+        found = self._values[bisect_right(self._times, start) : bisect_right(self._times, end)]
+        if not (found and self.is_alive(end)):
+            return None
+        return [sum(column) / len(found) for column in zip(*found, strict=True)]
+
+    def rows(self, since: float = -math.inf) -> Array:
+        """Each has the stamp, and then the values."""
+        first = bisect_right(self._times, since)
+        values = np.reshape(self._values[first:], (-1, self._width))
+        return np.column_stack([self._times[first:], values])
