@@ -12,6 +12,7 @@ from coat_mpc_ros.car.kinds import ACKERMANN, CarKind
 from coat_mpc_ros.car.state import GRAVITY, CarState, Command, Inertial, to_body_frame, yaw_of
 from coat_mpc_ros.compat import StrEnum
 from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.estimation.frames import Transform
 from coat_mpc_ros.laps.records import (
     CarModel,
     Departure,
@@ -111,6 +112,17 @@ _STATE_READERS: dict[str, Callable[[Any], tuple[float, ...]]] = {
 }
 
 
+def read_transforms(message: Any, arrived: float) -> list[Transform]:
+    """Of a TFMessage. The time of arrival stands in for a stamp of zero."""
+    found = []
+    for item in message.transforms:
+        t, q = item.transform.translation, item.transform.rotation
+        frames = item.header.frame_id.strip("/"), item.child_frame_id.strip("/")
+        stamp = seconds(item.header.stamp) or arrived
+        found.append(Transform(*frames, stamp, (t.x, t.y, t.z, q.x, q.y, q.z, q.w)))
+    return found
+
+
 def pose_fields(x: float, y: float, yaw: float) -> Fields:
     return {
         "position": {"x": x, "y": y},
@@ -140,6 +152,11 @@ def imu_fields(sample: Inertial) -> Fields:
         "linear_acceleration": {"x": sample.a_x, "y": sample.a_y, "z": GRAVITY},
         "angular_velocity": {"z": sample.yaw_rate},
     }
+
+
+def wheel_fields(sample: Inertial) -> Fields:
+    """Of an Odometry that holds only the wheels' speed."""
+    return odometry_fields(CarState(sample.time, 0.0, 0.0, 0.0, sample.wheel_speed), "odom")
 
 
 def torque_fields(command: Command) -> Fields:

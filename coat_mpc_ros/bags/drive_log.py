@@ -1,5 +1,6 @@
 """Poses and commands, from a bag or a CSV log."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,13 +8,16 @@ import numpy as np
 from coat_mpc_ros.bags.poses import poses_among
 from coat_mpc_ros.bags.position_log import in_seconds, read_log_table
 from coat_mpc_ros.bags.reader import Bag, DamagedBagError, is_bag
+from coat_mpc_ros.bags.sensors import read_inertial
 from coat_mpc_ros.bags.topics import SPEED_CURE, command_topic, position_topic
-from coat_mpc_ros.car.state import CarState, yaw_of
+from coat_mpc_ros.car.state import CarState, Inertial, yaw_of
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.estimation.progress import CLOCK_RESET
 from coat_mpc_ros.learning.log import Log
+from coat_mpc_ros.learning.mistakes import within_speed_limits
 from coat_mpc_ros.learning.poses import make_log, yaw_points_ahead
 from coat_mpc_ros.messages import read_command, seconds
+from coat_mpc_ros.settings.catalogue import InterfaceSettings
 from coat_mpc_ros.track.geometry import Array
 
 _QUATERNION = ("qx", "qy", "qz", "qw")
@@ -25,10 +29,12 @@ def read_drive_log(
     odom_topic: str | None = None,
     commands_on: str | None = None,
     drive: str = "torque",
+    sensors: InterfaceSettings | None = None,
 ) -> Log:
-    """`drive` is what the car is commanded: torque or speed."""
+    """`drive` is what the car is commanded: torque or speed. `sensors` names their topics."""
+    inertial = np.zeros((0, len(Inertial._fields)))
     if is_bag(path):
-        poses, commands = _from_bag(path, notes, odom_topic, commands_on, drive)
+        poses, commands, inertial = _from_bag(path, notes, odom_topic, commands_on, drive, sensors)
     else:
         poses, commands = _from_table(path, notes, odom_topic, drive)
     if not yaw_points_ahead(poses):
@@ -36,12 +42,18 @@ def read_drive_log(
             f"{path}: the yaw does not point where the car goes. Give it anticlockwise from the "
             "x axis, in rad or with its unit in the header: yaw_deg."
         )
-    return make_log(poses, commands)
+    log = replace(make_log(poses, commands), inertial=inertial)
+    return within_speed_limits(log, notes) if drive == "speed" else log
 
 
 def _from_bag(
-    path: Path, notes: list[str], odom_topic: str | None, commands_on: str | None, drive: str
-) -> tuple[Array, Array]:
+    path: Path,
+    notes: list[str],
+    odom_topic: str | None,
+    commands_on: str | None,
+    drive: str,
+    sensors: InterfaceSettings | None,
+) -> tuple[Array, Array, Array]:
     with Bag(path) as bag:
         poses_on = position_topic(bag, path, odom_topic, notes)
         commands_on = command_topic(bag, path, commands_on, poses_on, drive)
@@ -52,8 +64,9 @@ def _from_bag(
         except DamagedBagError:
             bag.give_up_on_index()
             rows = _rows(bag, poses_on, commands_on, notes)
+        inertial = read_inertial(bag, poses_on, rows[0], sensors or InterfaceSettings(), notes)
         notes += bag.notes
-    return rows
+    return *rows, inertial
 
 
 def _from_table(

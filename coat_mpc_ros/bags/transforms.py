@@ -16,10 +16,10 @@ from scipy.spatial.transform import Rotation, Slerp
 
 from coat_mpc_ros.bags.types import Channel
 from coat_mpc_ros.car.state import CarState
-from coat_mpc_ros.messages import seconds
+from coat_mpc_ros.estimation.frames import BODIES, routes
+from coat_mpc_ros.messages import read_transforms
 from coat_mpc_ros.track.geometry import Array
 
-_BODIES = ("base_link", "base_footprint")
 _COLUMNS = 9  # The time of recording, the stamp, the translation and the quaternion.
 _CACHE_TIME = 10.0  # s. tf2 forgets what is older, so it does not interpolate across more.
 _WORTH_A_NOTE = 1.0  # s
@@ -68,13 +68,9 @@ class Tree:
         links: dict[tuple[str, str], _Link] = {}
         for recorded, channel, message in messages:
             static = is_static(channel.topic)
-            for item in message.transforms:
-                parent, child = item.header.frame_id.strip("/"), item.child_frame_id.strip("/")
-                t, q = item.transform.translation, item.transform.rotation
-                stamp = 0 if static else seconds(item.header.stamp) or recorded
-                row = recorded, stamp, t.x, t.y, t.z, q.x, q.y, q.z, q.w
-                if not (np.isfinite(sum(row)) and any(row[5:]) and parent != child):
-                    continue
+            for transform in filter(lambda t: t.is_usable, read_transforms(message, recorded)):
+                parent, child, stamp, values = transform
+                row = recorded, 0 if static else stamp, *values
                 key = "" if static else parent, child
                 if static or key not in links:  # A frame's last static transform holds.
                     links[key] = _Link(parent, child, static)
@@ -84,14 +80,7 @@ class Tree:
         self._links = {(link.parent, link.child): link for link in ordered}
 
     def routes(self, start: str) -> dict[str, list[str]]:
-        """The shortest way from `start` to each frame, along links in either direction."""
-        found, queue = {start: [start]}, [start]
-        for frame in queue:
-            for pair in self._links:
-                if frame in pair and (other := pair[pair[0] == frame]) not in found:
-                    found[other] = [*found[frame], other]
-                    queue.append(other)
-        return found
+        return routes(self._links, start)
 
     def roots(self, frame: str) -> list[str]:
         """The frames without a parent that `frame` is linked with, the nearest first."""
@@ -118,7 +107,7 @@ class Tree:
     def bodies(self) -> list[str]:
         """The frames that may be a car: by their usual names, or else the last that move."""
         moving = self.moving()
-        for name in _BODIES:
+        for name in BODIES:
             if found := [frame for frame in moving if frame.rsplit("/", 1)[-1] == name]:
                 return found
         own = {link.child for link in self._links.values() if len(link.values) > _COLUMNS}
@@ -171,4 +160,4 @@ class Tree:
 
 
 def _is_body(frame: str) -> bool:
-    return frame.rsplit("/", 1)[-1] in _BODIES
+    return frame.rsplit("/", 1)[-1] in BODIES

@@ -49,6 +49,7 @@ class Drivetrain(Protocol):
     fitted: tuple[str, ...]  # The model's parameters that a fit may move.
     lengthwise: float  # How much speeding up and slowing down count against the grip.
     ramp: float  # How fast the car's firmware lets the command change, per second.
+    leaps_off: bool  # Whether it is at speed before a turn could show which way it steers.
     holds_for: float  # s for which the firmware keeps a command when no other comes.
 
     def forces(self, car: CarSettings) -> Forces: ...
@@ -80,7 +81,7 @@ class Motor:
 
     command, unit, largest = "torque", "as a share up to 1", 1.5
     fitted: tuple[str, ...] = ("car_cm1", "car_cd0", "car_cd2")
-    lengthwise, ramp, holds_for = 1.0, math.inf, 0.2
+    lengthwise, ramp, holds_for, leaps_off = 1.0, math.inf, 0.2, False
 
     _BRAKE_RESERVE = 0.1  # s of braking that may act beyond the model's delay.
     _BLIND_BRAKING = 0.5  # The share of the last measured speed that the model alone may brake off.
@@ -126,7 +127,7 @@ class SpeedLoop:
     command, unit, largest = "speed", "in m/s", 40.0
     fitted: tuple[str, ...] = ("car_speed_lag", "car_speed_gain")
     lengthwise = 2.3  # Braking also takes load off the rear tyres. Most spins begin that way.
-    ramp = 5.4
+    ramp, leaps_off = 5.4, True
     holds_for = 1.2  # The mux's 0.2 s, and the VESC's own second.
 
     _SLOWEST, _STALLS = 0.7, 0.5  # m/s. A motor without sensors cannot run slower.

@@ -19,6 +19,15 @@ class CarKind:
     stamp_when_sent: bool = False  # If not, a command has the stamp of the pose that it answers.
     has_driver: bool = False  # Whether a person with a joystick may take over at any time.
     applied_topic: str = ""  # Where a mux shows which command has reached the motor.
+    body_frame: str = ""  # The car's frame in tf, if that is named.
+
+    @property
+    def reads_tf(self) -> bool:
+        return bool(self.body_frame) or self.state_topic.rsplit("/", 1)[-1] == "tf"
+
+    @property
+    def pose_topics(self) -> list[str]:
+        return [self.state_topic, *([f"{self.state_topic}_static"] if self.reads_tf else [])]
 
 
 KINDS = {
@@ -43,9 +52,11 @@ def kind_of(settings: InterfaceSettings) -> CarKind:
     if kind.has_driver and getattr(settings, "simulated", False):
         # The simulator node needs no ackermann_msgs, and must not reach a real mux.
         return replace(KINDS["odometry"], drivetrain=kind.drivetrain, has_driver=True)
+    topic, _, frame = settings.odom_topic.partition(":")
     return replace(
         kind,
-        state_topic=settings.odom_topic or kind.state_topic,
+        state_topic=topic or kind.state_topic,
+        body_frame=frame,
         command_topic=settings.command_topic or kind.command_topic,
         applied_topic=settings.applied_topic if kind.has_driver else "",
     )

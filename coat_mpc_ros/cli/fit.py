@@ -46,7 +46,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     notes: list[str] = []
     drive = drivetrain(settings)
-    topics = arguments.odom_topic, arguments.command_topic, drive.command
+    topics = arguments.odom_topic, arguments.command_topic, drive.command, settings
     log, unseen = read_drive_log(arguments.log, notes, *topics), None
     check_log(log, str(arguments.log), to_fit=True, to_check=not arguments.check, drive=drive)
     if arguments.check:

@@ -3,13 +3,15 @@
 import math
 
 from coat_mpc_ros.car.kinds import kind_of
-from coat_mpc_ros.car.state import NEARLY_AT_REST, CarState
+from coat_mpc_ros.car.state import NEARLY_AT_REST, ROLLING, CarState
+from coat_mpc_ros.control.dead_man import DeadMan
 from coat_mpc_ros.control.faults import Fault
 from coat_mpc_ros.estimation.estimate import Estimate, News
 from coat_mpc_ros.estimation.noise import LEEWAY
 from coat_mpc_ros.estimation.progress import StallWatch
-from coat_mpc_ros.settings.catalogue import GuardSettings
+from coat_mpc_ros.settings.catalogue import DriveSettings, GuardSettings
 from coat_mpc_ros.track.geometry import Track
+from coat_mpc_ros.track.outline import can_steer_clear
 
 _SETTLES_IN = 0.5  # s after a jump, or at rest before `autostart` drives on.
 _UNDER_WAY = 1.0  # Track widths from the start.
@@ -24,6 +26,8 @@ class Checks:
     def __init__(self, settings: GuardSettings, track: Track, estimate: Estimate) -> None:
         self._settings, self._track, self.estimate = settings, track, estimate
         self.awaits_model, self.under_way = settings.await_model, False
+        self.dead_man = DeadMan(settings.dead_man_topic)
+        self.car: DriveSettings = settings  # With the latest model.
         self._is_driven = self._has_driven = False  # Once it has, frame and direction are right.
         self._unsettled_at = -math.inf
         self._start, self._stall = 0.0, StallWatch(0.0, 0.0)
@@ -100,7 +104,11 @@ class Checks:
             return Fault.LEFT_TRACK if self._has_driven else Fault.OFF_TRACK
         if progress.faces_back(self.estimate.state.yaw):
             return Fault.SPUN if self._has_driven or self._is_driven else Fault.WRONG_WAY
-        return None
+        state = self.estimate.state
+        if self._is_driven or state.speed > ROLLING:
+            return None
+        place = complex(state.x, state.y), state.yaw, progress.s
+        return None if can_steer_clear(self._track, self.car, *place) else Fault.NO_ROOM
 
     def not_moving(self) -> Fault | None:
         estimate = self.estimate
@@ -117,7 +125,9 @@ class Checks:
         return Fault.HELD if has_jumped else None
 
     def awaited(self) -> Fault | None:
-        return Fault.NO_MODEL if self.awaits_model else None
+        if self.awaits_model:
+            return Fault.NO_MODEL
+        return Fault.DEAD_MAN if self.dead_man.is_silent(self.estimate.now) else None
 
     @property
     def _is_lifted(self) -> bool:

@@ -30,6 +30,7 @@ from coat_mpc_ros.track.geometry import Track
 
 _JITTER = 0.3  # Periods by which a sample may be early or late, and still get its command.
 _LOG_PERIOD = 0.2  # s
+_UNWATCHED = 3.0  # s without a word from the tuner, after which a car in a warm-up only crawls.
 
 
 class Controller:
@@ -50,12 +51,14 @@ class Controller:
         self._sent, self._sent_at, self._due = Command(0.0, 0.0), -math.inf, -math.inf
         self._since = self._progress = 0.0
         self._log: DriveLog | None = None
+        self._awaits_review = False  # Of a warm-up's stage that has crashed the car.
 
     @property
     def in_force(self) -> InForce:
-        return InForce(
-            self._choice.active, self._since, max(0.0, self.guard.progress.time), self.guard.halt
-        )
+        """A car that is driven between its poses is under control too."""
+        seen = max(self.guard.progress.time, 0.0)
+        answered = seen if self.guard.halt else max(seen, self.answered)
+        return InForce(self._choice.active, self._since, answered, self.guard.halt)
 
     @property
     def stopping(self) -> bool:
@@ -97,7 +100,8 @@ class Controller:
         self.mpcc.set_model(planned_with)
         self.mpcc.speed_limit = min(model.speed_limit or math.inf, own.max_speed)
         self._log = (self._log or DriveLog([])) if model.speed_limit else None
-        self.guard.checks.awaits_model = False
+        self.guard.checks.car, self.guard.checks.awaits_model = planned_with, False
+        self._awaits_review = False
 
     def take_log(self) -> DriveLog | None:
         """All since the last log, if one is due. Ask after each command."""
@@ -105,7 +109,22 @@ class Controller:
         if log is None or (halt is log.halt and len(log.commands) * self._period < _LOG_PERIOD):
             return None
         self._log = DriveLog([], halt)
-        return replace(log, halt=halt, fault=fault.name if fault else "")
+        stamps = [stamp for stamp, _, _ in log.commands] or [0.0]
+        top_speed, ramp = (0.0 if x == math.inf else x for x in self.estimator.predictor.limits)
+        return replace(
+            log,
+            halt=halt,
+            fault=fault.name if fault else "",
+            inertial=self.estimator.inertial(stamps[0] - self._period, stamps[-1]),
+            top_speed=top_speed,
+            ramp=ramp,
+        )
+
+    def take_notes(self) -> list[str]:
+        """What has been found out about the car since the last call, for the user."""
+        notes = self.estimator.notes.copy()
+        self.estimator.notes.clear()
+        return notes
 
     def hear_tuner(self, now: float) -> None:
         self._choice.tuner_heard_at = now
@@ -117,15 +136,24 @@ class Controller:
     def set_weights(self, weights: Mapping[str, float], now: float) -> None:
         """Set weights by hand, which is refused while a tuner is waiting for a lap."""
         choice = self._choice
+        if choice.requested.is_warm_up and choice.tuner_is_alive(now):
+            raise InputError(
+                "The tuner has not learned the car yet, and needs its own weights for that. "
+                "Let the warm-up end, or start without the tuner."
+            )
         if choice.requested.purpose is not Purpose.HOLD and choice.tuner_is_alive(now):
             raise InputError(
                 "The tuner is setting the weights. Call tuner/pause or tuner/finish first."
             )
         choice.take(Request(self._own_weights | choice.fallback.weights | dict(weights)))
 
-    def on_state(self, state: CarState, now: float) -> Command | None:
-        """The command that answers `state`, or None if none is due."""
+    def on_state(self, state: CarState, now: float, clock: float | None = None) -> Command | None:
+        """The command that answers `state`, or None if none is due.
+
+        `clock` is the time by the clock that should have stamped it, if that is not `now`.
+        """
         began = time.perf_counter()
+        self.estimator.odometry.clock_offset = 0.0 if clock is None else clock - now
         self.estimator.add_pose(state, now)
         command = self.tick(now)
         if command and not self.guard.halt:
@@ -175,13 +203,17 @@ class Controller:
             self._mode = Driving(self.mpcc, estimate, keeps_plan)
         may_try = self.guard.checks.under_way and estimate.now > self._mode.regained_at
         self._choose_weights(estimate, may_try)
-        command = self.mpcc.step(estimate.state, estimate.progress.s)
+        tuner_is_gone = estimate.now - self._choice.tuner_heard_at > _UNWATCHED
+        is_unwatched = self._choice.requested.is_warm_up and (tuner_is_gone or self._awaits_review)
+        command = self._mode.command(estimate, crawls=is_unwatched)
         if command is None:
             self.guard.stop(Halt.SOLVER)
         return command
 
     def _come_to_rest(self, estimate: Estimate) -> Command:
         self._choose_weights(estimate, may_try=False)
+        if isinstance(self._mode, Driving) and self.guard.halt:
+            self._awaits_review = self.guard.halt.blames_weights
         needs_steering = isinstance(self._mode, Driving) or self.guard.state is State.HELD
         if needs_steering and not isinstance(self._mode, Stopping):
             self._mode = Stopping(self.mpcc, self.guard, estimate, self._progress)

@@ -24,6 +24,11 @@ class Fault(Enum):
         "The odometry arrives later and later. Check the network and the estimator's load. "
         "A simulator with its own clock needs use_sim_time.",
     )
+    OLD = (
+        Halt.STALE_ODOMETRY,
+        "The poses are always older than delay allows. Check the localiser's load and the network, "
+        "or raise delay. If another computer stamps them, set its clock, or shared_clock to false.",
+    )
     IMPOSSIBLE = (
         Halt.BAD_ODOMETRY,
         "The odometry holds a NaN or an impossible value. Check the estimator.",
@@ -45,6 +50,11 @@ class Fault(Enum):
     )
     LEFT_TRACK = Halt.OFF_TRACK, "The car has left the track. Put it back."
     WRONG_WAY = Halt.WRONG_WAY, "The car faces the wrong way. Turn it round, or set reverse_track."
+    NO_ROOM = (
+        Halt.BLOCKED,
+        "The car stands against a border, or so far across the track that it cannot steer clear. "
+        "Put it in the middle, facing along the track.",
+    )
     SPUN = Halt.WRONG_WAY, "The car has spun, or was turned. Turn it round."
     REVERSED_STEERING = (
         Halt.BAD_ODOMETRY,
@@ -53,6 +63,11 @@ class Fault(Enum):
     )
     STALLED = Halt.STALLED, "The car has stopped making progress."
     HELD = Halt.HELD, "The driver has the car. It drives on when the driver lets it."
+    DEAD_MAN = (
+        Halt.HELD,
+        "Nothing is arriving on dead_man_topic, so nobody could stop the car. Check the joystick. "
+        "The car drives on when that is back.",
+    )
     STUCK = (
         Halt.BLOCKED,
         "The car does not follow its speed command. Check that it is on the ground and free, that "

@@ -22,6 +22,7 @@ static const double TRUSTED_MOVE = 0.1;
 typedef struct {
     double start[NX];
     double upper_bounds[MPCC_NBX]; /* The first is that of the speed. */
+    double least_inputs[NU], most_inputs[NU]; /* The first is the rate of the drive. */
     double settings[NP - TRACK_COLUMNS - 1]; /* Weights, grip, its limit, and the car. */
     double states[N + 1][NX];
     double inputs[N][NU];
@@ -125,6 +126,8 @@ int horizon_step(Solver *solver, Shared *shared, double shift) {
         if (k < N) {
             between(inputs[k], *shared->inputs, N, NU, fmin(k + shift, N - 1));
             SET_ITERATE(k, "u", inputs[k]);
+            SET_CONSTRAINT(k, "lbu", shared->least_inputs);
+            SET_CONSTRAINT(k, "ubu", shared->most_inputs);
             if (k > 0) SET_CONSTRAINT(k, "ubx", shared->upper_bounds);
         }
     }

@@ -4,12 +4,16 @@ from dataclasses import replace
 
 from coat_mpc_ros.car.drivetrain import drivetrain
 from coat_mpc_ros.car.state import AT_REST, ROLLING, CarState, Command
+from coat_mpc_ros.control.faults import Fault
 from coat_mpc_ros.control.guard import Guard, State
 from coat_mpc_ros.control.mpcc import Mpcc
 from coat_mpc_ros.control.stopping import ControlledStop
 from coat_mpc_ros.estimation.estimate import Estimate, News
 from coat_mpc_ros.estimation.prediction import DeadReckoning
 from coat_mpc_ros.laps.records import REGAINING_CONTROL, Halt
+
+_ACROSS = 0.5  # rad between the car and the track.
+_PROVING_RUN = 8.0  # Wheelbases. A long straight may never show which way the car steers.
 
 
 class Standing:
@@ -20,10 +24,24 @@ class Driving:
     """A car that is taken over while it rolls gets no trial until `regained_at`."""
 
     def __init__(self, mpcc: Mpcc, estimate: Estimate, keeps_plan: bool) -> None:
-        is_rolling = estimate.state.speed > ROLLING
-        self.regained_at = estimate.now + (REGAINING_CONTROL if is_rolling else 0.0)
+        self._mpcc, self._start = mpcc, estimate.state
+        self._sets_off = estimate.state.speed < ROLLING
+        self.regained_at = estimate.now + (0.0 if self._sets_off else REGAINING_CONTROL)
         if not keeps_plan:
             mpcc.reset(estimate.state.vx)
+
+    def command(self, estimate: Estimate, crawls: bool) -> Command | None:
+        """None when no plan can be found."""
+        self._sets_off = self._sets_off and self._is_unsure(estimate)
+        return self._mpcc.step(estimate.state, estimate.progress.s, crawls or self._sets_off)
+
+    def _is_unsure(self, estimate: Estimate) -> bool:
+        """Whether the car still points across the track, or may yet steer the wrong way."""
+        car, state = self._mpcc.predictor.car, estimate.state
+        is_measured = abs(car.car_steer_gain) != 1 or estimate.steering.is_proven
+        has_had_room = state.distance_to(self._start) > _PROVING_RUN * (car.car_lf + car.car_lr)
+        may_be_reversed = drivetrain(car).leaps_off and not (is_measured or has_had_room)
+        return may_be_reversed or abs(estimate.progress.heading_error(state.yaw)) > _ACROSS
 
 
 class Stopping:
@@ -53,6 +71,8 @@ class Stopping:
         if self.keeps_plan:
             self._mpcc.keep_up(state, stop.progress)
         command = stop.step(state, (estimate.odometry.last or state).vx, last.drive)
+        if guard.fault is Fault.REVERSED_STEERING:
+            command = replace(command, steer=self._mpcc.limits.within_lock(-command.steer))
         if is_held and guard.could_drive:
             command = replace(command, torque=self._offer(state.vx))
         self.has_ended = state.speed < AT_REST and command.drive <= 0 and not is_held

@@ -37,6 +37,10 @@ from coat_mpc_ros.track.course import course
 from coat_mpc_ros.track.geometry import Array, Track
 
 _START_SPEED = 0.5  # m/s. The first guess rolls, because a standing car's steering has no effect.
+_CRAWL = 0.8  # m/s
+_BEYOND_TOP_SPEED = (
+    1.1  # The plan asks for a little more than the car gave, in case it can do more.
+)
 _START_ITERATIONS = 5
 _SIZES = ("car_width", "car_length", "car_lf", "car_lr")
 # A lower speed limit comes down at this share of the rate at which the car slows. Asked to slow
@@ -77,6 +81,7 @@ class Mpcc:
         """Change settings on which the lane and the limit of acceleration depend."""
         if any(getattr(self.limits, name) != value for name, value in values.items()):
             self.limits = self.limits.changed(values)
+            self.solver.set_rates(self.limits)
             self._aim()
 
     def set_model(self, settings: PlanSettings) -> None:
@@ -102,14 +107,14 @@ class Mpcc:
         """What the plan reckons with."""
         return self.predictor.grip
 
-    def step(self, state: CarState, progress: float) -> Command | None:
+    def step(self, state: CarState, progress: float, crawls: bool = False) -> Command | None:
         """The next command, or None when no plan can be found.
 
         After one failed solve the previous plan serves. After two, planning starts afresh.
         """
         settings = self._settings
         self.solver.grip[:] = self.grip
-        self._approach_speed_limit(state.vx)
+        self._approach_speed_limit(state.vx, crawls)
         self._approach_limits()
         body = self.predictor.after_delay(state)
         progress, _ = self._track.project(body[X], body[Y], self.course.progress(progress))
@@ -162,12 +167,16 @@ class Mpcc:
         self.status = self.solver.step(age)
         return self.status == 0
 
-    def _approach_speed_limit(self, speed: float) -> None:
+    def _approach_speed_limit(self, speed: float, crawls: bool) -> None:
+        top_speed, ramp = self.predictor.limits
+        self.set_limits({"max_speed_rate": min(self._settings.max_speed_rate, ramp)})
         limits, solver = self.limits, self.solver
+        top_speed *= _BEYOND_TOP_SPEED * limits.car_speed_gain
+        wanted = min(self.speed_limit, top_speed, _CRAWL if crawls else math.inf)
         slowing = (
             _LIMIT_LOWERING * self._drivetrain.slowing(limits, speed, self.allowed) / limits.rate
         )
-        solver.speed_limit = max(self.speed_limit, min(solver.speed_limit, speed) - slowing)
+        solver.speed_limit = max(wanted, min(solver.speed_limit, speed) - slowing)
 
     def _aim(self) -> None:
         limits, (table, grip) = self.limits, self._fades

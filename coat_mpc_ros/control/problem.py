@@ -124,6 +124,12 @@ def upper_bounds(settings: DriveSettings) -> list[float]:
     return [settings.max_speed, settings.max_yaw_rate, most_drive, settings.steer_span[1]]
 
 
+def input_bounds(settings: DriveSettings) -> tuple[Any, Any]:
+    """The least and the most of each input."""
+    rates = np.array([drivetrain(settings).rate(settings), settings.max_steer_rate])
+    return np.append(-rates, 0.0), np.append(rates, _PROGRESS_SPEED_MARGIN * settings.max_speed)
+
+
 def _accelerations(car: Any, x: Any, lengthwise: float) -> Any:
     """The three that are limited: sideways, and that combined with speeding up or slowing down."""
     sideways = x[VX] * x[YAW_RATE]
@@ -142,9 +148,7 @@ def _set_limits(ocp: Any, settings: DriveSettings) -> None:
     limits, cost, drive = ocp.constraints, ocp.cost, drivetrain(settings)
     limits.x0 = np.zeros(STATES)
     limits.idxbu = np.arange(INPUTS)
-    rates = np.array([drive.rate(settings), settings.max_steer_rate])
-    limits.lbu = np.append(-rates, 0.0)
-    limits.ubu = np.append(rates, _PROGRESS_SPEED_MARGIN * settings.max_speed)
+    limits.lbu, limits.ubu = input_bounds(settings)
 
     limits.idxbx, limits.idxsbx = np.array(BOUNDED), np.arange(2)
     least_drive, _ = drive.span(settings)

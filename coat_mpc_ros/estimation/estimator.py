@@ -6,10 +6,11 @@
 import math
 from collections import deque
 from dataclasses import replace
+from itertools import pairwise
 
 from coat_mpc_ros.car.drivetrain import drivetrain
 from coat_mpc_ros.car.dynamics import FULL_GRIP
-from coat_mpc_ros.car.state import ROLLING, CarState, Command
+from coat_mpc_ros.car.state import ROLLING, CarState, Command, Inertial
 from coat_mpc_ros.estimation.driver import Driver
 from coat_mpc_ros.estimation.estimate import Estimate, News
 from coat_mpc_ros.estimation.grip import GripEstimate
@@ -27,6 +28,7 @@ from coat_mpc_ros.settings.catalogue import DriveSettings, GuardSettings
 from coat_mpc_ros.track.geometry import Track
 
 _POSE_IS_OVERDUE = 0.04  # s
+_INERTIAL_PERIOD = 0.02  # s
 
 
 class Estimator:
@@ -56,6 +58,7 @@ class Estimator:
             if settings.car_steer_gain * self.predictor.car.car_steer_gain < 0:
                 self._steering = SteeringCheck()
             self.predictor.set_model(settings)
+            self.odometry.delay = settings.delay
             self._grip.start_over(settings)
             self._use_grip()
 
@@ -106,6 +109,13 @@ class Estimator:
             self._grip.update(before, last, wheels)
             self._use_grip()
 
+    def inertial(self, start: float, end: float) -> list[Inertial]:
+        """The calibrated sensors between two stamps, for the log."""
+        count = round((end - start) / _INERTIAL_PERIOD) if end - start < LONGEST_GAP else 0
+        edges = [start + (end - start) * index / max(count, 1) for index in range(count + 1)]
+        samples = (self.sensors.mean(*span) for span in pairwise(edges))
+        return [sample for sample in samples if not all(map(math.isnan, sample[1:]))]
+
     def estimate(self, now: float) -> Estimate:
         """Each piece of news is given once."""
         self._bridge(now)
@@ -152,6 +162,8 @@ class Estimator:
         wheel_speed = self.sensors.mean(ended - half, ended + half).wheel_speed
         bank.update(ended, drive, state.vx if math.isnan(wheel_speed) else wheel_speed)
         self.predictor.limits = bank.limits
+        if found := bank.take_news():
+            self.notes.append(str(found))
 
     def _use(self, state: CarState, pose: CarState, now: float) -> None:
         odometry, progress, noise = self.odometry, self.progress, self._filter.noise.sigma

@@ -7,7 +7,7 @@ import math
 from enum import Enum, auto
 
 from coat_mpc_ros.car.state import CarState
-from coat_mpc_ros.estimation.progress import STAMP_JITTER
+from coat_mpc_ros.estimation.progress import CLOCK_RESET, STAMP_JITTER
 from coat_mpc_ros.settings.catalogue import GuardSettings
 
 BRIEF_DROPOUT = 1.0  # s. After a longer one, somebody may have walked up to the car.
@@ -15,6 +15,9 @@ RIDE_OUT = 0.8  # s for which the gyro and the wheels may stand in for the poses
 _IMPOSSIBLE = 5.0  # × the speed and yaw-rate limits.
 _LATENCY_SMOOTHING, _LATENCY_LEARNED_IN = 0.2, 1.0  # s
 _LATENCY_JITTER = 0.005  # s
+_EARLIEST = 0.1  # s before its usual time. A sample that comes sooner has a wrong stamp.
+_OLDER_THAN_DELAY = 0.06  # s by which the usual age of a pose may exceed the model's delay.
+_OTHER_CLOCK = 1.0  # s. Stamps that are always older than this are from another clock.
 _CLOCK_DRIFT = 0.002  # s/s between two computers. NTP slews at a quarter of this.
 
 
@@ -24,6 +27,7 @@ class Loss(Enum):
     SILENT = auto()
     SENSOR_SILENT = auto()
     LATE = auto()
+    OLD = auto()
     IMPOSSIBLE = auto()
 
 
@@ -31,6 +35,7 @@ class OdometryWatch:
     """`last` is the newest usable sample. It came `lateness` seconds later than usual.
 
     `noise` is that of the positions, in m. Set `is_bridged` while other sensors follow the car.
+    `clock_offset` leads from `now` to the clock of the poses' stamps. `delay` is the model's.
     """
 
     def __init__(self, settings: GuardSettings) -> None:
@@ -39,7 +44,8 @@ class OdometryWatch:
         self.lateness = self.noise = 0.0
         self._arrived = self._fresh_at = -math.inf
         self._sensor_heard = -math.inf if settings.sensor_topic else math.inf
-        self._latency = self._usual_latency = 0.0
+        self._latency = self._usual_latency = self._previous_latency = self.clock_offset = 0.0
+        self.delay = settings.delay
         self._usual_from: float | None = None  # Until then, the usual latency is being learned.
         self._impossible = self.is_bridged = False
 
@@ -59,7 +65,7 @@ class OdometryWatch:
         unseen = self.silence(now) + self.lateness
         is_bridged = self.is_bridged and unseen < RIDE_OUT and self.lateness < timeout
         if self.age(now) < timeout or is_bridged:
-            return None
+            return Loss.OLD if self._is_always_old else None
         if now - self._sensor_heard >= timeout:
             return Loss.SENSOR_SILENT
         if self.lateness > self.silence(now):
@@ -72,7 +78,8 @@ class OdometryWatch:
     def is_usable(self, state: CarState, now: float) -> bool:
         """Whether a sample is neither nonsense nor a blind localiser's."""
         self._impossible = not self._is_possible(state)
-        return not self._impossible and now - self._sensor_heard < self._settings.odometry_timeout
+        is_blind = now - self._sensor_heard >= self._settings.odometry_timeout
+        return not (self._impossible or is_blind or self._has_a_wild_stamp(now - state.time))
 
     def use(self, state: CarState, now: float, noise: float) -> None:
         """Take a sample that has passed the filter."""
@@ -87,6 +94,17 @@ class OdometryWatch:
         self.lateness = max(latency - self._usual_latency - _LATENCY_JITTER, 0.0)
         self.last, self._arrived, self.noise = state, now, noise
         self._fresh_at = self._fresh_at if self.loss(now) else now
+
+    @property
+    def _is_always_old(self) -> bool:
+        age = self._usual_latency + self.clock_offset
+        return self._settings.shared_clock and self.delay + _OLDER_THAN_DELAY < age < _OTHER_CLOCK
+
+    def _has_a_wild_stamp(self, latency: float) -> bool:
+        """If the next sample agrees with it, the clock has stepped, and that one is usable."""
+        known, self._previous_latency = (self._latency, self._previous_latency), latency
+        fits = any(-_EARLIEST < latency - other < CLOCK_RESET for other in known)
+        return self.last is not None and not fits
 
     def _is_possible(self, state: CarState) -> bool:
         settings = self._settings

@@ -3,6 +3,7 @@
 The controller, the lap timer and replay all read their samples through this filter.
 """
 
+import cmath
 import math
 from collections import deque
 
@@ -113,12 +114,14 @@ class SampleFilter(PoseFilter):
         elapsed = abs(state.time - last.time)
         period = abs(self._held[0].time - last.time) if self._held else elapsed
         turned = (state.yaw - last.yaw + math.pi) % math.tau - math.pi
+        before, after = complex(last.vx, last.vy), complex(state.vx, state.vy)
+        # In a spin, the car turns under a velocity that hardly changes over the ground.
+        changed = min(abs(after - before), abs(after * cmath.exp(1j * turned) - before))
         return (
             abs(turned) > _YAW_CHANGE[0] + _YAW_CHANGE[1] * elapsed
             or abs(state.yaw_rate - last.yaw_rate)
             > _YAW_RATE_CHANGE[0] + _YAW_RATE_CHANGE[1] * elapsed
-            or math.hypot(state.vx - last.vx, state.vy - last.vy)
-            > _VELOCITY_CHANGE[0] + _VELOCITY_CHANGE[1] * period
+            or changed > _VELOCITY_CHANGE[0] + _VELOCITY_CHANGE[1] * period
         )
 
     def _miss(self, before: CarState, after: CarState) -> float:

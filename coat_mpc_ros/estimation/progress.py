@@ -96,8 +96,11 @@ class Progress:
             self.s += math.remainder(s - self.s, self._track.length)
             self._searched_at = self.time
 
+    def heading_error(self, yaw: float) -> float:
+        return math.remainder(yaw - self._track.pose(self.s)[2], math.tau)
+
     def faces_back(self, yaw: float) -> bool:
-        return abs(math.remainder(yaw - self._track.pose(self.s)[2], math.tau)) > _WRONG_WAY
+        return abs(self.heading_error(yaw)) > _WRONG_WAY
 
 
 class StallWatch:

@@ -18,7 +18,7 @@ _LAGS = np.array([0.08, 0.14, 0.24, 0.4])  # s
 _SHAPE = len(_TOP_SPEEDS), len(_RAMPS), len(_LAGS)
 _GAINS = 0.8, 1.25  # A car that is further off its command is at a limit.
 _GAIN_COST = 0.02  # A car that is always at its top speed does not show its gain, so 1 is taken.
-_MEMORY = 60.0  # s
+_MEMORY, _SETTLES_IN = 60.0, 2.0  # s
 _LONGEST_STEP = 0.2  # s
 # The sum of squared misses with a limit must be below this share of that without, by this margin
 # in (m/s)²·s. A limit that has been found stays while it explains anything.
@@ -62,7 +62,8 @@ class SpeedLimits(NamedTuple):
 class SpeedLoopBank:
     def __init__(self) -> None:
         self.limits = SpeedLimits()
-        self._time = -math.inf
+        self._time = self._changed_at = -math.inf
+        self._told = SpeedLimits()
         self._ramped, self._speeds = np.zeros((*_SHAPE[:2], 1)), np.zeros(_SHAPE)
         self._squares, self._products, self._seen = np.zeros(_SHAPE), np.zeros(_SHAPE), 0.0
 
@@ -84,6 +85,16 @@ class SpeedLoopBank:
         if int(4 * time) != int(4 * (time - step)):
             self._choose()
 
+    def take_news(self) -> SpeedLimits | None:
+        """The limits, once, when a kind that was not known has been found and has settled."""
+        is_new = any(
+            now < told == math.inf for now, told in zip(self.limits, self._told, strict=True)
+        )
+        if not is_new or self._time - self._changed_at < _SETTLES_IN:
+            return None
+        self._told = SpeedLimits(*map(min, self._told, self.limits))
+        return self.limits
+
     def _choose(self) -> None:
         gains = np.clip(self._products / self._squares, *_GAINS)
         misses = self._seen - 2 * gains * self._products + gains**2 * self._squares
@@ -98,3 +109,4 @@ class SpeedLoopBank:
             _TOP_SPEEDS.item(top) if matters(misses[-1].min(), known.top_speed) else math.inf,
             _RAMPS.item(ramp) if matters(misses[:, -1].min(), known.ramp) else math.inf,
         )
+        self._changed_at = self._changed_at if self.limits == known else self._time

@@ -45,14 +45,27 @@ class Judge:
 
     def take_departure(self, departure: Departure) -> bool:
         """Returns whether it is new, and of this run."""
-        state, during = self._state, departure.during
-        foreign = during and not (self._listening or during.startswith(state.start["run"]))
-        if foreign or departure.token in state.left_track.tokens:
+        state = self._state
+        if is_new := self._record_once("departure", departure, state.left_track.tokens):
+            so_far = wording.count(state.departures, "departure")
+            self._say(f"The car left the track: {so_far} so far.")
+        return is_new
+
+    def take_touch(self, touch: Departure) -> bool:
+        """Returns whether it is new, and of this run."""
+        if is_new := self._record_once("touch", touch, self._state.touches):
+            so_far = wording.touches_text(self._state)
+            self._say(f"The poses show the car touching a border: {so_far} so far.")
+        return is_new
+
+    def _record_once(self, event: str, departure: Departure, tokens: set[str]) -> bool:
+        during = departure.during
+        foreign = during and not (self._listening or during.startswith(self._state.start["run"]))
+        if foreign or departure.token in tokens:
             return False
         if not math.isfinite(departure.time + departure.track_use):
-            raise InputError("Ignored a departure with a NaN. Send its stamp and its track use.")
-        self._record("departure", **asdict(departure))
-        self._say(f"The car left the track: {wording.count(state.departures, 'departure')} so far.")
+            raise InputError(f"Ignored a {event} with a NaN. Send its stamp and its track use.")
+        self._record(event, **asdict(departure))
         return True
 
     def take_lap(self, lap: Lap, requested: Request) -> bool:

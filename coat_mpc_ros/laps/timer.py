@@ -7,7 +7,7 @@ from coat_mpc_ros.estimation.outliers import SampleFilter
 from coat_mpc_ros.estimation.progress import LONGEST_GAP, Progress, StallWatch
 from coat_mpc_ros.laps.attempt import SPLITS, Attempt
 from coat_mpc_ros.laps.corrections import Corrections
-from coat_mpc_ros.laps.departures import DepartureCounter
+from coat_mpc_ros.laps.departures import DepartureCounter, TouchCounter
 from coat_mpc_ros.laps.records import (
     GIVEN_UP,
     HELD_BY_DRIVER,
@@ -20,7 +20,7 @@ from coat_mpc_ros.laps.records import (
     Purpose,
     Request,
 )
-from coat_mpc_ros.settings.catalogue import LapSettings
+from coat_mpc_ros.settings.catalogue import CarSettings, LapSettings
 from coat_mpc_ros.track.geometry import Track
 
 _RUN_UP = 0.4  # Laps after a standing start. The torque takes two seconds to come up.
@@ -55,6 +55,9 @@ class LapTimer:
         self._corrections = Corrections(track)
         self.filter = SampleFilter(track)
         self.departures = DepartureCounter()
+        self.touches = TouchCounter(
+            track, settings if isinstance(settings, CarSettings) else CarSettings()
+        )
         self.progress = Progress(track)
         self._request = _NOBODY
         self._halt: Halt | None = None
@@ -117,7 +120,9 @@ class LapTimer:
         yaw = state.yaw if math.isfinite(state.yaw) else None
         if not now.update(state.time, state.x, state.y, yaw, self.filter.noise.sigma):
             return []
-        self.departures.update(now, now.time - before[0], not self._halt, self._request.token)
+        self.touches.yaw = yaw
+        for counter in (self.departures, self.touches):
+            counter.update(now, now.time - before[0], not self._halt, self._request.token)
         if now.jumped:
             return self._after_jump(*before[:2])
         self._corrections.update(now)

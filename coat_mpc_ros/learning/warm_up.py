@@ -36,7 +36,8 @@ MOST_SETBACKS = 3
 class Stage:
     """`fitted` is false while the model is still the one that the warm-up began with.
 
-    `acceleration` is the most that the plan may use sideways, in m/s².
+    `acceleration` is the most that the plan may use sideways, in m/s². Neither a later stage nor a
+    trial gets more than `ceiling`, which lies a step below any stage that has spun the car.
     """
 
     number: int
@@ -45,6 +46,7 @@ class Stage:
     fitted: bool = False
     setbacks: int = 0
     acceleration: float = _FIRST_ACCELERATION
+    ceiling: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -93,10 +95,12 @@ class WarmUp:
         """The least speed to learn from. A car with more drag than its model lags far behind."""
         return min(SLOWEST, self._first_limit / 3)
 
-    def first_stage(self, known: Model | None = None) -> Stage:
-        """`known` is a model that was learned earlier."""
+    def first_stage(self, known: Model | None = None, spun_at: float = math.inf) -> Stage:
+        """`known` is a model that was learned earlier, and `spun_at` an earlier spin's limit."""
         model = {**self._given, **(known or {})}
-        return Stage(1, self._first_limit, model, acceleration=self._first_acceleration)
+        ceiling = spun_at / self._step
+        first = min(self._first_acceleration, ceiling)
+        return Stage(1, self._first_limit, model, acceleration=first, ceiling=ceiling)
 
     def is_enough(self, stage: Stage, driven: Log, distance: float) -> bool:
         """Whether the stage can be judged."""
@@ -136,7 +140,7 @@ class WarmUp:
             setback = "no model predicts the car"
             setback += f" (the fit misses by {left:.0%} of the distance)" if left < math.inf else ""
             return self._set_back(stage, Review(following, error), setback)
-        step = self._step * stage.acceleration
+        step = min(self._step * stage.acceleration, stage.ceiling)
         raised = min(step, max(_BEYOND_SHOWN * grip_used(driven), stage.acceleration))
         most = max(self._highest(following.model), stage.acceleration)
         laps = np.mean(driven.speed) * np.ptp(driven.time) / self._track.length
@@ -144,7 +148,8 @@ class WarmUp:
             self._may_be_last(stage) or laps > _LAST_STAGE / 2
         )
         if self._is_last(stage, min(raised, most)) and settled:
-            if following.fitted:  # Once the front slides, no driving shows how much the rear has.
+            # Once the front slides, no driving shows how much the rear has.
+            if following.fitted or stage.ceiling < math.inf:
                 model = with_rear_grip_up_to(following.model, raised / self._grip_use)
                 following = replace(following, model=model)
             return Review(replace(following, acceleration=raised), error, done=True, misses=left)
@@ -160,12 +165,18 @@ class WarmUp:
             return None
         return self._set_back(stage, review, f"the car strays to a track use of {track_use:.2f}")
 
+    def spun(self, stage: Stage, review: Review) -> Review:
+        """The setback after a spin. Whatever the review found, the stage is not driven again."""
+        ceiling = stage.acceleration / self._step
+        setback = self._set_back(stage, review, "the car has spun")
+        return replace(setback, next=replace(setback.next, acceleration=ceiling, ceiling=ceiling))
+
     def _highest(self, model: Model) -> float:
         """The most acceleration that a stage may have on `model`."""
         return min(min(_NEAR_THE_PEAK, self._grip_use) * grip_of(model), self._max_acceleration)
 
     def _may_be_last(self, stage: Stage) -> bool:
-        return self._is_last(stage, self._highest(stage.model))
+        return self._is_last(stage, min(self._highest(stage.model), stage.ceiling))
 
     def _is_last(self, stage: Stage, next_acceleration: float) -> bool:
         """Less than half a step is not worth a stage."""
@@ -174,10 +185,11 @@ class WarmUp:
 
     def _set_back(self, stage: Stage, review: Review, cause: str) -> Review:
         limit = max(stage.speed_limit / _SPEED_STEP, self._first_limit)
+        lower = max(stage.acceleration / self._step, self._first_acceleration)
         following = replace(
             review.next,
             speed_limit=limit,
-            acceleration=max(stage.acceleration / self._step, self._first_acceleration),
+            acceleration=min(lower, stage.ceiling),
             setbacks=stage.setbacks + 1,
         )
         return Review(following, review.error, cause)

@@ -39,6 +39,10 @@ class Run:
         laps = rig.tick(self._observer)
         for departure in rig.laps.timer.departures.take():
             session.on_departure(departure)
+        for touch in rig.laps.timer.touches.take():
+            session.on_touch(touch)
+        for note in controller.take_notes():
+            session.on_note(note, is_said=False)
         for lap in laps:
             session.step_ms = controller.step_times.percentiles_ms()
             session.on_lap(lap)

@@ -5,7 +5,7 @@ import itertools
 from coat_mpc_ros import messages
 from coat_mpc_ros.bags.writer import BagWriter
 from coat_mpc_ros.car.kinds import ACKERMANN, KINDS
-from coat_mpc_ros.car.state import CarState, Command
+from coat_mpc_ros.car.state import CarState, Command, Inertial
 from coat_mpc_ros.laps.records import InForce, Lap
 from coat_mpc_ros.session.session import Session
 from coat_mpc_ros.session.status import status_fields
@@ -37,6 +37,15 @@ class Recorder:
         if abs(self._time - self._flushed_at) > _FLUSH_PERIOD:
             self._flushed_at = self._time
             self._bag.flush()
+
+    def inertial(self, sample: Inertial) -> None:
+        settings = self._session.state.settings
+        for topic, kind, fields in (
+            (settings.imu_topic, "sensor_msgs/msg/Imu", messages.imu_fields),
+            (settings.wheel_speed_topic, "nav_msgs/msg/Odometry", messages.wheel_fields),
+        ):
+            if topic:  # Under /sim, because the poses have /odom.
+                self._bag.write(f"/sim/{topic.strip('/')}", kind, sample.time, fields(sample))
 
     def lap(self, lap: Lap) -> None:
         self._write("lap_sample", "LapSample", messages.lap_fields(lap))

@@ -25,6 +25,7 @@ from coat_mpc_ros.settings.parameter_file import OWNED_BY_ROS
 
 STATUS_PERIOD = 0.5  # s
 LOG_BACKLOG = QoSProfile(depth=100)  # For drive_log: 20 s, for a tuner that is busy.
+NOTE_HISTORY = 20  # Lines on controller/notes that are kept for a tuner that starts late.
 
 
 def latched(depth: int = 1) -> QoSProfile:

@@ -25,12 +25,19 @@ from coat_mpc_ros.messages import (
     stamp_fields,
 )
 from coat_mpc_ros.msg import CarModel, DriveLog, DriveStreams, TunerStatus, Weights
-from coat_mpc_ros.nodes.base import LOG_BACKLOG, SettingsNode, best_effort, fill, latched
+from coat_mpc_ros.nodes.base import (
+    LOG_BACKLOG,
+    NOTE_HISTORY,
+    SettingsNode,
+    best_effort,
+    fill,
+    latched,
+)
+from coat_mpc_ros.nodes.car_sensors import listen_to_sensors
 from coat_mpc_ros.nodes.interfaces import new_command
 from coat_mpc_ros.nodes.poses import Poses
 from coat_mpc_ros.nodes.process import LONGEST_STOP
 from coat_mpc_ros.nodes.roll_out import STOPPING
-from coat_mpc_ros.nodes.sensor import watch_sensor
 from coat_mpc_ros.nodes.views import Views
 from coat_mpc_ros.scheduling import run_first
 from coat_mpc_ros.settings import Settings
@@ -69,7 +76,8 @@ class ControllerNode(SettingsNode):
         self._stopping = self.create_publisher(Bool, STOPPING, latched())
         self._stopping.publish(Bool(data=False))
         self._ending, self._was_stopping, self._sent_at = False, False, 0.0
-        watch_sensor(self, self._on_sensor)
+        self._notes = self.create_publisher(String, "~/notes", latched(NOTE_HISTORY))
+        listen_to_sensors(self, self._controller)
         self._poses = Poses(self, self._on_state, 1, needs_twist=settings.twist_frame != "none")
         if car.applied_topic:
             applied = self.topic_named(car.applied_topic, "applied_topic")
@@ -122,7 +130,8 @@ class ControllerNode(SettingsNode):
         last = controller.guard.odometry.last
         if self.settings.use_sim_time and 0 < state.time - now < _CLOCK_LAG:
             now = state.time  # /clock comes by a topic of its own, and may be a tick behind.
-        if command := controller.on_state(state, now):
+        clock = now if self.settings.use_sim_time else self.ros_time()
+        if command := controller.on_state(state, now, clock):
             self._send(command, self._poses.stamp if controller.answered == state.time else None)
         if controller.guard.odometry.last is not last:
             self._watchdog.reset()
@@ -133,9 +142,6 @@ class ControllerNode(SettingsNode):
 
     def _on_applied(self, message: Any) -> None:
         self._controller.on_applied(read_command(message), self.now())
-
-    def _on_sensor(self) -> None:
-        self._controller.estimator.odometry.hear_sensor(self.now())
 
     def _on_heartbeat(self, _: bytes) -> None:
         self._controller.hear_tuner(self.now())
@@ -173,6 +179,9 @@ class ControllerNode(SettingsNode):
         if stopping != self._was_stopping:
             self._was_stopping = stopping
             self._stopping.publish(Bool(data=stopping))
+        for note in self._controller.take_notes():
+            self.get_logger().info(note)
+            self._notes.publish(String(data=note))
         self._views.after_command()
 
     def _publish(self, command: Command, stamp: Any = None) -> None:

@@ -34,6 +34,7 @@ class LapTimerNode(SettingsNode):
         self._statuses = self.create_publisher(NodeStatus, "~/status", latched())
         self._laps = self.create_publisher(LapSample, "lap_sample", latched(LAP_HISTORY))
         self._departures = self.create_publisher(Departure, "departures", latched(LAP_HISTORY))
+        self._touches = self.create_publisher(Departure, "touches", latched(LAP_HISTORY))
         # A bag player does not always offer transient-local, and a replay has no history to miss.
         weights_qos = QoSProfile(depth=_BACKLOG) if self.settings.replay else latched(_BACKLOG)
         self.listen(Weights, "active_weights", self._on_weights, weights_qos)
@@ -82,6 +83,8 @@ class LapTimerNode(SettingsNode):
     def _report(self, laps: list[Lap]) -> None:
         for departure in self._order.timer.departures.take():
             self._departures.publish(fill(Departure(), departure_fields(departure)))
+        for touch in self._order.timer.touches.take():
+            self._touches.publish(fill(Departure(), departure_fields(touch)))
         while self._order.timer.left_out:
             left_out = self._order.timer.left_out.pop(0)
             self.get_logger().info(f"A lap is not timed, because {left_out.reason}.")

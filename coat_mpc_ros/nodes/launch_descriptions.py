@@ -49,6 +49,7 @@ _RECORDED = (
     "weights",
     "lap_sample",
     "departures",
+    "touches",
     "car_model",
     "tuner/status",
     "controller/status",
@@ -176,7 +177,9 @@ def _drive(settings: Settings, options: Options, sim: bool = False) -> list[Any]
     if options["record"]:
         bag = Path(plan.settings.out or "runs", time.strftime("bag-%Y%m%d-%H%M%S"))
         car = kind_of(plan.settings)
-        names = filter(None, (car.state_topic, car.command_topic, car.applied_topic, *_RECORDED))
+        commands = car.command_topic, car.applied_topic
+        sensors = plan.settings.imu_topic, plan.settings.wheel_speed_topic
+        names = dict.fromkeys(filter(None, (*car.pose_topics, *commands, *sensors, *_RECORDED)))
         topics = [_topic(plan, name, remappings) for name in names]
         humble = os.environ.get("ROS_DISTRO") == "humble"  # It has neither flag.
         flags = [] if humble else ["--disable-keyboard-controls", "--topics"]
@@ -205,9 +208,9 @@ def _replay(settings: Settings, options: Options) -> list[Any]:
     clock = options["clock"] or settings.use_sim_time
     plan = make_plan(settings.changed({"use_sim_time": clock}), options["namespace"])
     remappings = options["remappings"]
-    played = kind_of(settings).state_topic, "active_weights"
+    played = *kind_of(settings).pose_topics, "active_weights"
     topics = [_topic(plan, n, remappings) for n in played]
-    # Only these two topics are played, so the recorded commands can never reach a car.
+    # Only these topics are played, so the recorded commands can never reach a car.
     command = ["ros2", "bag", "play", str(bag), "--rate", str(options["playback_rate"])]
     command += ["--delay", str(_HEAD_START), "--disable-keyboard-controls"]
     command += [

@@ -13,6 +13,7 @@ from coat_mpc_ros.settings.parameter_file import format_parameter_file, simulate
 from coat_mpc_ros.store.folder import check_weight_space, choose_folder, remove_if_unused
 from coat_mpc_ros.track.loading import how_read, load_track, track_warnings
 
+SIMULATED_IMU, SIMULATED_WHEELS = "sim/imu", "sim/wheel_odom"
 LOOPBACK_ONLY = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}
 if os.environ.get("ROS_DISTRO") == "humble":  # Later ones warn of this variable.
     LOOPBACK_ONLY["ROS_LOCALHOST_ONLY"] = "1"
@@ -49,6 +50,8 @@ def make_plan(
         simulated_car(settings)  # A mistake in sim_car is reported before anything starts.
         clock = settings.use_sim_time or settings.sim_speed != 1
         simulated = {"simulated": True, "use_sim_time": clock, "sensor_topic": ""}
+        simulated |= {"dead_man_topic": "", "imu_topic": settings.imu_topic and SIMULATED_IMU}
+        simulated |= {"wheel_speed_topic": settings.wheel_speed_topic and SIMULATED_WHEELS}
         if settings.interface != "ackermann":
             simulated |= {"interface": "odometry", "odom_topic": "", "command_topic": ""}
         if settings.twist_frame == "world":

@@ -11,12 +11,18 @@ from coat_mpc_ros.nodes.interfaces import MissingPackageError, message_class
 _SEARCH_PERIOD = 0.2  # s
 
 
-def when_published(node: SettingsNode, topic: str, subscribe: Callable[[Any], object]) -> None:
-    """Calls `subscribe` once, with the message class."""
+def when_published(
+    node: SettingsNode,
+    topic: str,
+    subscribe: Callable[[Any], object],
+    found: Callable[[], None] = lambda: None,
+) -> None:
+    """Calls `subscribe` once, with the message class. `found` is called even without one."""
 
     def search() -> None:
         for publisher in node.get_publishers_info_by_topic(topic)[:1]:
             timer.cancel()
+            found()
             try:
                 subscribe(message_class(publisher.topic_type, topic))
             except MissingPackageError as error:
@@ -25,16 +31,23 @@ def when_published(node: SettingsNode, topic: str, subscribe: Callable[[Any], ob
     timer = node.create_timer(_SEARCH_PERIOD, search, clock=node.steady_clock)
 
 
-def watch_sensor(node: SettingsNode, heard: Callable[[], None]) -> None:
-    """Calls `heard` for each message on `sensor_topic`. Only its arrival matters."""
-    if not node.settings.sensor_topic:
-        return
-    topic = node.topic_named(node.settings.sensor_topic, "sensor_topic")
+def watch_topic(
+    node: SettingsNode,
+    topic: str,
+    heard: Callable[[], None],
+    found: Callable[[], None] = lambda: None,
+) -> None:
+    """Calls `found` once it has a publisher, and `heard` for each message, which is not decoded."""
 
     def subscribe(kind: Any) -> None:
         node.create_subscription(kind, topic, lambda _: heard(), best_effort(), raw=True)
 
-    when_published(node, topic, subscribe)
+    when_published(node, topic, subscribe, found)
+
+
+def watch_sensor(node: SettingsNode, heard: Callable[[], None]) -> None:
+    if node.settings.sensor_topic:
+        watch_topic(node, node.topic_named(node.settings.sensor_topic, "sensor_topic"), heard)
 
 
 def silent_topic(

@@ -5,11 +5,13 @@ from typing import Any
 
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import Imu
 
 from coat_mpc_ros.car.state import Command
-from coat_mpc_ros.messages import odometry_fields, seconds, stamp_fields
+from coat_mpc_ros.messages import imu_fields, odometry_fields, seconds, stamp_fields, wheel_fields
 from coat_mpc_ros.msg import CarCommand
 from coat_mpc_ros.nodes.base import SettingsNode, best_effort, fill
+from coat_mpc_ros.nodes.plan import SIMULATED_IMU, SIMULATED_WHEELS
 from coat_mpc_ros.nodes.roll_out import RollOut
 from coat_mpc_ros.scheduling import run_first
 from coat_mpc_ros.simulator.car import SimulatedCar
@@ -32,6 +34,11 @@ class SimulatorNode(SettingsNode):
         self._roll_out = RollOut(self)
         self._message = Odometry()
         self._odometry = self.create_publisher(Odometry, "odom", 10)
+        self._imu = self._wheels = None
+        if settings.imu_topic:
+            self._imu = self.create_publisher(Imu, SIMULATED_IMU, 10)
+        if settings.wheel_speed_topic:
+            self._wheels = self.create_publisher(Odometry, SIMULATED_WHEELS, 10)
         self._clock_topic = (
             self.create_publisher(Clock, "/clock", 10) if settings.use_sim_time else None
         )
@@ -66,6 +73,11 @@ class SimulatorNode(SettingsNode):
         state = self._car.advance_to(self._time())
         if self._clock_topic:
             self._clock_topic.publish(fill(Clock(), {"clock": stamp_fields(state.time)}))
+        for sample in self._car.inertial() if self._imu or self._wheels else ():
+            if self._imu:
+                self._imu.publish(fill(Imu(), imu_fields(sample)))
+            if self._wheels:
+                self._wheels.publish(fill(Odometry(), wheel_fields(sample)))
         self._odometry.publish(fill(self._message, odometry_fields(state, self.settings.frame_id)))
 
 

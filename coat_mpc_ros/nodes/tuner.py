@@ -37,7 +37,14 @@ from coat_mpc_ros.msg import (
     TunerStatus,
     Weights,
 )
-from coat_mpc_ros.nodes.base import LOG_BACKLOG, SettingsNode, best_effort, fill, latched
+from coat_mpc_ros.nodes.base import (
+    LOG_BACKLOG,
+    NOTE_HISTORY,
+    SettingsNode,
+    best_effort,
+    fill,
+    latched,
+)
 from coat_mpc_ros.nodes.lap_timer import LAP_HISTORY
 from coat_mpc_ros.nodes.process import END_WITH_PARENT, RESTART_PIPE, stop_signals
 from coat_mpc_ros.nodes.roll_out import RollOut
@@ -103,12 +110,14 @@ class TunerNode(SettingsNode):
 
         if not (settings.replay or settings.tuned_parameters):
             self.listen(String, "controller/settings", self._on_controller_settings, latched())
+            self.listen(String, "controller/notes", self._on_note, latched(NOTE_HISTORY))
             self.listen(DriveLog, "drive_log", self._on_drive_log, LOG_BACKLOG)
             self.listen(DriveStreams, "drive_streams", self._on_drive_streams, LOG_BACKLOG)
         self.create_timer(_POLL, session.poll, clock=self.steady_clock)
         self._enable = self.create_client(SetBool, "controller/enable")
         self._roll_out = RollOut(self)
         self.listen(Departure, "departures", self._on_departure, latched(LAP_HISTORY))
+        self.listen(Departure, "touches", self._on_touch, latched(LAP_HISTORY))
         self.listen(LapSample, "lap_sample", self._on_lap, latched(LAP_HISTORY))
         # For a lap timer of the user's own, whose publisher need not be transient-local.
         self.listen(LapSample, "lap_sample", self._on_lap, QoSProfile(depth=LAP_HISTORY))
@@ -178,6 +187,12 @@ class TunerNode(SettingsNode):
 
     def _on_departure(self, message: Departure) -> None:
         self._session.on_departure(read_departure(message))
+
+    def _on_touch(self, message: Departure) -> None:
+        self._session.on_touch(read_departure(message))
+
+    def _on_note(self, message: String) -> None:
+        self._session.on_note(message.data)  # The controller has said it.
 
     def _on_drive_log(self, message: DriveLog) -> None:
         """From a controller of an earlier release, which has no drive_streams."""

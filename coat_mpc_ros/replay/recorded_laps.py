@@ -130,7 +130,7 @@ def _timed(
     with Bag(path) as bag:
         notes: list[str] = []
         given = configure({})
-        known = any(c.topic == given.odom_topic for c in bag.counts)
+        known = any(c.topic == given.odom_topic.partition(":")[0] for c in bag.counts)
         wanted = odom_topic or (given.odom_topic if known else None)
         topic = position_topic(bag, path, wanted, notes, given.frame_id)
         try:

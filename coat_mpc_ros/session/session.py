@@ -13,7 +13,7 @@ from coat_mpc_ros.replay.prior import prior_event
 from coat_mpc_ros.session.next_request import next_request
 from coat_mpc_ros.session.rehearsing import Rehearsing
 from coat_mpc_ros.session.twin import Figures, twin_lap
-from coat_mpc_ros.session.warming_up import Submit, WarmingUp, at_once
+from coat_mpc_ros.session.warming_up import Submit, WarmingUp, at_once, strays_while_held
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.catalogue import HOW_TO_START, DriveSettings, model_in
 from coat_mpc_ros.store import wording
@@ -64,6 +64,7 @@ class Session:
         self._notes_said: set[str] = set()
         self._held_by_disk = False
         walls = walls or source == "car" or (source == "sim" and bool(settings.sim_car))
+        self._walls = walls
         prior = partial(prior_event, settings, track, walls) if settings.prior else None
         self.books = books = Books(self.folder, settings, track, source, walls, say, prior)
         self.state, self.record = books.state, books.record
@@ -115,6 +116,20 @@ class Session:
     def on_drive_log(self, log: DriveLog) -> None:
         if self._warm_up and self._warm_up.add(log):
             self._advance()
+        elif self._is_held_in_warm_up and (reason := strays_while_held(self.state, log)):
+            self.stop(reason)
+
+    def on_note(self, text: str, is_said: bool = True) -> None:
+        """Keep what the controller has found out about the car."""
+        if not is_said:
+            self._say(text)
+        if text not in self.state.notes:
+            self.record("note", text=text)
+            self.save()
+
+    def on_touch(self, touch: Departure) -> None:
+        if self._walls and self._judge.take_touch(touch):
+            self.save()
 
     def poll(self) -> None:
         """Call now and then. It takes up fits and twin laps, and tries a full disk again."""
@@ -238,13 +253,18 @@ class Session:
         state = self.state
         return self._own_controller and state.settings.learn_car and not state.learned.fixed
 
+    @property
+    def _is_held_in_warm_up(self) -> bool:
+        return self.request.is_warm_up and not self._warm_up
+
     def _next_model(self) -> CarModel | None:
-        """Also begins and ends the warm-up. One that is held up begins again at its first stage."""
+        """Also begins and ends the warm-up. One that is held up goes back to its first stage."""
         state = self.state
         held_up = state.paused or state.finished_by_user or state.stopped or self._held_by_disk
         warm_up, self._warm_up = self._warm_up, None
         if warm_up and (held_up or not self._needs_model):
             warm_up.close()
+            warm_up = None
         if self._needs_model:
             warm_up = warm_up or WarmingUp(state, self._track, self.record, self._say, self._submit)
             self._warm_up = None if held_up else warm_up.begun()

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 from typing_extensions import Self
 
-from coat_mpc_ros.car.state import Inertial
+from coat_mpc_ros.car.state import ROLLING, Inertial
 from coat_mpc_ros.control.faults import Fault
+from coat_mpc_ros.estimation.speed_limits import SpeedLimits
 from coat_mpc_ros.laps.records import CarModel, DriveLog, Halt, Step
 from coat_mpc_ros.learning.log import STRETCH_GAP, Log
-from coat_mpc_ros.learning.mistakes import steering_is_reversed, twist_is_wrong
+from coat_mpc_ros.learning.mistakes import twist_is_wrong
 from coat_mpc_ros.learning.poses import make_log
 from coat_mpc_ros.learning.warm_up import MOST_SETBACKS, Review, WarmUp
 from coat_mpc_ros.session.next_request import warm_up_weights
@@ -30,10 +31,6 @@ _FIT_TIME = 1.0
 _UNNOTICED = 1.0  # s for which a driver may have had the car before that showed.
 _STILL_ACTING = 0.4  # s after a gap, for which the delay and the servo carry earlier commands.
 _LATELY = 3.0  # s of driving in which mistakes are looked for.
-_CURE_REVERSED = (
-    "The car turns against its steering command. Positive must steer to the left: mend the car's "
-    "driver, or change the sign of car_steer_gain."
-)
 _CURE_BLOCKED = (
     "The car does not move off. Check its battery and switch. If it needs much torque to start, "
     "raise car_cd0, or fit a log of it first."
@@ -60,6 +57,7 @@ class _Totals:
     track_use: float = 0.0
     departures: int = 0
     crashed: bool = False
+    spun: bool = False
 
     @property
     def worst(self) -> float:
@@ -99,12 +97,13 @@ class WarmingUp:
         self._last: Step | None = None
         self._unnoticed = round(_UNNOTICED * settings.rate)
         self._halt: Halt | None = None
-        self._stage = self._rules.first_stage(state.learned.model)
+        self._stage = self._rules.first_stage(state.learned.model, state.learned.spun_at)
         self._first = 0  # The stage's first step.
         self._totals = _Totals()
         self._review: Future[Review] | None = None
         self._due = 0.0
-        self._blocked = 0  # How often the car did not move off.
+        self._blocked = 0  # How often in a row the car did not move off.
+        self._limits = SpeedLimits()
         self._open = False  # Whether the journal has the stage's start, and not its end.
 
     @property
@@ -137,22 +136,21 @@ class WarmingUp:
         if self._last:
             self._commands += [(time + self._offset, *rest) for time, *rest in log.commands]
             self._inertial += [(time + self._offset, *rest) for time, *rest in log.inertial]
-        if log.halt is Halt.HELD and self._last:
+        self._limits = SpeedLimits(log.top_speed or math.inf, log.ramp or math.inf)
+        may_have_been_held = log.halt is Halt.HELD or log.fault == Fault.STUCK.name
+        if may_have_been_held and self._last:
             del self._steps[max(len(self._steps) - self._unnoticed, self._first) :]
+        totals = self._totals
+        if log.halt and log.halt.blames_weights and not self._halt:
+            totals.crashed, totals.spun = True, totals.spun or log.halt is Halt.WRONG_WAY
         self._halt, self._last = log.halt, None if log.halt else self._last
-        self._blocked = self._blocked + 1 if log.halt is Halt.BLOCKED else self._blocked
-        if cure := self._mistake():
+        if any(step.vx > 2 * ROLLING for step in log.steps):
+            self._blocked = 0
+        self._blocked += log.halt is Halt.BLOCKED and not may_have_been_held
+        if cure := self._mistake(log):
             self._end_stage()
             self._record("stopped", reason=cure)
-            if cure == _CURE_REVERSED:  # So that the car is steered the right way as it rolls out.
-                model = {
-                    **self._stage.model,
-                    "car_steer_gain": -self._stage.model["car_steer_gain"],
-                }
-                self._stage = replace(self._stage, model=model)
             return True
-        totals = self._totals
-        totals.crashed |= bool(log.halt and log.halt.blames_weights)
         if self._review is None and len(self._steps) > self._first:
             driven = self._log(self._steps[self._first :])
             if totals.crashed or self._rules.is_enough(self._stage, driven, totals.distance):
@@ -170,6 +168,7 @@ class WarmingUp:
             return False
         review = self._review.result()
         review = self._rules.strayed(self._stage, review, self._totals.worst) or review
+        review = self._rules.spun(self._stage, review) if self._totals.spun else review
         self._end_stage(review.error, review.setback)
         if review.done:
             model, shown = dict(review.next.model), round(review.next.acceleration, 2)
@@ -191,6 +190,7 @@ class WarmingUp:
             "acceleration": self._stage.acceleration,
             "error": error,
             "setback": setback,
+            "spun": totals.spun,
             "track_use": totals.track_use,
             "departures": totals.departures,
             "seconds_driven": totals.seconds,
@@ -213,19 +213,19 @@ class WarmingUp:
         self._last = step
         self._steps.append(step._replace(time=step.time + self._offset))
 
-    def _mistake(self) -> str:
-        """Later, a car that slides turns against its steering too."""
+    def _mistake(self, latest: DriveLog) -> str:
+        """The cure for a mistake in the car's set-up, if the log shows one."""
         if self._blocked >= MOST_SETBACKS:
             return _CURE_BLOCKED
-        if not self._steps or self._stage.number > self._stage.setbacks + 1:
+        if latest.fault == Fault.REVERSED_STEERING.name:
+            return Fault.REVERSED_STEERING.advice
+        is_at_first_stage = self._stage.number <= self._stage.setbacks + 1
+        if not (self._steps and is_at_first_stage) or self._settings.twist_frame == "none":
             return ""
         rows = np.array(self._steps[-round(_LATELY * self._settings.rate) :])
         log = make_log(rows[:, :4], np.reshape(self._commands[-2 * len(rows) :], (-1, 3)))
-        if not len(log.time):
-            return ""
-        if self._settings.twist_frame != "none" and twist_is_wrong(log, rows[:, [_TIME, 4, 5]]):
-            return Fault.WRONG_TWIST.advice
-        return _CURE_REVERSED if steering_is_reversed(log, self._stage.model) else ""
+        is_wrong = len(log.time) and twist_is_wrong(log, rows[:, [_TIME, 4, 5]])
+        return Fault.WRONG_TWIST.advice if is_wrong else ""
 
     def _log(self, steps: list[Step]) -> Log:
         """Without the poses that a wall may have steered, or commands that are not in the log."""
@@ -236,4 +236,16 @@ class WarmingUp:
         poses = rows[settled & (rows[:, _TRACK_USE] < self._touching), :4]
         log = make_log(poses, np.reshape(self._commands, (-1, 3)))
         inertial = np.reshape(self._inertial, (-1, len(Inertial._fields)))
-        return replace(log, slowest=self._rules.slowest, inertial=inertial)
+        commands = self._limits.applied_to(log.command_time, log.commands)
+        return replace(log, commands=commands, slowest=self._rules.slowest, inertial=inertial)
+
+
+def strays_while_held(state: RunState, log: DriveLog) -> str:
+    """Why to stop a car whose warm-up is held up, so that no review would slow it down."""
+    use = max((step.track_use for step in log.steps), default=0.0)
+    if use <= state.track_use_limit:
+        return ""
+    return (
+        f"The car strayed to a track use of {use:.2f} while its warm-up was held up. "
+        "Call tuner/resume, so that it can be learned."
+    )

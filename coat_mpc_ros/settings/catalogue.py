@@ -468,7 +468,7 @@ _TUNABLE = WeightSettings, MarginSettings
 NODE_GROUPS: dict[str, tuple[type[Group], ...]] = {
     "tuner": (TuningSettings, *_TUNABLE, SpaceSettings, RunSettings, TrackSettings),
     "controller": (*_TUNABLE, TrackSettings, InterfaceSettings, ControlSettings, CarSettings),
-    "lap_timer": (TrackSettings, InterfaceSettings, LapSettings),
+    "lap_timer": (TrackSettings, InterfaceSettings, LapSettings, CarSettings),
     "parameter_bridge": (TrackSettings, InterfaceSettings),
     "simulator": (TrackSettings, CarSettings, SimulatorSettings),
 }

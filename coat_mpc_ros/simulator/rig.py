@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from coat_mpc_ros.car.state import GRAVITY, CarState, Command
+from coat_mpc_ros.car.state import GRAVITY, CarState, Command, Inertial
 from coat_mpc_ros.control.controller import Controller
 from coat_mpc_ros.laps.ordering import StampOrder
 from coat_mpc_ros.laps.records import InForce, Lap
@@ -16,6 +16,8 @@ START = 1.0  # s. A stamp of zero means "no stamp" in ROS.
 
 
 class Observer(Protocol):
+    """It may also have `inertial`, which then gets each sample of the IMU and the wheels."""
+
     def step(self, state: CarState, command: Command | None, in_force: InForce | None) -> None: ...
     def lap(self, lap: Lap) -> None: ...
 
@@ -52,7 +54,7 @@ class Rig:
             self.controller.on_applied(applied, self.now)
         controller = self.controller
         if hasattr(self.car, "inertial") and self._senses:
-            self._take_inertial()
+            self._take_inertial(observer)
         command = controller.on_state(state, self.now) if state else controller.tick(self.now)
         laps = self.laps.add_state(state) if state else []
         in_force = self.controller.in_force if command else None
@@ -63,9 +65,12 @@ class Rig:
             observer.step(state or truth, command, in_force)
         return laps
 
-    def _take_inertial(self) -> None:
+    def _take_inertial(self, observer: Observer | None) -> None:
         estimator = self.controller.estimator
-        for time, a_x, a_y, yaw_rate, wheel_speed in self.car.inertial():
+        for sample in self.car.inertial():
+            time, a_x, a_y, yaw_rate, wheel_speed = sample
+            if record := getattr(observer, "inertial", None):
+                record(Inertial(*sample))
             if a_x or a_y or yaw_rate:
                 estimator.add_imu(time, (a_x, a_y, GRAVITY, 0.0, 0.0, yaw_rate), self.now)
             if self.controller.settings.wheel_speed_topic:

@@ -12,7 +12,7 @@ from coat_mpc_ros.laps.records import Purpose
 from coat_mpc_ros.store.migration import migrated
 
 FILE_NAME = "journal.jsonl"
-VERSION = 3
+VERSION = 4
 _LOCK_WAIT = 1.0  # s. A process that was just killed may not have let go yet.
 _LAP = "trial weights lap_time track_use"
 # Each kind of event, and the fields without which it cannot be read. docs/journal.md has the rest.
@@ -32,7 +32,7 @@ _FIELDS = {
     "stage": "number speed_limit car",
     "stage_end": "number seconds_driven",
     "model": "car error",
-    "departure": "token time track_use",
+    **dict.fromkeys(("departure", "touch"), "token time track_use"),
     "unproven": "relearn",
     "twin_lap": "weights lap_time track_use",
     "result": "status reason best",

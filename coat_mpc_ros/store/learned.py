@@ -1,5 +1,6 @@
 """What a run's journal says of the car's model."""
 
+import math
 from dataclasses import dataclass, field
 
 from coat_mpc_ros.settings import Settings
@@ -23,6 +24,9 @@ class Learned:
     fixed: bool = False
     stage: Event | None = None
     stages: list[Event] = field(default_factory=list)
+    spun_at: float = (
+        math.inf
+    )  # The least acceleration of a stage of this warm-up that spun the car.
     _has_trials: bool = False
 
     @property
@@ -47,11 +51,13 @@ class Learned:
                 self.stage, self.model = event, event["car"]
             case "stage_end":
                 self.stages.append(event)
+                if event.get("spun"):
+                    self.spun_at = min(self.spun_at, event["acceleration"])
             case "model":
                 self.model, self.error, self.stage = event["car"], event["error"], None
                 self.acceleration = event.get("acceleration", 0.0)
                 self.warmed_up = self.fixed = True
-                self._has_trials = False
+                self._has_trials, self.spun_at = False, math.inf
             case "stopped":
                 self.stage = None
                 if not (self.warmed_up or self.fixed):  # The model of a warm-up that failed.

@@ -35,6 +35,7 @@ def summarise(state: RunState) -> dict[str, Any]:
         "threshold": tuner.threshold,
         "violations": sum(trial.violation for trial in state.trials),
         "departures": state.departures,
+        "touches": len(state.touches),
         "laps_driven": round(state.laps_driven, 2),
         "seconds_driven": round(state.seconds_driven, 1),
         "warm_up_seconds": round(state.learned.seconds, 1),

@@ -63,6 +63,7 @@ class RunState:
         self.odd_lap: int | None = None  # The seed lap that the other two outvoted.
         self.discarded: list[int] = []
         self.left_track = DepartureCount(start["version"])
+        self.touches: set[str] = set()  # Their tokens.
         self.drifts: list[Event] = []
         self.laps: list[Event] = []  # Of a replay: every flying lap.
         self.left_out: list[Event] = []  # The laps that do not count, each with its cause.
@@ -293,6 +294,8 @@ class RunState:
             case "laps":
                 self.laps += event["laps"]
                 self.left_out += event.get("left_out", [])
+            case "touch":
+                self.touches.add(event["token"])
             case "note":
                 self.notes.append(event["text"])
 

@@ -101,7 +101,11 @@ def cost_text(state: RunState) -> str:
         f"{count(len(state.trials), 'trial')}, {state.laps_driven:.1f} laps driven, "
         f"{count(sum(t.violation for t in state.trials), 'violation')}, "
         f"{count(state.departures, 'departure')}"
-    )
+    ) + (f", {touches_text(state)}" if state.touches else "")
+
+
+def touches_text(state: RunState) -> str:
+    return "1 touch" if len(state.touches) == 1 else f"{len(state.touches)} touches"
 
 
 def idle_lines(state: RunState) -> list[str]:
@@ -119,6 +123,11 @@ def closing_lines(state: RunState) -> list[str]:
     lines = [f"Stopped ({state.status}): {state.reason}"] if state.reason else []
     if state.best:
         lines += [f"Best weights: {weights_text(state.best)}", f"Lap time: {gain_text(state)}"]
+    if state.touches:
+        lines.append(
+            f"The poses show {touches_text(state)} of a border. Check the car and the track, and "
+            "raise border_margin before you drive on."
+        )
     return [*lines, *idle_lines(state), f"Cost: {cost_text(state)}"]
 
 

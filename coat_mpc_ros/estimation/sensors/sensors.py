@@ -11,7 +11,7 @@ from coat_mpc_ros.settings.catalogue import InterfaceSettings
 
 _SEARCHES_EVERY, _REFINES_EVERY = 0.5, 4.0  # s of driving between two calibrations.
 _SAID_AFTER = 15.0  # s of driving, by when all is found that will be.
-_MISSED_AFTER = 1.0  # s of driving without a sensor, before that is said.
+_MISSED_AFTER = 2.0  # s without a sensor, before that is said.
 
 
 class Sensors:
@@ -26,7 +26,7 @@ class Sensors:
             for name, stream in named.items()
             if getattr(settings, name)
         }
-        self._missed = dict.fromkeys(self._expected, 0.0)  # Seconds of driving without each.
+        self._missed = dict.fromkeys(self._expected, 0.0)  # Seconds without each.
         self._time, self._driven, self._due, self._is_said = -math.inf, 0.0, 0.0, False
 
     def add_imu(self, time: float, values: tuple[float, ...]) -> None:
@@ -43,11 +43,13 @@ class Sensors:
             for stream in (self.imu, self.wheels, self._poses):
                 stream.clear()
         self._poses.add(pose.time, pose.body[:3])
-        if speed > 2 * ROLLING and 0 < elapsed < CLOCK_RESET:
-            self._driven += elapsed
-            self._note_the_dead(elapsed)
-            if self._driven > self._due:
-                self._calibrate()
+        if not 0 < elapsed < CLOCK_RESET:
+            return
+        is_driving = speed > 2 * ROLLING
+        self._note_the_dead(elapsed, is_driving)
+        self._driven += elapsed if is_driving else 0.0
+        if self._driven > self._due:
+            self._calibrate()
 
     def can_bridge(self, time: float) -> bool:
         """Whether the gyro and the wheels can stand in for the poses."""
@@ -67,13 +69,13 @@ class Sensors:
         speed = found.wheel_scale * wheels[0] if wheels and found.wheel_scale else math.nan
         return Inertial((start + end) / 2, felt.real, felt.imag, yaw_rate, speed)
 
-    def _note_the_dead(self, elapsed: float) -> None:
+    def _note_the_dead(self, elapsed: float, is_driving: bool) -> None:
+        """At rest, a sensor that works may well be constant."""
         for name, stream in self._expected.items():
             if self._missed[name] > _MISSED_AFTER:
                 continue
-            self._missed[name] = (
-                0.0 if stream.is_alive(self._time) else self._missed[name] + elapsed
-            )
+            is_missed = not stream.is_alive(self._time) and (is_driving or not len(stream))
+            self._missed[name] = self._missed[name] + elapsed if is_missed else 0.0
             if self._missed[name] > _MISSED_AFTER:
                 lived = stream.changed_at > -math.inf
                 state = "has gone silent or constant" if lived else "is silent, or all zeros"
