@@ -181,7 +181,7 @@ class Estimator:
         if self.twist_check.disagrees:
             state = replace(state, vx=progress.speed or 0.0, vy=0.0)
         self._reckoning.fix(state, now - odometry.lateness)
-        excuses = self.driver.is_heard(now), odometry.is_bridged
+        excuses = self.driver.is_heard(now), odometry.is_bridged and state.speed > ROLLING
         if self.driver.applied(now) or News.JUMP in self._news:
             self._motion.start_over(state, pose)
         elif by_model := self._motion.stuck(state, pose, noise, *excuses):

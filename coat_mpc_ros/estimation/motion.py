@@ -7,7 +7,7 @@ from coat_mpc_ros.estimation.noise import LEEWAY
 from coat_mpc_ros.estimation.odometry import BRIEF_DROPOUT, RIDE_OUT
 from coat_mpc_ros.estimation.prediction import Predictor
 
-_MOVED = 0.02  # m
+_MOVED, _MOVED_POSES = 0.02, 3  # m, and poses in a row. Fewer may be noise.
 # The wheelbases that the model may drive while the pose stays. A pose that repeats to the last
 # digit is frozen. One with noise may be that of a standing car with more friction than its model.
 _WHEN_SURE, _FROM_REST = 1.5, 4.0
@@ -23,12 +23,13 @@ class MotionCheck:
 
     def __init__(self, predictor: Predictor) -> None:
         self._predictor = predictor
-        nowhere = CarState(0.0, math.inf, math.inf, 0.0)
-        self.start_over(nowhere, nowhere)
+        anywhere = CarState(0.0, 0.0, 0.0, 0.0)  # It starts over until the car is first powered.
+        self.start_over(anywhere, anywhere)
 
     def start_over(self, state: CarState, pose: CarState, has_rolled: bool = False) -> None:
         self._start = self._by_model = state
         self._pose, self._driven, self._has_rolled = pose, 0.0, has_rolled
+        self._moved_poses = 0
 
     def stuck(
         self, state: CarState, pose: CarState, noise: float, may_stutter: bool, may_stall: bool
@@ -39,13 +40,14 @@ class MotionCheck:
         """
         car, moved = self._predictor.car, pose.distance_to(self._pose)
         is_powered = self._predictor.last.drive > 0
-        if moved > _MOVED + LEEWAY * noise or not is_powered:
+        self._moved_poses = self._moved_poses + 1 if moved > _MOVED + LEEWAY * noise else 0
+        if self._moved_poses >= _MOVED_POSES or not is_powered:
             has_rolled = is_powered and (self._has_rolled or state.vx > ROLLING)
             self.start_over(state, pose, has_rolled)
             return None
         before, self._by_model = self._by_model, self._predictor.carry(self._by_model, state.time)
         self._driven += self._by_model.distance_to(before) / (car.car_lf + car.car_lr)
-        if may_stall and state.time < self._start.time + RIDE_OUT:
+        if self._moved_poses or (may_stall and state.time < self._start.time + RIDE_OUT):
             return None
         if self._has_rolled or not moved:
             return self._by_model if self._driven > _WHEN_SURE else None

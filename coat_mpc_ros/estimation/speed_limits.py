@@ -14,15 +14,16 @@ from coat_mpc_ros.track.geometry import Array
 
 _TOP_SPEEDS = np.append(np.geomspace(0.9, 9.0, 48), np.inf)[:, None, None]  # m/s, 5% apart.
 _RAMPS = np.array([1.0, 1.4, 1.9, 2.5, 3.3, 4.2, np.inf])[:, None]  # m/s²
-_LAGS = np.array([0.08, 0.14, 0.24, 0.4])  # s
+_LAGS = np.array([0.08, 0.13, 0.2, 0.28])  # s
 _SHAPE = len(_TOP_SPEEDS), len(_RAMPS), len(_LAGS)
-_GAINS = 0.8, 1.25  # A car that is further off its command is at a limit.
-_GAIN_COST = 0.02  # A car that is always at its top speed does not show its gain, so 1 is taken.
+# A car that is always at its top speed does not show its gain. So a gain far from 1 costs this
+# times the square of the difference, in (m/s)²·s.
+_GAIN_COST = 10.0
 _MEMORY, _SETTLES_IN = 60.0, 2.0  # s
 _LONGEST_STEP = 0.2  # s
 # The sum of squared misses with a limit must be below this share of that without, by this margin
 # in (m/s)²·s. A limit that has been found stays while it explains anything.
-_SHARE, _MARGIN = 0.5, 0.1
+_SHARE, _MARGIN = 0.7, 0.1
 
 
 class SpeedLimits(NamedTuple):
@@ -96,9 +97,8 @@ class SpeedLoopBank:
         return self.limits
 
     def _choose(self) -> None:
-        gains = np.clip(self._products / self._squares, *_GAINS)
-        misses = self._seen - 2 * gains * self._products + gains**2 * self._squares
-        misses = (misses + _GAIN_COST * self._seen * (gains - 1) ** 2).min(axis=2)
+        explained = (self._products + _GAIN_COST) ** 2 / (self._squares + _GAIN_COST)
+        misses = (self._seen + _GAIN_COST - explained).min(axis=2)  # Each at its best gain.
         top, ramp = np.unravel_index(np.argmin(misses), misses.shape)
         best, known = misses[top, ramp], self.limits
 

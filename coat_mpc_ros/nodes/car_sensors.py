@@ -10,7 +10,7 @@ from coat_mpc_ros.messages import read_imu, seconds
 from coat_mpc_ros.nodes.base import SettingsNode, best_effort
 from coat_mpc_ros.nodes.sensor import watch_sensor, watch_topic
 
-_BACKLOG = 20  # Samples. The filter takes late ones too.
+_BACKLOG = 4  # Samples. On a busy computer, a longer queue would hand over only stale ones.
 _DISCOVERY = 3.0  # s in which DDS finds a publisher that is there.
 
 

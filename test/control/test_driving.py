@@ -9,6 +9,7 @@ from benchmarks.random_tracks import random_setup
 from coat_mpc_ros.car.state import Command
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.records import CarModel, Halt, Outcome, Purpose, Request
+from coat_mpc_ros.settings import Settings
 from support.data import DEMO, public_data
 
 
@@ -182,13 +183,16 @@ def test_a_car_that_was_caught_during_a_dropout_does_not_drive_off(driving):
     assert not driving.drives()
 
 
-@pytest.mark.parametrize("moment", [2.6, 3.2, 3.8, 4.4, 5.0])
-def test_a_departure_just_after_a_dropout_is_not_blamed_on_the_weights(moment):
+@pytest.mark.parametrize("dropout", [0.2, 0.0])
+def test_a_departure_just_after_a_dropout_is_not_blamed_on_the_weights(dropout):
     watch = Watch()
     watch.rig.controller.request(Request({}, 1, Purpose.TRIAL), 0)
-    watch.run(moment).rig.sense = lambda state: None
-    watch.run(0.3).rig.sense = lambda state: state
-    assert {lap.outcome for lap in watch.run(3).laps} == {Outcome.INTERRUPTED}
+    watch.run(2.6).rig.sense = lambda state: None
+    watch.run(dropout).rig.sense = lambda state: state
+    assert watch.run(0.1).guard.halt is None
+    watch.rig.car.configure(Settings(sim_grip=0.15))
+    assert watch.run(1.5).rig.car.departures
+    assert watch.laps[-1].outcome is (Outcome.INTERRUPTED if dropout else Outcome.UNFINISHED)
 
 
 def test_one_wild_stamp_costs_one_lap():

@@ -1,6 +1,5 @@
 import math
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -12,7 +11,7 @@ from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.records import CarModel, Halt, Outcome, Purpose, Request
 from coat_mpc_ros.track.course import course
 from coat_mpc_ros.track.description import describe
-from support.f1tenth import BUILD, drive, f1tenth, started
+from support.f1tenth import BUILD, WithoutMux, drive, f1tenth, is_a_ramp, started
 
 
 class Repeating(F1tenthCar):
@@ -24,15 +23,9 @@ class Repeating(F1tenthCar):
         return [x + 0.12 * math.cos(yaw), y + 0.12 * math.sin(yaw), yaw, *[math.nan] * 3]
 
 
-class WithoutMux(F1tenthCar):
-    def command(self, speed, steer, stamp):
-        super().command(speed, steer, stamp)
-        self.sent, self.applied = (speed, steer), None
-
-
 @pytest.mark.parametrize(("kind", "rate"), [(F1tenthCar, 20), (F1tenthCar, 42), (Repeating, 250)])
 def test_it_laps_on_poses_alone(kind, rate):
-    rig, car = started(kind, sim_odometry_rate=rate)
+    rig, car = started(kind, sim_odometry_rate=rate, imu_topic="")
     odometry = rig.controller.guard.odometry
     laps, rows = drive(rig, 22, lambda: (odometry.last.vx - car.state[3], *(car.applied or (1, 0))))
     errors, speeds, steers = np.array(rows[rate:]).T
@@ -58,15 +51,14 @@ def test_a_stop_is_a_ramp_along_the_track(cause):
     class Logging(F1tenthCar):
         def command(self, speed, steer, stamp):
             super().command(speed, steer, stamp)
-            speeds.append(speed)
+            sent.append((stamp, speed))
 
     for place in (0.1, 0.5):
-        speeds = []
-        rig, car = stop_once(BUILD, f1tenth(), cause, place, Logging)
+        sent = []
+        rig, car = stop_once(BUILD, f1tenth(car_steer_gain=0.95), cause, place, Logging)
         assert rig.controller.guard.halt and car.state[3] < 0.05 and not car.touched
-        assert max(speeds) > 3 and speeds[-1] == min(speeds) == 0
-        # From 0.5 m/s the motor stalls. Blind, the first step comes after odometry_timeout.
-        assert all(before - after < 0.8 for before, after in pairwise(speeds))
+        speeds = [speed for _, speed in sent]
+        assert max(speeds) > 3 and speeds[-1] == min(speeds) == 0 and is_a_ramp(sent)
 
 
 def test_a_lifted_car_is_stopped():
@@ -120,7 +112,7 @@ def test_a_car_that_is_let_go_facing_the_wrong_way_stays():
 @pytest.mark.parametrize("kind", [F1tenthCar, WithoutMux])
 @pytest.mark.parametrize("after", [3, 5.5, 7])
 def test_a_pose_that_sticks_but_keeps_its_noise_stops_a_slow_car(kind, after):
-    rig, car = started(kind, max_acceleration=1.7)
+    rig, car = started(kind, max_acceleration=1.7, imu_topic="", car_steer_gain=0.95)
     drive(rig, after)
     x, y, yaw, *_ = car.state
     noise = np.random.default_rng(0).normal

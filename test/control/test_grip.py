@@ -44,8 +44,11 @@ def test_it_follows_tyres_that_wear():
 def test_a_glitch_in_the_odometry_hardly_moves_it():
     rig = rig_for(sim_grip=0.8)
     drive_laps(rig, 2)
-    rig.sense = lambda state: replace(state, vy=5.0, yaw_rate=-15.0)
+    before = rig.controller.mpcc.grip
+    rig.sense = lambda state: replace(state, vy=state.vy + 0.4, yaw_rate=state.yaw_rate - 4.0)
     rig.tick()
+    assert rig.controller.guard.odometry.last.time == rig.now  # It has passed the filter.
+    assert rig.controller.mpcc.grip != before
     rig.sense = lambda state: state
     rig.tick()
     assert rig.controller.mpcc.grip == pytest.approx((0.8, 0.8), abs=0.06)

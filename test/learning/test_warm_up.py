@@ -21,6 +21,7 @@ from coat_mpc_ros.settings.parameter_file import read_parameter_files
 from coat_mpc_ros.store import wording
 from coat_mpc_ros.store.journal import read_events
 from support.data import DEMO, ROOT, summary_of
+from support.sessions import full_disk
 
 UNKNOWN = Build(model_in(load_settings(["chronos"])), noise=2, play=0.01, power_slide=0.15)
 
@@ -160,14 +161,33 @@ def test_a_learned_model_stays_when_the_run_is_resumed_without_learn_car(start, 
     assert start(sim_car="chronos", learn_car=False).session.model.figures == stored["car"]
 
 
-def test_a_warm_up_that_is_paused_or_finished_stays_slow(start):
+@pytest.mark.parametrize("cause", ["pause", "finish", "full disk"])
+def test_a_warm_up_that_is_held_up_goes_back_to_its_first_stage(start, cause):
+    run = start()
+    session, first = run.session, run.session.model
+    until(run, lambda state: len(state.learned.stages) == 2 and run.rig.car._state[3] > 1.7)
+    assert session.model.proven_acceleration >= first.proven_acceleration
+    if cause == "full disk":
+        with full_disk(session.folder):
+            session.on_note("This does not fit.")
+            session.poll()
+            assert session.model.speed_limit == first.speed_limit
+        return
+    getattr(session, cause)()
+    assert session.model.proven_acceleration == first.proven_acceleration
+    held_at = run.rig.now
+    until(run, lambda _: run.rig.now > held_at + 4)
+    assert run.rig.controller.guard.progress.speed < 1.1 * first.speed_limit < 1.2
+    assert session.done == (cause == "finish")
+
+
+def test_a_warm_up_that_is_paused_is_still_watched(start):
     run = start(sim_car="chronos")
     run.session.pause()
-    until(run, lambda _: run.rig.now > 9)
-    assert run.rig.controller.guard.progress.speed < 1 and not run.session.state.learned.stages
-    run.session.resume()
-    until(run, lambda state: state.learned.stages).session.finish()
-    assert run.session.done and 0 < run.session.model.speed_limit < 1.3
+    until(run, lambda _: run.rig.now > 4)
+    run.rig.car.configure(Settings(sim_car="chronos", sim_grip=0.1))
+    until(run, lambda state: state.stopped or run.rig.now > 20)
+    assert "strayed" in run.session.state.stopped and not run.session.state.learned.stages[1:]
 
 
 def test_a_resume_repeats_no_twin_lap_and_decides_the_same(start, tmp_path):
@@ -200,8 +220,8 @@ def test_a_stored_run_folder_opens_whole(start, tmp_path, sample, config):
 
 
 def test_a_later_format_is_refused(start, tmp_path):
-    start().session.record("resume", version=4, settings={})
-    with pytest.raises(InputError, match="format version 4"):
+    start().session.record("resume", version=5, settings={})
+    with pytest.raises(InputError, match="format version 5"):
         start()
 
 

@@ -2,8 +2,6 @@ import signal
 import sys
 from contextlib import closing
 from importlib.util import find_spec
-from itertools import pairwise
-from statistics import median
 
 import pytest
 from std_srvs.srv import SetBool
@@ -12,20 +10,20 @@ from benchmarks.driving import track_of
 from coat_mpc_ros.bags.types import ACKERMANN_DRIVE, ACKERMANN_STAMPED
 from coat_mpc_ros.msg import ControllerStatus, TunerStatus
 from coat_mpc_ros.store.journal import read_events
-from support.data import ROOT
-from support.f1tenth import BUILD, HALL, f1tenth
+from support.data import ROOT, summary_of
+from support.f1tenth import BUILD, HALL, f1tenth, is_a_ramp
 from support.packages import provide
 from support.ros import call, heard, node_command, up_command, wait_for
 from support.stock_stack import StockStack
 
 pytestmark = pytest.mark.realtime
 
-# A controller whose plan raises an error once the car is fast.
+# A controller whose plan raises an error once the car has driven 20 m, and is fast.
 BREAKING = """
 from coat_mpc_ros.control.mpcc import Mpcc
 from coat_mpc_ros.nodes.process import main
 step = Mpcc.step
-Mpcc.step = lambda self, state, *rest: 1 / 0 if state.vx > 3.3 else step(self, state, *rest)
+Mpcc.step = lambda m, x, s, *rest: 1 / 0 if s > 20 and x.vx > 3 else step(m, x, s, *rest)
 main("controller")
 """
 
@@ -36,35 +34,38 @@ def wait(car, seconds):
 
 
 def is_offered_a_crawl(car):
-    """Noise can make the car seem to move for a moment."""
-    return median(speed for _, speed, _ in car.commands[-20:]) < 0.75
+    return all(0.69 < speed < 0.75 for _, speed, _ in car.commands[-20:])
 
 
 def ramps_to_rest(car, since):
-    """With 0 still being sent when the car stands."""
+    """With 0 still being sent when the car stands. The clock may run ahead of a command."""
     wait_for(lambda: car.speed < 0.1)
     wait_for(lambda: car.commands[-1][1] == 0)
-    speeds = [speed for time, speed, _ in car.commands if time > since]
-    return all(before - after < 0.8 for before, after in pairwise(speeds)) and not car.car.touched
+    commands = [command[:2] for command in car.commands if command[0] > since]
+    return is_a_ramp(commands, jitter=0.1) and not car.car.touched
 
 
 def test_a_stock_car(stack, run, namespace, tmp_path, monkeypatch):
-    """One test, because building ackermann_msgs takes as long as all the rest."""
+    """One test, because building the messages takes as long as all the rest."""
     if not find_spec("ackermann_msgs"):
         refused = run(node_command("controller", interface="ackermann"))
         assert refused.wait(30) == 2 and "needs the package ackermann_msgs" in refused.output
         messages = {"AckermannDrive": ACKERMANN_DRIVE, "AckermannDriveStamped": ACKERMANN_STAMPED}
         provide("ackermann_msgs", messages, tmp_path, monkeypatch)
+    if not find_spec("tf2_msgs"):
+        messages = {"TFMessage": "geometry_msgs/TransformStamped[] transforms\n"}
+        provide("tf2_msgs", messages, tmp_path, monkeypatch, needs="geometry_msgs")
     car = stack.enter_context(closing(StockStack(BUILD, track_of(f1tenth()), namespace)))
     statuses = heard(car, ControllerStatus, "controller/status")
     tuner = heard(car, TunerStatus, "tuner/status")
     options = "--namespace", namespace, "--config", "f1tenth", "--track", HALL, "--out", "run"
-    up = run(up_command(*options, use_sim_time=True, warm_up_acceleration=3.5, report=False))
+    brief = {"warm_up_acceleration": 3.5, "max_trials": 2, "check_interval": 0, "report": False}
+    up = run(up_command(*options, use_sim_time=True, **brief))
 
     # Enabled, but the dead-man switch is not pressed.
     wait_for(lambda: tuner and call(car, "controller/enable", SetBool, data=True).success)
     wait_for(lambda: statuses and statuses[-1].halt == "held")
-    wait(car, 7)
+    wait(car, 3)
     assert statuses[-1].halt == "held" and is_offered_a_crawl(car)
 
     # It drives, is let go of, and drives on.
@@ -74,7 +75,14 @@ def test_a_stock_car(stack, run, namespace, tmp_path, monkeypatch):
     wait(car, 3)
     assert car.speed < 0.05 and statuses[-1].halt == "held" and is_offered_a_crawl(car)
     car.joystick = None
-    wait_for(lambda: any("stage 3" in status.reason for status in tuner) and car.speed > 2.8)
+
+    # The joystick is unplugged, which silences it as the switch does.
+    wait_for(lambda: car.speed > 2)
+    car.is_plugged_in = False
+    assert ramps_to_rest(car, car.now) and "dead_man_topic" in up.output
+    car.is_plugged_in = True
+
+    wait_for(lambda: tuner[-1].state == "budget" and car.speed > 2.8)
 
     since = car.now
     up.send_signal(signal.SIGINT)
@@ -83,16 +91,25 @@ def test_a_stock_car(stack, run, namespace, tmp_path, monkeypatch):
     assert "Traceback" not in up.output and "frame" not in up.output
     stages = [event for event in read_events(tmp_path / "run") if event["event"] == "stage_end"]
     assert len(stages) >= 2 and not any(stage["setback"] for stage in stages)
+    summary = summary_of(tmp_path / "run")
+    (found,) = summary["notes"]
+    assert summary["best_lap_time"] < 10 and found in up.output
+    assert all(words in found for words in ("deg/s", "in g,", "turned by 90°", "read -"))
 
-    # An error in the controller.
+    # The pose is in tf alone, and nobody publishes the joystick. Then the controller has an error.
     arguments = "-r", f"__ns:=/{namespace}", "--params-file", ROOT / "config/f1tenth.yaml"
     values = {"track": HALL, "proven_acceleration": 4.0, "autostart": True, "use_sim_time": True}
+    values |= {"odom_topic": "/tf", "car_pose_offset": -BUILD.lr, "dead_man_topic": "no_joy"}
     command = node_command("controller", *arguments, **values)
     car.car.state[:3] = track_of(f1tenth()).pose(0.0)
+    car.uses_tf = True
     broken = run([sys.executable, "-c", BREAKING, *command[command.index("--ros-args") :]])
     wait_for(lambda: car.speed > 3)
     since = car.now
     assert broken.wait(60) != 0 and "ZeroDivisionError" in broken.output
+    assert broken.output.count("Nobody publishes") == broken.output.count("imu_topic") == 1
+    assert [speed for _, speed, _ in car.commands[-30:]] == [0] * 30 and not car.car.touched
+    # After the error, the commands come by the wall's clock, one for each period.
     speeds = [speed for time, speed, _ in car.commands if time >= since]
-    assert speeds[-30:] == [0] * 30 and all(a - b < 0.8 for a, b in pairwise(speeds))
+    assert is_a_ramp([(index / 20, speed) for index, speed in enumerate(speeds)], jitter=0.05)
     assert all(0 <= speed <= 5 and abs(steer) <= 0.263 for _, speed, steer in car.commands)

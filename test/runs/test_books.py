@@ -2,9 +2,6 @@
 
 import json
 import os
-import resource
-import signal
-from contextlib import contextmanager
 from dataclasses import replace
 
 import pytest
@@ -13,7 +10,7 @@ from coat_mpc_ros.laps.records import Departure, Lap, Outcome, Purpose
 from coat_mpc_ros.store.journal import Journal, read_events
 from coat_mpc_ros.store.state import RunState
 from support.data import summary_of
-from support.sessions import answer, assert_tuned, drive, kinds
+from support.sessions import answer, assert_tuned, drive, full_disk, kinds
 
 
 def test_every_departure_counts_once_and_for_good(start):
@@ -93,20 +90,6 @@ def test_an_interrupted_trial_is_not_retried_for_ever(start):
     assert session.request.purpose is Purpose.STOP and "clock" in session.state.reason
     session.resume()
     assert drive(session).state.status == "converged"
-
-
-@contextmanager
-def full_disk(folder):
-    """No file may grow beyond the journal's present size and a few bytes."""
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-    size = (folder / "journal.jsonl").stat().st_size + 9
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-        signal.signal(signal.SIGXFSZ, handler)
 
 
 def test_a_full_disk_holds_the_run_and_loses_nothing(start):

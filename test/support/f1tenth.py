@@ -1,4 +1,6 @@
+import math
 from dataclasses import replace
+from itertools import combinations
 
 from benchmarks.driving import track_of
 from benchmarks.f1tenth_cars import Build, F1tenthCar
@@ -17,13 +19,39 @@ def f1tenth(**values):
     return load_settings(["f1tenth"], values)
 
 
-def started(car_type=F1tenthCar, build=BUILD, **values):
+class WithoutMux(F1tenthCar):
+    def command(self, speed, steer, stamp):
+        super().command(speed, steer, stamp)
+        self.sent, self.applied = (speed, steer), None
+
+
+def lose_the_rear(car):
+    """Call after each pose. The rear tyres meet oil in the next turn. Returns the slip angle."""
+    *_, vx, vy, yaw_rate = car.state
+    if abs(vx * yaw_rate) > 2.0:
+        car.build = replace(car.build, rear=replace(car.build.rear, friction=0.08))
+    return abs(math.atan2(vy, vx)) if math.hypot(vx, vy) > 0.5 else 0.0
+
+
+def started(car_type=F1tenthCar, build=BUILD, place=0.0, **values):
     settings = f1tenth(**values)
     car = car_type(build, track_of(settings))
+    car.state[:3] = track_of(settings).pose(place * track_of(settings).length)
     rig = Rig(settings, track_of(settings), Adapter(car, has_twist=False))
     rig.tick()
     assert not rig.controller.guard.enable(rig.now)
     return rig, car
+
+
+def is_a_ramp(commands, jitter=0.025):
+    """Whether rows of time and speed never fall faster than max_speed_rate, until the motor stalls.
+
+    Over any stretch, one pose's `jitter` is allowed for.
+    """
+    return all(
+        first - max(last, 0.5) <= 5.0 * (end - start + jitter) + 1e-3
+        for (start, first), (end, last) in combinations(commands, 2)
+    )
 
 
 def drive(rig, seconds, each=lambda: None):

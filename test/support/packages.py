@@ -7,15 +7,16 @@ from setup import generate_messages
 from support.data import ROOT
 
 
-def provide(name, messages, folder, monkeypatch):
+def provide(name, messages, folder, monkeypatch, needs="std_msgs"):
     """Makes the package importable, here and in the programs that the test starts."""
     monkeypatch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)
-    (source := folder / "source/msg").mkdir(parents=True)
+    (source := folder / f"{name}_source/msg").mkdir(parents=True)
     for message, fields in messages.items():
         (source / f"{message}.msg").write_text(fields)
     files = " ".join(f"msg/{message}.msg" for message in messages)
     cmake = (ROOT / "CMakeLists.txt").read_text().split("rosidl_generate_interfaces")[0]
-    cmake += f"rosidl_generate_interfaces({name} {files} DEPENDENCIES std_msgs)\nament_package()\n"
+    cmake = cmake.replace("builtin_interfaces std_msgs", f"builtin_interfaces {needs}")
+    cmake += f"rosidl_generate_interfaces({name} {files} DEPENDENCIES {needs})\nament_package()\n"
     manifest = (ROOT / "package.xml").read_text().replace(f"<exec_depend>{name}</exec_depend>", "")
     texts = {"CMakeLists.txt": cmake, "package.xml": manifest}
     for file, text in texts.items():

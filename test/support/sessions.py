@@ -1,3 +1,7 @@
+import resource
+import signal
+from contextlib import contextmanager
+
 import pytest
 
 from coat_mpc_ros.laps.records import Lap, Outcome, Purpose
@@ -27,3 +31,17 @@ def assert_tuned(summary, slower):
         slower * BOWL.drive(**summary["best"])[0], 5e-3
     )
     assert summary["best_lap_time"] < 0.95 * summary["seed_lap_time"]
+
+
+@contextmanager
+def full_disk(folder):
+    """No file may grow beyond the journal's present size and a few bytes."""
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    size = (folder / "journal.jsonl").stat().st_size + 9
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        signal.signal(signal.SIGXFSZ, handler)
