@@ -9,6 +9,7 @@ from benchmarks import (
     generalisation,
     learning_quality,
     racing,
+    real_bags,
     rigid_car,
     stops,
     sturdiness,
@@ -18,6 +19,7 @@ CHECKS = {
     "unknown_cars": racing.unknown_cars,
     "f1tenth": f1tenth.f1tenth,
     "real_logs": learning_quality.real_logs,
+    "real_bags": real_bags.real_bags,
     "stops": stops.stops,
     "problems": generalisation.problems,
 }

@@ -12,14 +12,17 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks.driving import DATA, rig_for, track_named
+from benchmarks.driving import DATA, rig_for, track_named, track_of
+from benchmarks.f1tenth_cars import Build, F1tenthCar
 from benchmarks.plain_mpcc import PlainMpcc
 from benchmarks.stack import COAT_MPC, isolated_environment
+from coat_mpc_ros.car.state import GRAVITY, CarState
+from coat_mpc_ros.control.controller import Controller
 from coat_mpc_ros.estimation.progress import Progress
 from coat_mpc_ros.laps.timer import LapTimer
 from coat_mpc_ros.messages import seconds
 from coat_mpc_ros.scheduling import run_first
-from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.settings import Settings, load_settings
 from coat_mpc_ros.settings.parameter_file import read_parameter_files
 from coat_mpc_ros.simulator.car import SimulatedCar
 from coat_mpc_ros.store.journal import read_events
@@ -65,10 +68,15 @@ def step() -> None:
 
 
 def estimator_step() -> None:
-    """All that an F1TENTH car's controller does in a period, with a pose every 25 ms."""
+    """All that an F1TENTH car's controller does in a period.
+
+    It gets a pose every 25 ms, the IMU and the wheels every 20 ms, and two ticks of its timer.
+    """
     hall = str(Path(__file__).parents[1] / "examples/hall.yaml")
-    values = {"track": hall, "sim_car": "f1tenth", "proven_acceleration": 0}
-    rig = rig_for(**read_parameter_files(["f1tenth"]) | values)
+    values = {"track": hall, "proven_acceleration": 0, "dead_man_topic": "", "autostart": True}
+    given = load_settings(["f1tenth"], values)
+    controller, f1tenth = Controller(given, track_of(given)), F1tenthCar(Build(), track_of(given))
+    estimator = controller.estimator
     settings, track = Settings(q_lag=300), track_named("demo")
     plain, car, progress = (
         PlainMpcc(settings, track),
@@ -80,12 +88,16 @@ def estimator_step() -> None:
         for period in range(20):
             mine.append(0.0)
             for pose in (1, 2):
-                state = rig.car.advance_to(1 + second + (2 * period + pose) / 40)
+                now = 1 + second + (2 * period + pose) / 40
+                state, samples = CarState(now, *f1tenth.advance_to(now)), f1tenth.inertial()
                 began = time.perf_counter()
-                command = rig.controller.on_state(state, state.time)
+                for stamp, a_x, a_y, yaw_rate, wheel_speed in samples:
+                    estimator.add_imu(stamp, (a_x, a_y, GRAVITY, 0.0, 0.0, yaw_rate), now)
+                    estimator.add_wheel_speed(stamp, wheel_speed, now)
+                commands = controller.on_state(state, now), controller.tick(now + 0.01)
                 mine[-1] += time.perf_counter() - began
-                if command:
-                    rig.car.command(command, state.time, state.time)
+                for command in filter(None, commands):
+                    f1tenth.command(command.drive, command.steer, now)
         for period in range(1, 31):
             state = car.advance_to(second + period / 30)
             progress.update(state.time, state.x, state.y)
@@ -93,9 +105,11 @@ def estimator_step() -> None:
             command = plain.step(state, progress.s)
             theirs.append(time.perf_counter() - began)
             car.command(command, state.time, state.time)
-    assert rig.controller.guard.halt is None
-    ours, baseline = 1e3 * np.median(mine), 1e3 * np.median(theirs)
-    print(f"With the estimator: {ours:.2f} ms against {baseline:.2f} ms = {ours / baseline:.2f} ×.")
+    assert controller.guard.halt is None and estimator.odometry.is_bridged
+    for name, average in (("median", np.median), ("mean", np.mean)):
+        ours, baseline = 1e3 * average(mine), 1e3 * average(theirs)
+        times = f"{ours:.2f} ms against {baseline:.2f} ms"
+        print(f"With all sensors, {name}: {times} = {ours / baseline:.2f} ×.")
 
 
 def race_lines() -> None:

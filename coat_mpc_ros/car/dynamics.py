@@ -197,6 +197,14 @@ class Motion:
         self.car = car
         self._move = copy(_compiled_motion())
 
+    @property
+    def car(self) -> CarSettings:
+        return self._car
+
+    @car.setter
+    def car(self, car: CarSettings) -> None:
+        self._car, self.figures = car, figures(car)
+
     def advance(
         self, state: Sequence[float], command: Command, duration: float, grip: Grip = FULL_GRIP
     ) -> list[float]:
@@ -205,5 +213,5 @@ class Motion:
         calls = math.ceil(duration / (_STEPS_PER_CALL * MOTION_STEP))
         for _ in range(calls):
             held = command.drive, command.steer, duration / calls
-            moved = self._move((*moved, *held, *grip, *figures(self.car)))
+            moved = self._move((*moved, *held, *grip, *self.figures))
         return moved[: len(state)]

@@ -34,7 +34,7 @@ _UNWATCHED = 3.0  # s without a word from the tuner, after which a car in a warm
 
 
 class Controller:
-    """Give the `estimator` each measurement. Call `tick` after each pose, and twice a period."""
+    """Give `on_state` each pose and the `estimator` all else. Call `tick` twice a period."""
 
     def __init__(self, settings: ControllerSettings, track: Track) -> None:
         self.settings = settings
@@ -50,6 +50,7 @@ class Controller:
         self._mode: Driving | Stopping | Standing = Standing()
         self._sent, self._sent_at, self._due = Command(0.0, 0.0), -math.inf, -math.inf
         self._since = self._progress = 0.0
+        self._posed_at = -math.inf
         self._log: DriveLog | None = None
         self._awaits_review = False  # Of a warm-up's stage that has crashed the car.
 
@@ -155,13 +156,21 @@ class Controller:
         began = time.perf_counter()
         self.estimator.odometry.clock_offset = 0.0 if clock is None else clock - now
         self.estimator.add_pose(state, now)
-        command = self.tick(now)
+        self._posed_at = now
+        command = self._step(now)
         if command and not self.guard.halt:
             self.step_times.add(time.perf_counter() - began)
         return command
 
     def tick(self, now: float) -> Command | None:
-        """The next command, or None if none is due."""
+        """The next command, or None if none is due. Just after a pose, only a stop can be."""
+        must_stop = isinstance(self._mode, Driving) and self.guard.halt
+        is_fresh = 0 <= now - self._posed_at < self._period / 2
+        return None if is_fresh and not must_stop else self._step(now)
+
+    on_silence = tick  # Its released name.
+
+    def _step(self, now: float) -> Command | None:
         estimate, was_driving = self.estimator.estimate(now), isinstance(self._mode, Driving)
         self.guard.judge(estimate)
         starts_or_stops = was_driving == bool(self.guard.halt)
@@ -184,8 +193,6 @@ class Controller:
                 place = estimate.progress.s, estimate.progress.track_use
                 self._log.steps.append(Step(self.answered, *body, *sent, *place))
         return command
-
-    on_silence = tick  # Its released name.
 
     def _is_due(self, estimate: Estimate) -> bool:
         """Poses set the pace. A localiser's are often late, and the steering must not wait."""

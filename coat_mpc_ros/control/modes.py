@@ -39,7 +39,7 @@ class Driving:
         """Whether the car still points across the track, or may yet steer the wrong way."""
         car, state = self._mpcc.predictor.car, estimate.state
         is_measured = abs(car.car_steer_gain) != 1 or estimate.steering.is_proven
-        has_had_room = state.distance_to(self._start) > _PROVING_RUN * (car.car_lf + car.car_lr)
+        has_had_room = state.distance_to(self._start) > _PROVING_RUN * car.wheelbase
         may_be_reversed = drivetrain(car).leaps_off and not (is_measured or has_had_room)
         return may_be_reversed or abs(estimate.progress.heading_error(state.yaw)) > _ACROSS
 

@@ -63,7 +63,7 @@ class ControlledStop:
     def _steer(self, body: Sequence[float]) -> float:
         car = self._predictor.car
         position, velocity = complex(body[X], body[Y]), complex(max(body[VX], AT_REST), body[VY])
-        reach = max(_LOOK_AHEAD * abs(velocity), _LEAST_LOOK_AHEAD * (car.car_lf + car.car_lr))
+        reach = max(_LOOK_AHEAD * abs(velocity), _LEAST_LOOK_AHEAD * car.wheelbase)
         self.progress, _ = self._track.project(body[X], body[Y], self.progress)
         target = complex(*self._track.pose(self.progress + reach)[:2])
         course = cmath.exp(1j * (body[YAW] + cmath.phase(velocity)))

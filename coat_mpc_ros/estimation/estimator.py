@@ -68,8 +68,8 @@ class Estimator:
             pose = replace(pose, vx=0.0, vy=0.0, yaw_rate=0.0)
         if not odometry.is_usable(pose, now):
             return
-        is_driven = self._planned_from is not None
-        self._steering.update(pose, self.predictor.wheels_at(pose.time), is_driven)
+        wheels, wheelbase = self.predictor.wheels_at(pose.time), self.predictor.car.wheelbase
+        self._steering.update(pose, wheels, wheelbase, is_driven=self._planned_from is not None)
         samples = self._filter.take(pose)
         jumped, state = bool(samples) and self._filter.stepped, None
         for sample in samples:
@@ -101,7 +101,7 @@ class Estimator:
         acts = self.driver.applied(now) or command
         predictor.add(stamp, Command(drivetrain(predictor.car).taken(acts.drive), acts.steer))
         self._planned_from = last if planned else None
-        if self._speed_loops:
+        if self._speed_loops and not self.odometry.loss(now):
             self._commands.append((stamp + predictor.car.delay, predictor.last.drive))
         if planned and before and last and predictor.car.learn_grip:
             wheels = predictor.wheels_at((before.time + last.time) / 2)
@@ -151,14 +151,12 @@ class Estimator:
             reckoning.fix(replace(state, z=self.pose.z), now + state.time - stamp)
 
     def _learn_speed_limits(self, bank: SpeedLoopBank, state: CarState) -> None:
-        """Once for each command, from the wheels if there are any."""
+        """For every two commands that have acted, and from the wheels if there are any."""
         commands = self._commands
-        if len(commands) < 2 or commands[1][0] > state.time:
+        if len(commands) < 3 or commands[2][0] > state.time:
             return
-        while len(commands) > 1 and commands[1][0] <= state.time:
-            _, drive = commands.popleft()
-        ended = commands[0][0]
-        half = 0.5 / self.predictor.car.rate
+        drive = (commands.popleft()[1] + commands.popleft()[1]) / 2
+        ended, half = commands[0][0], 0.5 / self.predictor.car.rate
         wheel_speed = self.sensors.mean(ended - half, ended + half).wheel_speed
         bank.update(ended, drive, state.vx if math.isnan(wheel_speed) else wheel_speed)
         self.predictor.limits = bank.limits

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coat_mpc_ros.car.dynamics import figures
 from coat_mpc_ros.car.state import ROLLING, CarState
 from coat_mpc_ros.estimation.kalman_steps import (
     BELIEF,
@@ -106,12 +105,8 @@ class KalmanFilter(PoseFilter):
         return is_recent and self._sensors.can_bridge(time) and not wheels_disagree
 
     @property
-    def _wheelbase(self) -> float:
-        return self._predictor.car.car_lf + self._predictor.car.car_lr
-
-    @property
     def _position_error(self) -> float:
-        return max(_POSITION_ERROR * self._wheelbase, self.noise.sigma / 2)
+        return max(_POSITION_ERROR * self._predictor.car.wheelbase, self.noise.sigma / 2)
 
     def _doubt(self, miss: _Miss) -> list[CarState]:
         """Leave an outlier out. A run of them is a stall, a correction, a slide or a lost car."""
@@ -147,7 +142,10 @@ class KalmanFilter(PoseFilter):
     def _is_small(self, misses: list[_Miss]) -> bool:
         """Whether they add up to no more than a correction. Those of a stall cancel out."""
         position, yaw = sum(miss.position for miss in misses), sum(miss.yaw for miss in misses)
-        return abs(position) < _LARGEST_CORRECTION * self._wheelbase and abs(yaw) < _LARGEST_TURN
+        return (
+            abs(position) < _LARGEST_CORRECTION * self._predictor.car.wheelbase
+            and abs(yaw) < _LARGEST_TURN
+        )
 
     def _may_be_a_stall(self, miss: _Miss) -> bool:
         """A particle filter may fall behind the car, and then catch up."""
@@ -179,7 +177,7 @@ class KalmanFilter(PoseFilter):
 
     def _predicted(self, belief: list[float], start: float, end: float) -> list[float]:
         predictor, felt = self._predictor, self._sensors.calibration.accelerometer
-        wheels, model = predictor.wheels_at(start), figures(predictor.car)
+        wheels, model = predictor.wheels_at(start), predictor.figures
         calls = math.ceil((end - start) / LONGEST_STEP - 1e-3) or 1
         step = (end - start) / calls
         for index in range(calls):

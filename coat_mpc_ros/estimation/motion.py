@@ -45,10 +45,10 @@ class MotionCheck:
             has_rolled = is_powered and (self._has_rolled or state.vx > ROLLING)
             self.start_over(state, pose, has_rolled)
             return None
-        before, self._by_model = self._by_model, self._predictor.carry(self._by_model, state.time)
-        self._driven += self._by_model.distance_to(before) / (car.car_lf + car.car_lr)
         if self._moved_poses or (may_stall and state.time < self._start.time + RIDE_OUT):
             return None
+        before, self._by_model = self._by_model, self._predictor.carry(self._by_model, state.time)
+        self._driven += self._by_model.distance_to(before) / car.wheelbase
         if self._has_rolled or not moved:
             return self._by_model if self._driven > _WHEN_SURE else None
         stutters = may_stutter and state.time < self._start.time + _STUTTERS_FOR

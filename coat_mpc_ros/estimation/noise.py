@@ -1,6 +1,7 @@
 """How noisy a stream of positions is, so that limits and smoothing can follow it."""
 
 from collections import deque
+from functools import cached_property
 from statistics import median
 
 from coat_mpc_ros.track.geometry import Array
@@ -23,7 +24,7 @@ class RecentNoise:
         self._steps: deque[float] = deque(maxlen=count)
         self._bend = 0j
 
-    @property
+    @cached_property
     def sigma(self) -> float:
         sigma = median(self._steps) / _PER_SIGMA if len(self._steps) >= _FEWEST else 0.0
         return sigma if sigma > _NEGLIGIBLE_NOISE else 0.0
@@ -38,6 +39,7 @@ class RecentNoise:
             bend = middle - start - (second - first) / (time - first) * (point - start)
             self._steps.append(abs(bend - self._bend))
             self._bend = bend
+            vars(self).pop("sigma", None)
 
 
 def noise_of(poses: Array) -> float:

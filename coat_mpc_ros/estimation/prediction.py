@@ -33,6 +33,7 @@ class Predictor:
 
     def set_model(self, settings: DriveSettings) -> None:
         self.car = self._motion.car = settings
+        self.figures = self._motion.figures
 
     def reset(self, steer: float, drive: float = 0.0) -> None:
         """The car has had this command for long, and the wheels have settled."""
@@ -56,10 +57,11 @@ class Predictor:
 
     def carry(self, state: CarState, time: float) -> CarState:
         """The odometry that is to be expected at a later `time`."""
-        if time <= state.time:
+        if time < state.time + _NEGLIGIBLE_TIME:
             return state
-        body = shifted(self._advance(state, time)[:6], self.car.car_pose_offset)
-        return replace(CarState(time, *body), z=state.z)
+        body = self._advance(state, time)[:6]
+        x, y, yaw, vx, vy, yaw_rate = shifted(body, self.car.car_pose_offset)
+        return CarState(time, x, y, yaw, vx, vy, yaw_rate, state.z)
 
     def after_delay(self, state: CarState) -> list[float]:
         """The centre of mass and the wheels' angle, when the answer to `state` reaches the car."""

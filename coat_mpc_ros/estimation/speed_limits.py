@@ -20,7 +20,7 @@ _SHAPE = len(_TOP_SPEEDS), len(_RAMPS), len(_LAGS)
 # times the square of the difference, in (m/s)²·s.
 _GAIN_COST = 10.0
 _MEMORY, _SETTLES_IN = 60.0, 2.0  # s
-_LONGEST_STEP = 0.2  # s
+_LONGEST_STEP, _CHOOSES_EVERY = 0.25, 0.5  # s
 # The sum of squared misses with a limit must be below this share of that without, by this margin
 # in (m/s)²·s. A limit that has been found stays while it explains anything.
 _SHARE, _MARGIN = 0.7, 0.1
@@ -76,14 +76,14 @@ class SpeedLoopBank:
             self._ramped[:] = np.minimum(np.clip(command, speed, speed + _RAMPS * 0.2), _TOP_SPEEDS)
             self._speeds[:] = speed
             return
-        most = _RAMPS * step
-        self._ramped += (np.minimum(command, _TOP_SPEEDS) - self._ramped).clip(-most, most)
+        wanted, most = np.minimum(command, _TOP_SPEEDS), _RAMPS * step
+        self._ramped += np.minimum(np.maximum(wanted - self._ramped, -most), most)
         self._speeds += (self._ramped - self._speeds) * (1 - np.exp(-step / _LAGS))
         kept = 1 - step / _MEMORY
         self._squares = kept * self._squares + step * self._speeds**2
         self._products = kept * self._products + step * speed * self._speeds
         self._seen = kept * self._seen + step * speed**2
-        if int(4 * time) != int(4 * (time - step)):
+        if time // _CHOOSES_EVERY != (time - step) // _CHOOSES_EVERY:
             self._choose()
 
     def take_news(self) -> SpeedLimits | None:

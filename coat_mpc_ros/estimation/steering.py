@@ -6,14 +6,16 @@ from coat_mpc_ros.car.state import CarState
 
 _FIRM = 0.15  # rad at the wheels. Less counts less, since a trim may outweigh it.
 _ENOUGH = 0.15  # rad that the car has turned with its steering, or against it.
-_FASTEST_TURN = 0.3  # rad between two poses. More is a jump.
+# A turn of more than this times the model's, and this many rad of noise, is a spin or a jump.
+_STEERABLE, _YAW_NOISE = 3.0, 0.08
 
 
 class SteeringCheck:
     """Steering that `is_proven` is not checked again, since a sliding car turns against it too."""
 
     def __init__(self) -> None:
-        self._turned, self._yaw = 0.0, math.nan
+        self._turned = 0.0
+        self._pose: CarState | None = None
 
     @property
     def is_proven(self) -> bool:
@@ -23,12 +25,14 @@ class SteeringCheck:
     def is_reversed(self) -> bool:
         return self._turned < -_ENOUGH
 
-    def update(self, pose: CarState, wheels: float, is_driven: bool) -> None:
+    def update(self, pose: CarState, wheels: float, wheelbase: float, is_driven: bool) -> None:
         """`wheels` is the angle that the model gives them."""
-        turned, self._yaw = math.remainder(pose.yaw - self._yaw, math.tau), pose.yaw
+        before, self._pose = self._pose or pose, pose
         if self.is_proven:
             return
+        turned = math.remainder(pose.yaw - before.yaw, math.tau)
+        steered = pose.distance_to(before) * abs(wheels) / wheelbase
         if not is_driven:
             self._turned = 0.0
-        elif abs(turned) < _FASTEST_TURN:
+        elif abs(turned) < _STEERABLE * steered + _YAW_NOISE:
             self._turned += turned * min(max(wheels / _FIRM, -1.0), 1.0)

@@ -396,6 +396,10 @@ class CarSettings(Group):
     car_speed_gain: float = setting(1.0, "The speed that it reaches ÷ the command.", 0.2, 5)
 
     @property
+    def wheelbase(self) -> float:
+        return self.car_lf + self.car_lr
+
+    @property
     def swept_width(self) -> float:
         """The room that the car needs at any angle to the border, in m."""
         return math.hypot(self.car_width, self.car_length)

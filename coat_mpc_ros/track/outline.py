@@ -22,7 +22,7 @@ def can_steer_clear(
     """Whether a standing car can turn into the track's direction at full lock, without a touch."""
     turn = math.remainder(track.pose(near)[2] - yaw, math.tau)
     lock = min(abs(car.car_steer_gain) * car.max_steer, 1.0)
-    radius = math.copysign((car.car_lf + car.car_lr) / math.tan(lock), turn)
+    radius = math.copysign(car.wheelbase / math.tan(lock), turn)
     centre = point + (1j * radius - car.car_lr - car.car_pose_offset) * cmath.exp(1j * yaw)
     steps = math.ceil(abs(turn) / _TURN_STEP) or 1
     return all(

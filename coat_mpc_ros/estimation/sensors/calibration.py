@@ -130,7 +130,8 @@ def _gyro(spans: _Spans, imu: Array) -> Gyro | None:
     axis = int(np.argmax(np.abs(rates @ turning)))
     lagged = spans.mean(imu[:, 0], imu[:, 4 + axis], _LAGS[:, None])[:, used]
     scales = lagged @ turning / np.maximum(np.sum(lagged**2, axis=1), 1e-12)
-    misses = np.abs(scales[:, None] * lagged - turning).sum(axis=1)
+    overs = scales[:, None] * lagged - turning
+    misses = np.abs(overs - overs.mean(axis=1, keepdims=True)).sum(axis=1)
     best = int(np.argmin(misses))
     if misses[best] > _UNEXPLAINED * np.abs(turning).sum():
         return None
@@ -139,7 +140,8 @@ def _gyro(spans: _Spans, imu: Array) -> Gyro | None:
         if abs(abs(scale) / unit - 1) < _NEAR_ITS_UNIT:
             scale = math.copysign(unit, scale)
     over = scale * lagged[best] - turning
-    return Gyro(axis, scale, float(np.mean(over[_usual(over)])), float(_LAGS[best]))
+    bias = float(np.mean(over[_usual(over - np.median(over))]))
+    return Gyro(axis, scale, bias, float(_LAGS[best]))
 
 
 def _accelerometer(spans: _Spans, imu: Array, gyro: Gyro) -> Accelerometer | None:
