@@ -7,7 +7,7 @@ from coat_mpc_ros.car.state import CarState
 _FIRM = 0.15  # rad at the wheels. Less counts less, since a trim may outweigh it.
 _ENOUGH = 0.15  # rad that the car has turned with its steering, or against it.
 # A turn of more than this times the model's, and this many rad of noise, is a spin or a jump.
-_STEERABLE, _YAW_NOISE = 3.0, 0.08
+_STEERABLE, _YAW_NOISE = 2.0, 0.06
 
 
 class SteeringCheck:
