@@ -25,8 +25,8 @@ class Driving:
 
     def __init__(self, mpcc: Mpcc, estimate: Estimate, keeps_plan: bool) -> None:
         self._mpcc, self._start = mpcc, estimate.state
-        self._sets_off = estimate.state.speed < ROLLING
-        self.regained_at = estimate.now + (0.0 if self._sets_off else REGAINING_CONTROL)
+        self._sets_off, is_rolling = not keeps_plan, estimate.state.speed > ROLLING
+        self.regained_at = estimate.now + (REGAINING_CONTROL if is_rolling else 0.0)
         if not keeps_plan:
             mpcc.reset(estimate.state.vx)
 

@@ -19,7 +19,7 @@ from coat_mpc_ros.estimation.motion import MotionCheck, rolled_on
 from coat_mpc_ros.estimation.odometry import OdometryWatch
 from coat_mpc_ros.estimation.outliers import SampleFilter
 from coat_mpc_ros.estimation.prediction import DeadReckoning, Predictor
-from coat_mpc_ros.estimation.progress import CLOCK_RESET, LONGEST_GAP, Progress
+from coat_mpc_ros.estimation.progress import LONGEST_GAP, Progress
 from coat_mpc_ros.estimation.sensors.sensors import Sensors
 from coat_mpc_ros.estimation.speed_limits import SpeedLoopBank
 from coat_mpc_ros.estimation.steering import SteeringCheck
@@ -68,8 +68,12 @@ class Estimator:
             pose = replace(pose, vx=0.0, vy=0.0, yaw_rate=0.0)
         if not odometry.is_usable(pose, now):
             return
+        is_driven = bool(self._planned_from or self.driver.applied(now))
+        is_driven &= self.predictor.last.drive > 0
         wheels, wheelbase = self.predictor.wheels_at(pose.time), self.predictor.car.wheelbase
-        self._steering.update(pose, wheels, wheelbase, is_driven=self._planned_from is not None)
+        self._steering.update(pose, wheels, wheelbase, is_driven)
+        if self._kalman and odometry.clock_has_leapt(pose, now):
+            self._kalman.lose_the_car()
         samples = self._filter.take(pose)
         jumped, state = bool(samples) and self._filter.stepped, None
         for sample in samples:
@@ -79,7 +83,8 @@ class Estimator:
                 if self.has_twist:
                     self.twist_check.update(sample, progress.jumped)
         if jumped and before:
-            self._news.add(News.JUMP)
+            has_stayed = self._kalman and self._motion.has_stayed(pose)
+            self._news.add(News.STUCK if has_stayed else News.JUMP)
             if odometry.silence(now) < LONGEST_GAP:
                 self._by_model = self._reckoning.estimate(now)
         if state:
@@ -88,11 +93,11 @@ class Estimator:
     def add_imu(self, stamp: float, values: tuple[float, ...], now: float) -> None:
         """Take three accelerations and three rates, in the IMU's own axes and units."""
         if self.odometry.last:
-            self.sensors.add_imu(self._on_the_poses_clock(stamp, now), values)
+            self.sensors.add_imu(stamp, values, self._reckoning.stamp_at(now))
 
     def add_wheel_speed(self, stamp: float, speed: float, now: float) -> None:
         if self.odometry.last:
-            self.sensors.wheels.add(self._on_the_poses_clock(stamp, now), (speed,))
+            self.sensors.add_wheel_speed(stamp, speed, self._reckoning.stamp_at(now))
 
     def add_command(self, stamp: float, command: Command, now: float, planned: bool) -> None:
         """Take a command that was sent. The grip is learned between two that were `planned`."""
@@ -133,11 +138,6 @@ class Estimator:
         )
         self._news, self._by_model = set(), None
         return estimate
-
-    def _on_the_poses_clock(self, stamp: float, now: float) -> float:
-        """The time of arrival stands in for a stamp that is zero, wild or of another clock."""
-        arrived = self._reckoning.stamp_at(now)
-        return stamp if abs(stamp - arrived) < CLOCK_RESET else arrived
 
     def _bridge(self, now: float) -> None:
         """Follow the car on its gyro and its wheels, while no pose is to be believed."""
@@ -180,7 +180,7 @@ class Estimator:
             state = replace(state, vx=progress.speed or 0.0, vy=0.0)
         self._reckoning.fix(state, now - odometry.lateness)
         excuses = self.driver.is_heard(now), odometry.is_bridged and state.speed > ROLLING
-        if self.driver.applied(now) or News.JUMP in self._news:
+        if self.driver.applied(now) or self._by_model or News.JUMP in self._news:
             self._motion.start_over(state, pose)
         elif by_model := self._motion.stuck(state, pose, noise, *excuses):
             self._news.add(News.STUCK)

@@ -19,6 +19,7 @@ from coat_mpc_ros.estimation.kalman_steps import (
     VX,
     VY,
     YAW,
+    YAW_RATE,
     compiled_correction,
     compiled_move,
 )
@@ -42,6 +43,7 @@ _LARGEST_CORRECTION, _LARGEST_TURN = 1.7, 0.35  # Wheelbases and rad. Beyond, th
 _MOST_CORRECTIONS, _WITHIN = 3, 1.0  # More than so many in so many seconds, and it is lost too.
 _STEADY_YAW = 0.1  # rad by which the misses of one correction may differ.
 _SPINNING = 0.8  # rad between where the car points and where it goes.
+_GYRO_SPIKE = 5.0  # rad/s from one step to the next.
 _WHEELS_AGREE = 0.3  # Of the speed, on top of ROLLING.
 
 
@@ -63,6 +65,7 @@ class KalmanFilter(PoseFilter):
         self._belief = self._ahead = [0.0] * BELIEF
         self._time = self._ahead_time = -math.inf
         self._pose: CarState | None = None  # The last that was believed.
+        self._previous: CarState | None = None  # The last at all.
         self._wheel_speed, self._roughness = math.nan, 1.0
         self._outliers: list[_Miss] = []
         self._corrected: list[_Miss] = []
@@ -75,9 +78,13 @@ class KalmanFilter(PoseFilter):
             return []
         self.noise.add(pose.time, pose.x, pose.y)
         if not 0 < elapsed < LONGEST_GAP:
+            self.motion_jumped, self._previous = self._pose is not None, pose
             return [self._start_over(pose, pose)]
-        belief = self._predicted(self._belief, self._time, pose.time)
+        belief = self._predicted(self._belief, self._time, pose.time, cross_checks=True)
         self._keep(belief, pose.time)
+        before, self._previous = self._previous or pose, pose
+        if self._sensors.cross_check(before, pose):
+            return [self._recover(pose)]
         off = complex(pose.x - belief[0], pose.y - belief[1])
         miss = _Miss(pose, off, math.remainder(pose.yaw - belief[YAW], math.tau))
         roughness = self._roughness if self.can_bridge(pose.time) else 1.0
@@ -88,6 +95,10 @@ class KalmanFilter(PoseFilter):
         self._roughness += (seen - self._roughness) * min(elapsed / _ROUGH_FOR, 1.0)
         self._roughness = min(max(self._roughness, 1.0), _ROUGHEST)
         return [self._believe(corrected, pose)] if surprise < _OUTLIER else self._doubt(miss)
+
+    def lose_the_car(self) -> None:
+        """Start over at the next pose."""
+        self._time = -math.inf
 
     def bridged(self, time: float) -> CarState | None:
         """The car at a stamp after its last pose, if the gyro and the wheels can tell."""
@@ -124,10 +135,11 @@ class KalmanFilter(PoseFilter):
         is_bridged = self._sensors.can_bridge(pose.time)
         is_restless = len(self._corrected) > _MOST_CORRECTIONS
         if is_restless or not (self._is_small([miss]) and self._is_small(self._corrected)):
-            # A jump is there at once. Without a gyro, a heading that runs away is a spin.
-            turns_away = abs(turned) > _STEADY_YAW and abs(first.yaw) < _LARGEST_TURN
+            # A jump is there at once. In a spin the car slides, or turns away with no gyro to tell.
+            turns_away = abs(turned) > _STEADY_YAW and not is_bridged
+            slides = _slides(_velocity(first.pose, pose), _SPINNING / 2)
             state, self._corrected = self._start_over(first.pose, pose), []
-            self.spins = turns_away and not is_bridged
+            self.spins = (turns_away or slides) and self._is_small([first])
             self.motion_jumped = not self.spins
             return [state]
         belief = list(self._belief)  # The step goes to the pose, and its growth to the speeds.
@@ -156,11 +168,26 @@ class KalmanFilter(PoseFilter):
         return is_behind and is_on_its_path and is_brief and self.can_bridge(time)
 
     def _start_over(self, earlier: CarState, pose: CarState) -> CarState:
-        moved = complex(pose.x - earlier.x, pose.y - earlier.y) * cmath.exp(-1j * pose.yaw)
-        velocity = moved / (pose.time - earlier.time) if moved else 0j
+        velocity = _velocity(earlier, pose)
         velocity *= min(self._predictor.car.max_speed / max(abs(velocity), ROLLING), 1.0)
-        mean = [pose.x, pose.y, pose.yaw, velocity.real, *[0.0] * (SIZE - VY)]
+        return self._begin(pose, velocity.real)
+
+    def _begin(self, pose: CarState, speed: float) -> CarState:
+        mean = [pose.x, pose.y, pose.yaw, speed, *[0.0] * (SIZE - VY)]
         return self._believe(mean + np.diag(_FIRST_DOUBT**2).ravel().tolist(), pose)
+
+    def _recover(self, pose: CarState) -> CarState:
+        """Undo what a false sensor has done to the belief."""
+        speed = self._belief[VX]
+        if not self._sensors.wheel_check.is_trusted(pose.time):
+            speed = self._commanded_speed(self._predictor.last.drive)
+        self._corrected = []
+        return self._begin(pose, speed)
+
+    def _commanded_speed(self, drive: float) -> float:
+        """NaN for a car that takes a torque."""
+        car = self._predictor.car
+        return drive * car.car_speed_gain if car.car_speed_lag else math.nan
 
     def _keep(self, belief: list[float], time: float) -> None:
         self._belief = self._ahead = belief
@@ -170,20 +197,30 @@ class KalmanFilter(PoseFilter):
         """The state leaves out the slide, which the controller's model would take for a force."""
         self._keep(belief, pose.time)
         self._pose, self._outliers = pose, []
-        velocity = complex(abs(belief[VX]), belief[VY] + belief[SLIDE])
-        self.spins = abs(velocity) > 3 * ROLLING and abs(cmath.phase(velocity)) > _SPINNING
+        self.spins = _slides(complex(belief[VX], belief[VY] + belief[SLIDE]), _SPINNING)
         x, y, yaw, vx, vy, yaw_rate = belief[:6]
         return CarState(pose.time, x, y, yaw, vx, vy, yaw_rate, pose.z)
 
-    def _predicted(self, belief: list[float], start: float, end: float) -> list[float]:
-        predictor, felt = self._predictor, self._sensors.calibration.accelerometer
+    def _predicted(
+        self, belief: list[float], start: float, end: float, cross_checks: bool = False
+    ) -> list[float]:
+        predictor, sensors = self._predictor, self._sensors
+        felt = sensors.calibration.accelerometer
         wheels, model = predictor.wheels_at(start), predictor.figures
         calls = math.ceil((end - start) / LONGEST_STEP - 1e-3) or 1
         step = (end - start) / calls
         for index in range(calls):
             time = start + index * step
             command = predictor.mean_command(time, time + step)
-            _, a_x, a_y, yaw_rate, speed = self._sensors.mean(time + step / 2, time + 1.5 * step)
+            _, a_x, a_y, yaw_rate, speed = sensors.mean(time + step / 2, time + 1.5 * step)
+            yaw_rate = yaw_rate if abs(yaw_rate - belief[YAW_RATE]) < _GYRO_SPIKE else math.nan
+            if cross_checks:
+                steered = belief[VX] * wheels / predictor.car.wheelbase
+                sensors.gyro_check.add(step * yaw_rate, step * steered)
+                sensors.wheel_check.add(step * speed, step * self._commanded_speed(command[0]))
+            if not sensors.gyro_check.is_trusted(end):
+                a_x = a_y = yaw_rate = math.nan
+            speed = speed if sensors.wheel_check.is_trusted(end) else math.nan
             self._wheel_speed = self._wheel_speed if math.isnan(speed) else speed
             sensed = a_x, a_y, felt.noise if felt else 0.0, yaw_rate, speed
             *belief, wheels = self._move([*belief, wheels, *command, step, *sensed, *model])
@@ -191,6 +228,17 @@ class KalmanFilter(PoseFilter):
 
 
 Estimator = KalmanFilter  # Its released name.
+
+
+def _velocity(earlier: CarState, pose: CarState) -> complex:
+    """Between two poses, forwards and leftwards as the later one points."""
+    moved = complex(pose.x - earlier.x, pose.y - earlier.y) * cmath.exp(-1j * pose.yaw)
+    return moved / (pose.time - earlier.time) if moved else 0j
+
+
+def _slides(velocity: complex, angle: float) -> bool:
+    """Whether a car goes at over that angle to its axis."""
+    return abs(velocity) > 3 * ROLLING and abs(velocity.imag) > math.sin(angle) * abs(velocity)
 
 
 def _wider(covariance: list[float]) -> list[float]:

@@ -31,6 +31,11 @@ class MotionCheck:
         self._pose, self._driven, self._has_rolled = pose, 0.0, has_rolled
         self._moved_poses = 0
 
+    def has_stayed(self, pose: CarState) -> bool:
+        """Whether a powered car's pose has been in one place for a while."""
+        is_near = pose.distance_to(self._pose) < self._predictor.car.wheelbase
+        return is_near and RIDE_OUT / 2 < pose.time - self._pose.time < 2 * RIDE_OUT
+
     def stuck(
         self, state: CarState, pose: CarState, noise: float, may_stutter: bool, may_stall: bool
     ) -> CarState | None:

@@ -81,6 +81,13 @@ class OdometryWatch:
         is_blind = now - self._sensor_heard >= self._settings.odometry_timeout
         return not (self._impossible or is_blind or self._has_a_wild_stamp(now - state.time))
 
+    def clock_has_leapt(self, state: CarState, now: float) -> bool:
+        """Whether a usable sample comes far sooner than any can. The latency is learned anew."""
+        is_known = self._usual_from is not None and now > self._usual_from
+        has_leapt = is_known and now - state.time < self._usual_latency - _EARLIEST
+        self._usual_from = None if has_leapt else self._usual_from
+        return has_leapt
+
     def use(self, state: CarState, now: float, noise: float) -> None:
         """Take a sample that has passed the filter."""
         if self.last and state.time < self.last.time - STAMP_JITTER:

@@ -41,8 +41,9 @@ def _watch_dead_man(node: SettingsNode, controller: Controller) -> None:
     def give_up() -> None:
         timer.cancel()
         dead_man.is_expected = False
-        controller.estimator.notes.append(
-            f"Nobody publishes dead_man_topic {topic}, so the car drives without that check."
+        node.get_logger().warning(
+            f"Nobody publishes dead_man_topic {topic}, so a joystick that is unplugged will not "
+            "stop the car. Start the joystick's driver, or mend the topic's name."
         )
 
     def found() -> None:

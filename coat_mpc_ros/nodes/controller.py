@@ -160,8 +160,14 @@ class ControllerNode(SettingsNode):
             response.success, response.message = False, "The controller is shutting down."
         else:
             refusal = self._controller.guard.enable(self.now())
-            response.success, response.message = not refusal, refusal or "Enabled."
+            response.success, response.message = not refusal, refusal or self._enabled()
         return response
+
+    def _enabled(self) -> str:
+        is_missing = (
+            self.settings.dead_man_topic and not self._controller.guard.checks.dead_man.is_expected
+        )
+        return "Enabled. Beware: nobody publishes dead_man_topic." if is_missing else "Enabled."
 
     def _disable(self) -> None:
         self._controller.guard.disable()

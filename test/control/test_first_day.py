@@ -61,6 +61,16 @@ def test_reversed_steering_is_named_at_a_crawl(imu_topic, place):
     assert max(speeds) < 1.0 and speeds[-1] < 0.05 and not car.touched
 
 
+def test_reversed_steering_is_named_in_a_car_that_is_handed_over_while_it_rolls():
+    rig, car = started(build=replace(BUILD, steer_gain=-0.95), place=0.9)
+    car.joystick = 0.6, 0.0
+    drive(rig, 1)
+    car.joystick = None
+    _, speeds = drive(rig, 6, lambda: car.state[3])
+    assert rig.controller.guard.fault is Fault.REVERSED_STEERING
+    assert 0.5 < speeds[0] < max(speeds) < 1.1 and not car.touched
+
+
 def test_a_car_whose_steering_has_been_measured_does_not_crawl():
     speeds = []
     for gain in (1.0, 0.95):

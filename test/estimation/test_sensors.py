@@ -8,6 +8,7 @@ import pytest
 
 from benchmarks.f1tenth_cars import F1tenthCar, Tyre
 from benchmarks.real_bags import replayed
+from coat_mpc_ros.control.faults import Fault
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.records import Outcome, Purpose, Request
 from support.data import public_data
@@ -74,8 +75,22 @@ def test_soft_tyres_are_followed():
         (lambda s: None, CALIBRATED, ["imu_topic", "wheel_speed_topic"]),
         (lambda s: (s[0], 1.0, 2.0, 0.5, s[4]), CALIBRATED, ["imu_topic"]),
         (lambda s: (*s[:4], 0.0), CALIBRATED, ["wheel_speed_topic"]),
+        (lambda s: (*s[:3], 0.0, s[4]), CALIBRATED, ["imu_topic"]),
+        (lambda s: (*s[:3], 2.0, s[4]), CALIBRATED, ["imu_topic"]),
+        (lambda s: (*s[:4], 0.01 * s[1]), CALIBRATED, ["wheel_speed_topic"]),
+        (lambda s: (*s[:3], 35.0 if s[0] % 2 < 0.04 else s[3], s[4]), CALIBRATED, []),
     ],
-    ids=["absent", "zeros", "both die", "the IMU freezes", "the wheels read 0"],
+    ids=[
+        "absent",
+        "zeros",
+        "both die",
+        "the IMU freezes",
+        "the wheels read 0",
+        "the gyro reads 0",
+        "the gyro sticks",
+        "the wheels read noise",
+        "the gyro spikes",
+    ],
 )
 def test_a_sensor_that_fails_is_said_once_and_done_without(fault, after, said):
     rig, car = started(Failing)
@@ -84,6 +99,26 @@ def test_a_sensor_that_fails_is_said_once_and_done_without(fault, after, said):
     _, halts = drive(rig, 5, lambda: rig.controller.guard.halt)
     assert [note.split()[0] for note in rig.controller.take_notes()] == said
     assert not any(halts) and not car.touched
+
+
+@pytest.mark.parametrize("ahead", [-0.3, 0.12, 0.35, 1000.0])
+def test_sensors_that_another_computer_stamps_are_used(ahead):
+    rig, car = started(Failing)
+    car.fault = lambda sample: (sample[0] + ahead, *sample[1:])
+    _, halts = drive(rig, 8, lambda: rig.controller.guard.halt)
+    assert not any(halts) and not car.touched and not rig.controller.take_notes()
+    assert rig.controller.estimator.odometry.is_bridged and error_of(rig, car) < 0.15
+
+
+@pytest.mark.parametrize("step", [0.3, -0.3])
+@pytest.mark.parametrize("after", [0.0, 1.5, 3.0])
+def test_a_step_of_every_stamp_is_not_taken_for_a_stall(step, after):
+    rig, car = started(Failing)
+    drive(rig, CALIBRATED + after)
+    car.fault = lambda sample: (sample[0] + step, *sample[1:])
+    rig.sense = lambda state: replace(state, time=state.time + step)
+    _, halts = drive(rig, 3, lambda: rig.controller.guard.halt)
+    assert any(halts[: 8 if step > 0 else 36]) and not car.touched
 
 
 @pytest.mark.parametrize("event", ["freezes", "keeps its noise", "is lifted", "is stuck"])
@@ -108,6 +143,7 @@ def test_the_sensors_do_not_hide_a_real_fault(event):
     drive(rig, 1.1, hold)
     guard = rig.controller.guard
     assert guard.halt and not guard.halt.blames_weights
+    assert guard.fault is (Fault.SILENT if event == "freezes" else Fault.STUCK)
     drive(rig, 2.5, hold)
     assert not guard.enabled and car.applied[0] == 0 and not car.touched
 

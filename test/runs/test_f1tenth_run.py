@@ -72,6 +72,8 @@ def test_the_simulated_car_with_its_twin_report_replay_and_fit(cli, tmp_path):
     fit = json.loads(
         cli("fit", run / "bag", "--config=f1tenth", "--json", "--out", tmp_path / "f")[1]
     )
+    assert summary["notes"][0].startswith("Found from the poses: the gyro is in rad/s")
+    assert any("the wheels read 1.04" in note for note in fit["notes"])
     assert fit["error_after"]["1"] < min(0.15, fit["error_before"]["1"])
     assert fit["car"]["car_speed_lag"] == pytest.approx(0.2, abs=0.06)
 

@@ -17,7 +17,7 @@ from coat_mpc_ros.track.geometry import Array
 
 _SPAN = 0.25  # s between the poses that are compared.
 _FEWEST_SPANS = 8
-_LAGS = np.arange(-0.05, 0.2, 0.005)  # s by which a pose may show the car later than the gyro does.
+_LAGS = np.arange(-0.1, 0.25, 0.005)  # s by which a pose may show the car later than the gyro does.
 _LEAST_TURNING, _LEAST_DISTANCE = 0.6, 1.5  # rad and m
 _UNEXPLAINED = 0.4  # The most of a signal that its regression may leave over.
 _NEAR_ITS_UNIT = 0.1  # A gyro's own scale is more exact than the regression's.
@@ -133,7 +133,8 @@ def _gyro(spans: _Spans, imu: Array) -> Gyro | None:
     overs = scales[:, None] * lagged - turning
     misses = np.abs(overs - overs.mean(axis=1, keepdims=True)).sum(axis=1)
     best = int(np.argmin(misses))
-    if misses[best] > _UNEXPLAINED * np.abs(turning).sum():
+    lag_is_found = 0 < best < len(_LAGS) - 1
+    if not lag_is_found or misses[best] > _UNEXPLAINED * np.abs(turning).sum():
         return None
     scale = float(scales[best])
     for unit in (1.0, math.radians(1)):

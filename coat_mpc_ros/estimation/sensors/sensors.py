@@ -1,16 +1,19 @@
 """The IMU and the wheel speed, as far as they are there, alive and calibrated."""
 
+import cmath
 import math
 from collections.abc import Callable
 
 from coat_mpc_ros.car.state import ROLLING, CarState, Inertial
 from coat_mpc_ros.estimation.progress import CLOCK_RESET
 from coat_mpc_ros.estimation.sensors.calibration import Calibration, calibrated
+from coat_mpc_ros.estimation.sensors.cross_check import CrossCheck
 from coat_mpc_ros.estimation.sensors.stream import Stream
 from coat_mpc_ros.settings.catalogue import InterfaceSettings
 
 _SEARCHES_EVERY, _REFINES_EVERY = 0.5, 4.0  # s of driving between two calibrations.
 _SAID_AFTER = 15.0  # s of driving, by when all is found that will be.
+_MOST_TURN, _MOST_DISTANCE = 0.2, 0.4  # rad and m by which a sensor may differ from the poses.
 _MISSED_AFTER = 2.0  # s without a sensor, before that is said.
 
 
@@ -19,20 +22,37 @@ class Sensors:
 
     def __init__(self, settings: InterfaceSettings, say: Callable[[str], None]) -> None:
         self.imu, self.wheels, self._poses = Stream(6), Stream(1), Stream(3)
-        self.calibration, self._say = Calibration(), say
+        self.calibration, self._say, self._settings = Calibration(), say, settings
+        self.gyro_check, self.wheel_check = CrossCheck(_MOST_TURN), CrossCheck(_MOST_DISTANCE)
+        self._complained_of: set[str] = set()
         named = {"imu_topic": self.imu, "wheel_speed_topic": self.wheels}
-        self._expected = {
-            f"{name} {getattr(settings, name)}": stream
-            for name, stream in named.items()
-            if getattr(settings, name)
-        }
+        self._expected = {name: stream for name, stream in named.items() if getattr(settings, name)}
         self._missed = dict.fromkeys(self._expected, 0.0)  # Seconds without each.
         self._time, self._driven, self._due, self._is_said = -math.inf, 0.0, 0.0, False
 
-    def add_imu(self, time: float, values: tuple[float, ...]) -> None:
+    def add_imu(self, stamp: float, values: tuple[float, ...], arrived: float) -> None:
         """Three accelerations and three rates. A VESC without an IMU sends zeros."""
         if any(values):
-            self.imu.add(time, values)
+            self.imu.add(self.imu.clock.time_of(stamp, arrived), values)
+
+    def add_wheel_speed(self, stamp: float, speed: float, arrived: float) -> None:
+        self.wheels.add(self.wheels.clock.time_of(stamp, arrived), (speed,))
+
+    def cross_check(self, before: CarState, pose: CarState) -> bool:
+        """Compare both with two poses in a row. Returns whether one has just lost its trust."""
+        turned = math.remainder(pose.yaw - before.yaw, math.tau)
+        moved = complex(pose.x - before.x, pose.y - before.y) * cmath.exp(-1j * pose.yaw)
+        checks = (
+            ("imu_topic", self.gyro_check, turned),
+            ("wheel_speed_topic", self.wheel_check, moved.real),
+        )
+        seconds = pose.time - before.time
+        failed = {
+            name for name, check, seen in checks if check.has_failed(seen, seconds, pose.time)
+        }
+        for name in sorted(failed):
+            self._complain(name, "contradicts the poses and the commands")
+        return bool(failed)
 
     def add_pose(self, pose: CarState, speed: float) -> None:
         """Take a pose as it was measured, and the car's speed by the poses alone."""
@@ -55,7 +75,8 @@ class Sensors:
         """Whether the gyro and the wheels can stand in for the poses."""
         found = self.calibration
         is_known = bool(found.gyro and found.wheel_scale)
-        return is_known and self.imu.is_alive(time) and self.wheels.is_alive(time)
+        is_trusted = self.gyro_check.is_trusted(time) and self.wheel_check.is_trusted(time)
+        return is_known and is_trusted and self.imu.is_alive(time) and self.wheels.is_alive(time)
 
     def mean(self, start: float, end: float) -> Inertial:
         """Over a while, and stamped in its middle. What is not known is NaN."""
@@ -69,17 +90,22 @@ class Sensors:
         speed = found.wheel_scale * wheels[0] if wheels and found.wheel_scale else math.nan
         return Inertial((start + end) / 2, felt.real, felt.imag, yaw_rate, speed)
 
+    def _complain(self, setting: str, trouble: str) -> None:
+        """Once for each sensor."""
+        if setting not in self._complained_of:
+            self._complained_of.add(setting)
+            topic = getattr(self._settings, setting)
+            self._say(f"{setting} {topic} {trouble}. Going on without it while that lasts.")
+
     def _note_the_dead(self, elapsed: float, is_driving: bool) -> None:
         """At rest, a sensor that works may well be constant."""
         for name, stream in self._expected.items():
-            if self._missed[name] > _MISSED_AFTER:
-                continue
             is_missed = not stream.is_alive(self._time) and (is_driving or not len(stream))
             self._missed[name] = self._missed[name] + elapsed if is_missed else 0.0
             if self._missed[name] > _MISSED_AFTER:
                 lived = stream.changed_at > -math.inf
                 state = "has gone silent or constant" if lived else "is silent, or all zeros"
-                self._say(f"{name} {state}. Going on without it.")
+                self._complain(name, state)
 
     def _calibrate(self) -> None:
         streams = self._poses.rows(), self.imu.rows(), self.wheels.rows()
@@ -97,4 +123,4 @@ class Sensors:
             if found != Calibration():
                 self._say(str(found))
             for name in missing:
-                self._say(f"{name} does not fit the poses so far. Going on without it.")
+                self._complain(name, "does not fit the poses so far")

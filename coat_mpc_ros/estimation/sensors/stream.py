@@ -2,6 +2,8 @@
 
 import math
 from bisect import bisect_right
+from collections import deque
+from statistics import median
 
 import numpy as np
 
@@ -9,13 +11,34 @@ from coat_mpc_ros.track.geometry import Array
 
 KEPT_FOR = 20.0  # s
 _DEAD_AFTER = 0.25  # s without a new value. A real sensor's noise changes it far sooner.
+_SAME_CLOCK = 0.08  # s by which the latencies of two topics differ.
+_CLOCK_SAMPLES = 15
+
+
+class SensorClock:
+    """Puts a sensor's stamps on the poses' clock. Another computer may have stamped them."""
+
+    def __init__(self) -> None:
+        self._leads: deque[float] = deque(maxlen=_CLOCK_SAMPLES)
+        self._offset = 0.0
+
+    def time_of(self, stamp: float, arrived: float) -> float:
+        """`arrived` is on the poses' clock. It stands in for a stamp that is zero or wild."""
+        if not 0 < stamp < math.inf:
+            return arrived
+        self._leads.append(stamp - arrived)
+        if abs(self._leads[-1] - self._offset) > _SAME_CLOCK:
+            usual = median(self._leads)
+            self._offset = usual if abs(usual - self._offset) > _SAME_CLOCK else self._offset
+        time = stamp - self._offset
+        return time if abs(time - arrived) < 2 * _SAME_CLOCK else arrived
 
 
 class Stream:
     """Samples may come late and out of order."""
 
     def __init__(self, width: int) -> None:
-        self._width, self.changed_at = width, -math.inf
+        self._width, self.changed_at, self.clock = width, -math.inf, SensorClock()
         self._times: list[float] = []
         self._values: list[tuple[float, ...]] = []
 
