@@ -12,7 +12,7 @@ MOVED = {
     "car.simulator": "simulator.car",
     "car.twist_check": "estimation.twist_check",
     "control.driver": "estimation.driver",
-    "control.estimator": "estimation.kalman",
+    "control.estimator": "estimation.kalman.filter",
     "control.grip": "estimation.grip",
     "control.move_off": "estimation.motion",
     "control.odometry": "estimation.odometry",

@@ -14,7 +14,7 @@ from coat_mpc_ros.car.state import ROLLING, CarState, Command, Inertial
 from coat_mpc_ros.estimation.driver import Driver
 from coat_mpc_ros.estimation.estimate import Estimate, News
 from coat_mpc_ros.estimation.grip import GripEstimate
-from coat_mpc_ros.estimation.kalman import KalmanFilter
+from coat_mpc_ros.estimation.kalman.filter import KalmanFilter
 from coat_mpc_ros.estimation.motion import MotionCheck, rolled_on
 from coat_mpc_ros.estimation.odometry import OdometryWatch
 from coat_mpc_ros.estimation.outliers import SampleFilter

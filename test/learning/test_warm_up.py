@@ -211,7 +211,9 @@ def test_a_run_of_format_1_goes_on_with_the_model_of_its_trials(start, tmp_path)
     assert not session.request.is_warm_up and journal.read_bytes().startswith(before)
 
 
-@pytest.mark.parametrize("sample, config", [("run_v2", []), ("run_v3", ["car", "race"]), ("run_v4", ["car", "race"])])
+@pytest.mark.parametrize(
+    "sample, config", [("run_v2", []), ("run_v3", ["car", "race"]), ("run_v4", ["car", "race"])]
+)
 def test_a_stored_run_folder_opens_whole(start, tmp_path, sample, config):
     stored = summary_of(shutil.copytree(ROOT / "test/samples" / sample, tmp_path / "run"))
     start(sim_car="chronos", max_trials=3, use_twin=bool(config), **read_parameter_files(config))

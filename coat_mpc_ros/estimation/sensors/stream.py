@@ -11,6 +11,7 @@ from coat_mpc_ros.track.geometry import Array
 
 KEPT_FOR = 20.0  # s
 _DEAD_AFTER = 0.25  # s without a new value. A real sensor's noise changes it far sooner.
+_ABSURD = 1e5  # In any unit.
 _SAME_CLOCK = 0.08  # s by which the latencies of two topics differ.
 _CLOCK_SAMPLES = 15
 
@@ -47,7 +48,7 @@ class Stream:
 
     def add(self, time: float, values: tuple[float, ...]) -> None:
         times = self._times
-        if not math.isfinite(time + sum(values)):
+        if not sum(map(abs, values)) < _ABSURD:
             return
         if times and values != self._values[-1]:
             self.changed_at = max(time, self.changed_at)

@@ -6,12 +6,19 @@ The filter stays on the poses' clock. The other sensors correct it on the way fr
 import cmath
 import math
 from copy import copy
-from typing import NamedTuple
 
 import numpy as np
 
 from coat_mpc_ros.car.state import ROLLING, CarState
-from coat_mpc_ros.estimation.kalman_steps import (
+from coat_mpc_ros.estimation.kalman.misses import (
+    SPINNING,
+    Miss,
+    Misses,
+    Verdict,
+    slides,
+    velocity_between,
+)
+from coat_mpc_ros.estimation.kalman.steps import (
     BELIEF,
     LONGEST_STEP,
     SIZE,
@@ -38,21 +45,8 @@ _FIRST_DOUBT = np.array([0.1, 0.1, 0.05, 0.3, 0.1, 0.3, 1.0, 0.03, 0.1])
 # variance, and the seconds over which it is measured.
 _ROUGHEST, _ROUGH_FOR = 4.0, 2.0
 _OUTLIER = 5.0  # Standard deviations.
-_LASTS, _LASTS_SAMPLES = 0.09, 3  # s and poses, after which outliers are a correction.
-_LARGEST_CORRECTION, _LARGEST_TURN = 1.7, 0.35  # Wheelbases and rad. Beyond, the car is lost.
-_MOST_CORRECTIONS, _WITHIN = 3, 1.0  # More than so many in so many seconds, and it is lost too.
-_STEADY_YAW = 0.1  # rad by which the misses of one correction may differ.
-_SPINNING = 0.8  # rad between where the car points and where it goes.
 _GYRO_SPIKE = 5.0  # rad/s from one step to the next.
 _WHEELS_AGREE = 0.3  # Of the speed, on top of ROLLING.
-
-
-class _Miss(NamedTuple):
-    """Where a pose lies, seen from the prediction."""
-
-    pose: CarState
-    position: complex
-    yaw: float
 
 
 class KalmanFilter(PoseFilter):
@@ -67,8 +61,7 @@ class KalmanFilter(PoseFilter):
         self._pose: CarState | None = None  # The last that was believed.
         self._previous: CarState | None = None  # The last at all.
         self._wheel_speed, self._roughness = math.nan, 1.0
-        self._outliers: list[_Miss] = []
-        self._corrected: list[_Miss] = []
+        self._misses = Misses(predictor.car.wheelbase)
 
     def take(self, pose: CarState) -> list[CarState]:
         """The state at the stamp of `pose`, or nothing if that pose is not to be believed."""
@@ -86,7 +79,7 @@ class KalmanFilter(PoseFilter):
         if self._sensors.cross_check(before, pose):
             return [self._recover(pose)]
         off = complex(pose.x - belief[0], pose.y - belief[1])
-        miss = _Miss(pose, off, math.remainder(pose.yaw - belief[YAW], math.tau))
+        miss = Miss(pose, off, math.remainder(pose.yaw - belief[YAW], math.tau))
         roughness = self._roughness if self.can_bridge(pose.time) else 1.0
         factor = max(_INDEPENDENT_AFTER / elapsed, 1.0) * roughness
         inputs = off.real, off.imag, miss.yaw, self._position_error, factor
@@ -119,47 +112,28 @@ class KalmanFilter(PoseFilter):
     def _position_error(self) -> float:
         return max(_POSITION_ERROR * self._predictor.car.wheelbase, self.noise.sigma / 2)
 
-    def _doubt(self, miss: _Miss) -> list[CarState]:
-        """Leave an outlier out. A run of them is a stall, a correction, a slide or a lost car."""
-        self._outliers.append(miss)
-        pose, first = miss.pose, self._outliers[0]
-        seconds = pose.time - first.pose.time
-        if len(self._outliers) < _LASTS_SAMPLES or seconds < _LASTS:
+    def _doubt(self, miss: Miss) -> list[CarState]:
+        pose, is_bridged = miss.pose, self._sensors.can_bridge(miss.pose.time)
+        noise = LEEWAY * self._position_error
+        verdict = self._misses.judge(miss, noise, self._may_be_a_stall(miss), is_bridged)
+        first = self._misses.run[0]
+        if verdict is Verdict.WAIT:
             return []
-        grown, turned = miss.position - first.position, miss.yaw - first.yaw
-        is_steady = abs(grown) < LEEWAY * self._position_error
-        if self._may_be_a_stall(miss) and not (is_steady and self._is_small([miss])):
-            return []
-        self._corrected = [m for m in self._corrected if 0 <= pose.time - m.pose.time < _WITHIN]
-        self._corrected.append(miss)
-        is_bridged = self._sensors.can_bridge(pose.time)
-        is_restless = len(self._corrected) > _MOST_CORRECTIONS
-        if is_restless or not (self._is_small([miss]) and self._is_small(self._corrected)):
-            # A jump is there at once. In a spin the car slides, or turns away with no gyro to tell.
-            turns_away = abs(turned) > _STEADY_YAW and not is_bridged
-            slides = _slides(_velocity(first.pose, pose), _SPINNING / 2)
-            state, self._corrected = self._start_over(first.pose, pose), []
-            self.spins = (turns_away or slides) and self._is_small([first])
-            self.motion_jumped = not self.spins
+        if verdict in (Verdict.SPIN, Verdict.LOST):
+            state = self._start_over(first.pose, pose)
+            self.spins, self.motion_jumped = verdict is Verdict.SPIN, verdict is Verdict.LOST
             return [state]
-        belief = list(self._belief)  # The step goes to the pose, and its growth to the speeds.
+        belief = list(self._belief)
         belief[:3] = pose.x, pose.y, belief[YAW] + miss.yaw
-        if not (is_steady or is_bridged):
-            growth = grown / seconds * cmath.exp(-1j * pose.yaw)
+        belief[SIZE:] = _wider(belief[SIZE:])
+        if verdict is Verdict.SLIDE:  # The rate at which the miss has grown goes to the speeds.
+            growth = (miss.position - first.position) / (pose.time - first.pose.time)
+            growth *= cmath.exp(-1j * pose.yaw)
             belief[VX] += growth.real
             belief[SLIDE] += growth.imag
-        belief[SIZE:] = _wider(belief[SIZE:])
         return [self._believe(belief, pose)]
 
-    def _is_small(self, misses: list[_Miss]) -> bool:
-        """Whether they add up to no more than a correction. Those of a stall cancel out."""
-        position, yaw = sum(miss.position for miss in misses), sum(miss.yaw for miss in misses)
-        return (
-            abs(position) < _LARGEST_CORRECTION * self._predictor.car.wheelbase
-            and abs(yaw) < _LARGEST_TURN
-        )
-
-    def _may_be_a_stall(self, miss: _Miss) -> bool:
+    def _may_be_a_stall(self, miss: Miss) -> bool:
         """A particle filter may fall behind the car, and then catch up."""
         belief, time = self._belief, miss.pose.time
         is_behind = (miss.position * cmath.exp(-1j * belief[YAW])).real * belief[VX] < 0
@@ -168,7 +142,7 @@ class KalmanFilter(PoseFilter):
         return is_behind and is_on_its_path and is_brief and self.can_bridge(time)
 
     def _start_over(self, earlier: CarState, pose: CarState) -> CarState:
-        velocity = _velocity(earlier, pose)
+        velocity = velocity_between(earlier, pose)
         velocity *= min(self._predictor.car.max_speed / max(abs(velocity), ROLLING), 1.0)
         return self._begin(pose, velocity.real)
 
@@ -181,7 +155,7 @@ class KalmanFilter(PoseFilter):
         speed = self._belief[VX]
         if not self._sensors.wheel_check.is_trusted(pose.time):
             speed = self._commanded_speed(self._predictor.last.drive)
-        self._corrected = []
+        self._misses = Misses(self._predictor.car.wheelbase)
         return self._begin(pose, speed)
 
     def _commanded_speed(self, drive: float) -> float:
@@ -196,8 +170,8 @@ class KalmanFilter(PoseFilter):
     def _believe(self, belief: list[float], pose: CarState) -> CarState:
         """The state leaves out the slide, which the controller's model would take for a force."""
         self._keep(belief, pose.time)
-        self._pose, self._outliers = pose, []
-        self.spins = _slides(complex(belief[VX], belief[VY] + belief[SLIDE]), _SPINNING)
+        self._pose, self._misses.run = pose, []
+        self.spins = slides(complex(belief[VX], belief[VY] + belief[SLIDE]), SPINNING)
         x, y, yaw, vx, vy, yaw_rate = belief[:6]
         return CarState(pose.time, x, y, yaw, vx, vy, yaw_rate, pose.z)
 
@@ -228,17 +202,6 @@ class KalmanFilter(PoseFilter):
 
 
 Estimator = KalmanFilter  # Its released name.
-
-
-def _velocity(earlier: CarState, pose: CarState) -> complex:
-    """Between two poses, forwards and leftwards as the later one points."""
-    moved = complex(pose.x - earlier.x, pose.y - earlier.y) * cmath.exp(-1j * pose.yaw)
-    return moved / (pose.time - earlier.time) if moved else 0j
-
-
-def _slides(velocity: complex, angle: float) -> bool:
-    """Whether a car goes at over that angle to its axis."""
-    return abs(velocity) > 3 * ROLLING and abs(velocity.imag) > math.sin(angle) * abs(velocity)
 
 
 def _wider(covariance: list[float]) -> list[float]:
