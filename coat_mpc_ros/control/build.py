@@ -28,11 +28,7 @@ from coat_mpc_ros.settings.catalogue import DriveSettings
 _GLUE = Path(__file__).with_name("horizon.c")
 _MODULES = problem, speeds, dynamics, drivetrain, acados_versions
 _SOURCES = (_GLUE, __file__, *(module.__file__ for module in _MODULES))
-_COMPILED_IN = (
-    *("rate", "horizon", "max_speed", "max_yaw_rate"),
-    *("max_torque", "max_steer", "max_torque_rate", "max_steer_rate"),
-    *("max_steer_left", "max_speed_rate"),
-)
+_COMPILED_IN = ("rate", "horizon")
 
 
 def solver_library(settings: DriveSettings) -> Path:
@@ -113,7 +109,6 @@ def _generate_and_compile(settings: DriveSettings, library: str) -> None:
             *("-O2", "-fno-math-errno", "-shared", "-fPIC", f"-I{folder}"),
             *acados.compiler_flags(),
             f"-DTRACK_COLUMNS={problem.TRACK_COLUMNS}",
-            f"-DMAX_SPEED={settings.max_speed}",
             f"-DHORIZON_SECONDS={settings.horizon / settings.rate}",
             *(_GLUE, folder / f"acados_solver_{problem.NAME}.c", *functions),
             *acados.linker_flags(),

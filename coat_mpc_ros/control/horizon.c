@@ -21,8 +21,9 @@ static const double TRUSTED_MOVE = 0.1;
 /* Mirrored by Solver in solver.py. */
 typedef struct {
     double start[NX];
-    double upper_bounds[MPCC_NBX]; /* The first is that of the speed. */
+    double lower_bounds[MPCC_NBX], upper_bounds[MPCC_NBX]; /* The first is that of the speed. */
     double least_inputs[NU], most_inputs[NU]; /* The first is the rate of the drive. */
+    double max_speed;
     double settings[NP - TRACK_COLUMNS - 1]; /* Weights, grip, its limit, and the car. */
     double states[N + 1][NX];
     double inputs[N][NU];
@@ -128,7 +129,11 @@ int horizon_step(Solver *solver, Shared *shared, double shift) {
             SET_ITERATE(k, "u", inputs[k]);
             SET_CONSTRAINT(k, "lbu", shared->least_inputs);
             SET_CONSTRAINT(k, "ubu", shared->most_inputs);
-            if (k > 0) SET_CONSTRAINT(k, "ubx", shared->upper_bounds);
+        }
+        if (k > 0) {
+            int unbounded = k == N ? MPCC_NBX - MPCC_NBXN : 0; /* The last stage lacks the first ones. */
+            SET_CONSTRAINT(k, "lbx", shared->lower_bounds + unbounded);
+            SET_CONSTRAINT(k, "ubx", shared->upper_bounds + unbounded);
         }
     }
     SET_CONSTRAINT(0, "lbx", states[0]);
@@ -151,14 +156,14 @@ int horizon_step(Solver *solver, Shared *shared, double shift) {
         ocp_nlp_out_get(config, dims, out, k, "u", new_inputs[k]);
         for (int i = 0; i < NU; i++) sum += new_inputs[k][i];
     }
-    if (!status && (!isfinite(sum) || fastest > 2 * MAX_SPEED + 1)) status = DIVERGED;
+    if (!status && (!isfinite(sum) || fastest > 2 * shared->max_speed + 1)) status = DIVERGED;
     if (status) { /* A NaN can hide anywhere in the solver's memory, so take a new one. */
         close_capsule(solver);
         open_capsule(solver);
         return status;
     }
 
-    double trusted = TRUSTED_MOVE * MAX_SPEED * HORIZON_SECONDS * fmax(shift, 1);
+    double trusted = TRUSTED_MOVE * shared->max_speed * HORIZON_SECONDS * fmax(shift, 1);
     double moved = farthest(new_states, states);
     if (moved > trusted) {
         shorten(*new_states, *states, (N + 1) * NX, trusted / moved);

@@ -118,6 +118,12 @@ def formulate(ocp: Any, settings: DriveSettings) -> None:
     _set_options(ocp.solver_options, settings)
 
 
+def lower_bounds(settings: DriveSettings) -> list[float]:
+    """Of the states in `BOUNDED`."""
+    least_drive, _ = drivetrain(settings).span(settings)
+    return [0.0, -settings.max_yaw_rate, least_drive, settings.steer_span[0]]
+
+
 def upper_bounds(settings: DriveSettings) -> list[float]:
     """Of the states in `BOUNDED`."""
     _, most_drive = drivetrain(settings).span(settings)
@@ -145,14 +151,13 @@ def _peak_slip(stiffness: Any, shape: Any) -> Any:
 
 def _set_limits(ocp: Any, settings: DriveSettings) -> None:
     """The inputs have hard limits. Limits on the motion are soft, so a QP is always feasible."""
-    limits, cost, drive = ocp.constraints, ocp.cost, drivetrain(settings)
+    limits, cost = ocp.constraints, ocp.cost
     limits.x0 = np.zeros(STATES)
     limits.idxbu = np.arange(INPUTS)
     limits.lbu, limits.ubu = input_bounds(settings)
 
     limits.idxbx, limits.idxsbx = np.array(BOUNDED), np.arange(2)
-    least_drive, _ = drive.span(settings)
-    limits.lbx = np.array([0.0, -settings.max_yaw_rate, least_drive, settings.steer_span[0]])
+    limits.lbx = np.array(lower_bounds(settings))
     limits.ubx = np.array(upper_bounds(settings))
     lower, upper = np.repeat([[-_FAR_LANE_BOUND, -1], [0, 1]], [2, 5], axis=1)
     limits.lh, limits.uh, limits.idxsh = lower, upper, np.arange(len(lower))

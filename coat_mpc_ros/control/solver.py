@@ -8,7 +8,14 @@ import numpy as np
 from coat_mpc_ros.car.dynamics import FULL_GRIP, figures
 from coat_mpc_ros.control.build import solver_library
 from coat_mpc_ros.control.lane import lane_table
-from coat_mpc_ros.control.problem import BOUNDED, INPUTS, STATES, input_bounds, upper_bounds
+from coat_mpc_ros.control.problem import (
+    BOUNDED,
+    INPUTS,
+    STATES,
+    input_bounds,
+    lower_bounds,
+    upper_bounds,
+)
 from coat_mpc_ros.settings import WEIGHT_NAMES
 from coat_mpc_ros.settings.catalogue import CAR_NAMES, DriveSettings
 from coat_mpc_ros.track.course import course
@@ -31,13 +38,14 @@ class Solver:
         library.horizon_close.argtypes = [pointer]
 
         stages = settings.horizon
-        sizes = [STATES, len(BOUNDED), 2 * INPUTS]
+        sizes = [STATES, len(BOUNDED), len(BOUNDED), 2 * INPUTS, 1]
         sizes += [len(WEIGHT_NAMES), len(FULL_GRIP), 1, len(CAR_NAMES)]
         sizes += [(stages + 1) * STATES, stages * INPUTS, 1]
         shared = np.zeros(sum(sizes))  # Laid out as Shared in horizon.c.
         *given, states, inputs, self._seconds = np.split(shared, np.cumsum(sizes[:-1]))
-        self.start, self._upper, self._input_bounds = given[:3]
-        self.weights, self.grip, self.per_acceleration, self._car = given[3:]
+        self.start, lower, self._upper, self._input_bounds, max_speed = given[:5]
+        self.weights, self.grip, self.per_acceleration, self._car = given[5:]
+        lower[:], max_speed[:] = lower_bounds(settings), settings.max_speed
         self.set_rates(settings)
         self._upper[:], self.grip[:] = upper_bounds(settings), FULL_GRIP
         self._car[:] = figures(settings)

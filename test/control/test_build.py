@@ -33,5 +33,6 @@ def test_the_cache_is_keyed_by_the_problem_and_a_missing_compiler_is_named(monke
     library = solver_library(Settings())
     monkeypatch.setenv("CC", "no-such-compiler")
     assert solver_library(Settings(q_contour=1, track="oval", car_mass=0.3, delay=0.1)) == library
+    assert solver_library(Settings(max_speed=1, max_steer=0.2, max_torque_rate=1)) == library
     with pytest.raises(InputError, match="no-such-compiler was not found"):
         solver_library(Settings(horizon=13))
