@@ -113,11 +113,12 @@ class Checks:
     def not_moving(self) -> Fault | None:
         estimate = self.estimate
         stuck = self._is_driven and News.STUCK in estimate.news
-        if stuck and kind_of(self._settings).has_driver:
+        if not (stuck or self._stall.stalled(estimate.state.time, estimate.progress.s)):
+            return None
+        may_be_held = kind_of(self._settings).has_driver and (stuck or not self.under_way)
+        if may_be_held:
             return Fault.STUCK
-        if stuck or self._stall.stalled(estimate.state.time, estimate.progress.s):
-            return Fault.STALLED if self.under_way else Fault.BLOCKED
-        return None
+        return Fault.STALLED if self.under_way else Fault.BLOCKED
 
     def settling(self) -> Fault | None:
         """A car whose pose jumped while its driver had it stays held for a moment."""

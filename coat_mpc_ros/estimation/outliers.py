@@ -115,8 +115,9 @@ class SampleFilter(PoseFilter):
         period = abs(self._held[0].time - last.time) if self._held else elapsed
         turned = (state.yaw - last.yaw + math.pi) % math.tau - math.pi
         before, after = complex(last.vx, last.vy), complex(state.vx, state.vy)
-        # In a spin, the car turns under a velocity that hardly changes over the ground.
-        changed = min(abs(after - before), abs(after * cmath.exp(1j * turned) - before))
+        changed = abs(after - before)
+        if abs(turned) > _YAW_CHANGE[0]:  # In a spin, the velocity over the ground changes less.
+            changed = min(changed, abs(after * cmath.exp(1j * turned) - before))
         return (
             abs(turned) > _YAW_CHANGE[0] + _YAW_CHANGE[1] * elapsed
             or abs(state.yaw_rate - last.yaw_rate)

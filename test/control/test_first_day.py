@@ -35,21 +35,23 @@ def test_a_spin_is_a_spin_and_fails_its_trial(imu_topic, after):
 def test_a_spin_in_a_measured_twist_is_no_glitch():
     car = OwnCar(STOCK, DEMO)
     rig = Rig(Settings(autostart=True, max_speed=3.2), DEMO, Adapter(car))
-    drive(rig, 3)
+    while car.state[3] < 2.4:
+        rig.tick()
     x, y, yaw, speed, *_ = car.state
     began = rig.now
 
     def spinning(state):
-        """Its yaw rate rises to 16 rad/s, and it slides straight on."""
+        """Its yaw rate rises to 18 rad/s, and it slides straight on."""
         seconds = state.time - began
-        turned, driven = 40 * seconds**2, speed * seconds
+        rate, driven = min(150 * seconds, 18), speed * seconds
+        turned = rate * seconds - rate**2 / 300
         place = {"x": x + driven * math.cos(yaw), "y": y + driven * math.sin(yaw)}
         velocity = {"vx": speed * math.cos(turned), "vy": -speed * math.sin(turned)}
-        return replace(state, **place, yaw=yaw + turned, **velocity, yaw_rate=80 * seconds)
+        return replace(state, **place, yaw=yaw + turned, **velocity, yaw_rate=rate)
 
     rig.sense = spinning
-    drive(rig, 0.25)
-    assert speed > 1.5 and rig.controller.guard.fault is Fault.SPUN
+    _, ages = drive(rig, 0.25, lambda: rig.controller.guard.age(rig.now))
+    assert rig.controller.guard.fault is Fault.SPUN and not any(ages)
 
 
 @WITH_AND_WITHOUT_SENSORS

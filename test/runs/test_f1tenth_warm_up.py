@@ -74,6 +74,10 @@ def test_releases_of_the_switch_that_no_mux_shows_do_not_end_the_warm_up(start):
         car.joystick = 0.0, 0.0
         until(run, lambda: not guard.enabled)
         car.joystick = None
+    car.joystick = 0.0, 0.0
+    for _ in range(3):  # It is enabled while it is still held, so it never moves off.
+        until(run, lambda: guard.enabled)
+        until(run, lambda: not guard.enabled)
     wait(run, 0.5)
     assert not run.session.state.stopped
 
