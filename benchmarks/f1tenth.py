@@ -21,9 +21,9 @@ from coat_mpc_ros.settings import Settings, load_settings
 from coat_mpc_ros.simulator.rig import Rig
 
 MAPS = [str(DATA / f"maps/{name}.yaml") for name in ("JFR_racingv5", "f", "race_black")]
-_FIRST_CAR, _CARS = 400, 20  # After a change to the controller or the warm-up, use new cars.
+_FIRST_CAR, _CARS = 620, 20  # After a change to the controller or the warm-up, use new cars.
 _STOPPED_CARS, _STOPS_PER_CAR = 10, 10
-_RUN_UP, _ROLL_OUT = 3.0, 6.0  # s
+_RUN_UP, _ROLL_OUT = 6.0, 6.0  # s. The sensors are calibrated within the first.
 
 
 def tune(
@@ -57,7 +57,9 @@ def f1tenth(first: int = _FIRST_CAR, count: int = _CARS) -> None:
         print(
             f"Car {number} on map {number % len(MAPS)}, grip {run['build'].grip:.1f} m/s², "
             f"{share:.2f} of it in use: {run['status']}, {lap:.2f} s = {lap / run['limit']:.2f} ×, "
-            f"room {run['room']:.2f} m, {len(run['trials'])} trials, {run['seconds_driven']} s.",
+            f"room {run['room']:.2f} m, {run['touches']} touches said, "
+            f"{len(run['left_out'])} laps left out, "
+            f"{len(run['trials'])} trials, {run['seconds_driven']} s.",
             run["reason"] * (run["status"] != "converged"),
             flush=True,
         )
@@ -101,7 +103,12 @@ STOP_CAUSES: dict[str, Callable[[Rig, F1tenthCar], None]] = {
 
 
 def stop_once(
-    build: Build, settings: Settings, cause: str, place: float, kind: type[F1tenthCar] = F1tenthCar
+    build: Build,
+    settings: Settings,
+    cause: str,
+    place: float,
+    kind: type[F1tenthCar] = F1tenthCar,
+    run_up: float = _RUN_UP,
 ) -> tuple[Rig, F1tenthCar]:
     """The car starts `place` laps along its race line. Its `room` counts from the cause on."""
     track = track_of(settings)
@@ -111,20 +118,27 @@ def stop_once(
     car.state[:3] = line.pose(place * line.length)
     rig.tick()
     assert not rig.controller.guard.enable(rig.now)
-    while rig.now < 1 + _RUN_UP:
+    while rig.now < 1 + run_up:
         rig.tick()
     car.room = math.inf
-    STOP_CAUSES[cause](rig, car)
-    while rig.now < 1 + _RUN_UP + _ROLL_OUT and car.state[3] > 0.02:
+    _CAUSES[cause](rig, car)
+    while rig.now < 1 + run_up + _ROLL_OUT and car.state[3] > 0.02:
         rig.tick()
     return rig, car
+
+
+def _let_go(_: Rig, car: F1tenthCar) -> None:
+    car.joystick = 0.0, 0.0
+
+
+_CAUSES = STOP_CAUSES | {"The driver lets go of the switch": _let_go}
 
 
 def _stops_of(number: int, run: dict[str, Any]) -> list[tuple[int, int]]:
     settings = run["settings"].changed({"sim_odometry_rate": 40})
     places = np.random.default_rng(number).random(_STOPS_PER_CAR)
     counts = []
-    for cause in STOP_CAUSES:
+    for cause in _CAUSES:
         ends = [stop_once(run["build"], settings, cause, place) for place in places]
         driving = sum(rig.controller.guard.halt is None for rig, _ in ends)
         counts.append((sum(car.touched for _, car in ends), driving))
@@ -136,5 +150,5 @@ def _stops(cars: list[tuple[int, dict[str, Any]]]) -> None:
     cars = cars[:_STOPPED_CARS]
     counts = np.sum(Parallel(-1)(delayed(_stops_of)(*car) for car in cars), axis=0)
     print(f"| Cause | Touched a wall, of {len(cars) * _STOPS_PER_CAR} | Drove on |")
-    for cause, (touched, driving) in zip(STOP_CAUSES, counts, strict=True):
+    for cause, (touched, driving) in zip(_CAUSES, counts, strict=True):
         print(f"| {cause} | {touched} | {driving} |")

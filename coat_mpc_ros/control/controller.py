@@ -200,9 +200,10 @@ class Controller:
             is_early = estimate.progress.time < self._due - _JITTER * self._period
             return not is_early or News.JUMP in estimate.news
         waited = (estimate.now - self._sent_at) / self._period
-        if not self.guard.halt:
-            return waited > 1 + _JITTER and not self.estimator.has_twist
-        return waited > 1 - _JITTER and self.guard.age(estimate.now) > 1.5 * self._period
+        is_silent = self.guard.age(estimate.now) > 1.5 * self._period
+        if self.guard.halt:
+            return is_silent and waited > 1 - _JITTER
+        return waited > (1 - _JITTER if is_silent else 1 + _JITTER) and not self.estimator.has_twist
 
     def _drive(self, estimate: Estimate) -> Command | None:
         if not isinstance(self._mode, Driving):

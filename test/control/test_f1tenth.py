@@ -55,7 +55,7 @@ def test_a_stop_is_a_ramp_along_the_track(cause):
 
     for place in (0.1, 0.5):
         sent = []
-        rig, car = stop_once(BUILD, f1tenth(car_steer_gain=0.95), cause, place, Logging)
+        rig, car = stop_once(BUILD, f1tenth(car_steer_gain=0.95), cause, place, Logging, 3.0)
         assert rig.controller.guard.halt and car.state[3] < 0.05 and not car.touched
         speeds = [speed for _, speed in sent]
         assert max(speeds) > 3 and speeds[-1] == min(speeds) == 0 and is_a_ramp(sent)

@@ -45,11 +45,11 @@ def test_with_both_the_car_rides_out_half_a_second_without_a_pose(event, sensors
         car.localiser.stall(0.5)
     else:
         rig.sense = lambda state: state if state.time > began + 0.5 else None
-    _, seen = drive(rig, 1.5, lambda: (guard.halt, error_of(rig, car)))
-    halts, errors = zip(*seen, strict=True)
+    _, seen = drive(rig, 1.5, lambda: (guard.halt, error_of(rig, car), rig.controller.answered))
+    halts, errors, answered = zip(*seen, strict=True)
     assert any(halts) != sensors and not car.touched
     if sensors:
-        assert max(errors) < 0.3
+        assert max(errors) < 0.3 and len(set(answered)) >= 1.5 * 20 - 1
         assert drive(rig, 9)[0][0].outcome is Outcome.COMPLETED
 
 
