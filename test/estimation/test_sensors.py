@@ -53,6 +53,14 @@ def test_with_both_the_car_rides_out_half_a_second_without_a_pose(event, sensors
         assert drive(rig, 9)[0][0].outcome is Outcome.COMPLETED
 
 
+def test_a_slow_cars_stall_is_not_taken_for_a_correction():
+    rig, car = started(max_speed=1.6)
+    drive(rig, CALIBRATED + 2)
+    for seconds in (0.25, 0.35, 0.45):
+        car.localiser.stall(seconds)
+        assert max(drive(rig, 1.5, lambda: error_of(rig, car))[1]) < 0.2
+
+
 def test_soft_tyres_are_followed():
     soft = replace(BUILD, front=Tyre(0.5, 3, 1.2), rear=Tyre(0.55, 3.5, 1.2))
     rig, car = started(build=soft, max_acceleration=2.2)

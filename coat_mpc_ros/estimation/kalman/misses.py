@@ -9,6 +9,7 @@ from coat_mpc_ros.car.state import ROLLING, CarState
 
 SPINNING = 0.8  # rad between where the car points and where it goes.
 _LASTS, _LASTS_SAMPLES = 0.09, 3  # s and poses, after which outliers are no longer just left out.
+_STALL_SHOWS_IN = 0.4  # s. By then, a pose that stalls has fallen further behind, or caught up.
 _LARGEST_CORRECTION, _LARGEST_TURN = 1.7, 0.35  # Wheelbases and rad. Beyond, the car is lost.
 _MOST_CORRECTIONS, _WITHIN = 3, 1.0  # More than so many in so many seconds, and it is lost too.
 _STEADY_YAW = 0.1  # rad by which the misses of one correction may differ.
@@ -45,7 +46,8 @@ class Misses:
         if len(self.run) < _LASTS_SAMPLES or time - first.pose.time < _LASTS:
             return Verdict.WAIT
         is_steady, is_small = abs(miss.position - first.position) < noise, self._is_small([miss])
-        if may_be_a_stall and not (is_steady and is_small):
+        has_settled = is_steady and time - first.pose.time > _STALL_SHOWS_IN
+        if may_be_a_stall and not (has_settled and is_small):
             return Verdict.WAIT
         recent = [each for each in self._corrected if 0 <= time - each.pose.time < _WITHIN]
         self._corrected = [*recent, miss]
