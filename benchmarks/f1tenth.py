@@ -21,7 +21,7 @@ from coat_mpc_ros.settings import Settings, load_settings
 from coat_mpc_ros.simulator.rig import Rig
 
 MAPS = [str(DATA / f"maps/{name}.yaml") for name in ("JFR_racingv5", "f", "race_black")]
-_FIRST_CAR, _CARS = 640, 20  # After a change to the controller or the warm-up, use new cars.
+_FIRST_CAR, _CARS = 660, 20  # After a change to the controller or the warm-up, use new cars.
 _STOPPED_CARS, _STOPS_PER_CAR = 10, 10
 _RUN_UP, _ROLL_OUT = 6.0, 6.0  # s. The sensors are calibrated within the first.
 

@@ -126,11 +126,6 @@ class KalmanFilter(PoseFilter):
         belief = list(self._belief)
         belief[:3] = pose.x, pose.y, belief[YAW] + miss.yaw
         belief[SIZE:] = _wider(belief[SIZE:])
-        if verdict is Verdict.SLIDE:  # The rate at which the miss has grown goes to the speeds.
-            growth = (miss.position - first.position) / (pose.time - first.pose.time)
-            growth *= cmath.exp(-1j * pose.yaw)
-            belief[VX] += growth.real
-            belief[SLIDE] += growth.imag
         return [self._believe(belief, pose)]
 
     def _may_be_a_stall(self, miss: Miss) -> bool:

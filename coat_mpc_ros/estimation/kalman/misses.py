@@ -1,4 +1,4 @@
-"""What a run of outliers means: a stall, a correction, a slide, a spin, or a car that is lost."""
+"""What a run of outliers means: a stall, a correction, a spin, or a car that is lost."""
 
 import cmath
 import math
@@ -25,8 +25,7 @@ class Miss(NamedTuple):
 
 class Verdict(Enum):
     WAIT = auto()
-    CORRECTION = auto()  # The pose has stepped.
-    SLIDE = auto()  # The car moves otherwise than its model.
+    CORRECTION = auto()
     SPIN = auto()
     LOST = auto()
 
@@ -52,7 +51,7 @@ class Misses:
         recent = [each for each in self._corrected if 0 <= time - each.pose.time < _WITHIN]
         self._corrected = [*recent, miss]
         if is_small and len(recent) < _MOST_CORRECTIONS and self._is_small(self._corrected):
-            return Verdict.CORRECTION if is_steady or is_bridged else Verdict.SLIDE
+            return Verdict.CORRECTION
         self._corrected = []
         # A jump is there at once. In a spin the car slides, or turns away with no gyro to tell.
         turns_away = abs(miss.yaw - first.yaw) > _STEADY_YAW and not is_bridged
