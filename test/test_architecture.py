@@ -81,7 +81,12 @@ def test_no_folder_imports_one_that_imports_it_back():
         for part in LAYER.keys() - {"msg"}
     }
     order = list(TopologicalSorter(graph).static_order())  # Raises, and names the circle.
-    assert order.index("car") < order.index("track") < order.index("store") < order.index("report")
+    assert (
+        order.index("car")
+        < order.index("estimation")
+        < order.index("store")
+        < order.index("report")
+    )
 
 
 def test_the_released_paths_of_modules_still_import():

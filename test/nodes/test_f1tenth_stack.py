@@ -59,7 +59,7 @@ def test_a_stock_car(stack, run, namespace, tmp_path, monkeypatch):
     statuses = heard(car, ControllerStatus, "controller/status")
     tuner = heard(car, TunerStatus, "tuner/status")
     options = "--namespace", namespace, "--config", "f1tenth", "--track", HALL, "--out", "run"
-    brief = {"warm_up_acceleration": 3.5, "max_trials": 2, "check_interval": 0, "report": False}
+    brief = {"warm_up_acceleration": 3.9, "max_trials": 2, "check_interval": 0, "report": False}
     up = run(up_command(*options, use_sim_time=True, **brief))
 
     # Enabled, but the dead-man switch is not pressed.
