@@ -9,6 +9,7 @@ from coat_mpc_ros.bags.poses import decoded
 from coat_mpc_ros.bags.reader import Bag, DamagedBagError
 from coat_mpc_ros.car.state import Inertial
 from coat_mpc_ros.estimation.sensors.calibration import Calibration, calibrated
+from coat_mpc_ros.learning.poses import in_order
 from coat_mpc_ros.messages import read_imu, seconds
 from coat_mpc_ros.settings.catalogue import InterfaceSettings
 from coat_mpc_ros.track.geometry import Array
@@ -61,6 +62,4 @@ def _rows(bag: Bag, topic: str, width: int) -> Array:
         for recorded, _, message in decoded(bag, {topic}, []) if topic else ():
             values = read_imu(message) if width > 1 else (message.twist.twist.linear.x,)
             rows.append((seconds(message.header.stamp) or recorded, *values))
-    table = np.reshape(rows, (-1, 1 + width))
-    table = table[np.isfinite(table).all(axis=1)]
-    return table[np.unique(table[:, 0], return_index=True)[1]]
+    return in_order(np.reshape(rows, (-1, 1 + width)))

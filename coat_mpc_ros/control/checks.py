@@ -63,10 +63,9 @@ class Checks:
         estimate, speed = self.estimate, self.estimate.progress.speed
         stands = is_halted and speed is not None and speed < NEARLY_AT_REST and not estimate.loss
         if not stands or self._is_lifted or self.misplaced():
-            self._unsettled_at, self._rested_at = (
-                estimate.now,
-                None if is_halted else self._rested_at,
-            )
+            self._unsettled_at = estimate.now
+            if is_halted:
+                self._rested_at = None
         return estimate.now - self._unsettled_at > _SETTLES_IN
 
     def held(self) -> Fault | None:

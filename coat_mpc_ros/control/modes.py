@@ -51,11 +51,8 @@ class Stopping:
         """`progress` is where the car was when it was last commanded."""
         self._mpcc, self._guard = mpcc, guard
         self._blind: DeadReckoning | None = None  # It takes the place of odometry that is in doubt.
-        self.state, self.keeps_plan, self.has_ended = (
-            estimate.by_model or estimate.state,
-            False,
-            False,
-        )
+        self.state = estimate.by_model or estimate.state
+        self.keeps_plan = self.has_ended = False
         course = mpcc.course
         self._stop = ControlledStop(
             mpcc.predictor, course.track, self.state, course.progress(progress), mpcc.allowed

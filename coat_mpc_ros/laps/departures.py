@@ -47,7 +47,7 @@ class DepartureCounter:
 
 
 class TouchCounter(DepartureCounter):
-    """The same for the car's corners. Set `yaw` before each update, or None if it is unknown."""
+    """The same for the car's corners."""
 
     _back_on_track = 0.8  # A car that scrapes along a wall has touched it once.
 
@@ -55,9 +55,11 @@ class TouchCounter(DepartureCounter):
         super().__init__()
         self._track, self._car = track, car
         self._uses: deque[float] = deque(maxlen=_TOUCHING_POSES)
-        self.yaw: float | None = None
 
-    def update(self, now: Progress, elapsed: float, driven: bool, during: str) -> None:
-        yaw = self._track.pose(now.s)[2] if self.yaw is None else self.yaw
+    def update(
+        self, now: Progress, elapsed: float, driven: bool, during: str, yaw: float | None = None
+    ) -> None:
+        """Without a `yaw`, the car is taken to point along the track."""
+        yaw = self._track.pose(now.s)[2] if yaw is None else yaw
         self._uses.append(outline_use(self._track, self._car, complex(now.x, now.y), yaw, now.s))
         self._count(now, median(self._uses), elapsed, driven, during)

@@ -120,9 +120,9 @@ class LapTimer:
         yaw = state.yaw if math.isfinite(state.yaw) else None
         if not now.update(state.time, state.x, state.y, yaw, self.filter.noise.sigma):
             return []
-        self.touches.yaw = yaw
-        for counter in (self.departures, self.touches):
-            counter.update(now, now.time - before[0], not self._halt, self._request.token)
+        driving = now.time - before[0], not self._halt, self._request.token
+        self.departures.update(now, *driving)
+        self.touches.update(now, *driving, yaw)
         if now.jumped:
             return self._after_jump(*before[:2])
         self._corrections.update(now)

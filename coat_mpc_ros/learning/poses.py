@@ -25,7 +25,7 @@ def make_log(poses: Array, commands: Array) -> Log:
 
     Rows out of order are sorted. Repeats, spikes, all-zero poses and rows with a NaN are dropped.
     """
-    poses, commands = _in_order(poses[poses[:, 1:].any(axis=1)]), _in_order(commands)
+    poses, commands = in_order(poses[poses[:, 1:].any(axis=1)]), in_order(commands)
     noise = noise_of(poses)
     spike = _POSITION_SPIKE + _SPIKE_NOISES * noise
     parts = [_without_jumps(_without_spikes(part, spike), spike) for part in _stretches(poses)]
@@ -35,7 +35,7 @@ def make_log(poses: Array, commands: Array) -> Log:
 
 def yaw_points_ahead(poses: Array) -> bool:
     """Whether the car mostly moves where its yaw points. If not, the yaw is in another unit."""
-    poses = _in_order(poses)
+    poses = in_order(poses)
     poses = poses[np.unique(poses[:, 0] // _SMOOTHING, return_index=True)[1]]
     moves = np.diff(poses[:, 1] + 1j * poses[:, 2])
     headings = np.exp(1j * poses[:, 3])
@@ -44,7 +44,8 @@ def yaw_points_ahead(poses: Array) -> bool:
     return not moving.any() or bool(np.median(np.abs(drift[moving])) < _LARGEST_DRIFT)
 
 
-def _in_order(rows: Array) -> Array:
+def in_order(rows: Array) -> Array:
+    """With rising stamps in the first column, and without repeats or rows that hold a NaN."""
     rows = rows[np.isfinite(rows).all(axis=1)]
     return rows[np.unique(rows[:, 0], return_index=True)[1]]
 

@@ -24,9 +24,7 @@ class Learned:
     fixed: bool = False
     stage: Event | None = None
     stages: list[Event] = field(default_factory=list)
-    spun_at: float = (
-        math.inf
-    )  # The least acceleration of a stage of this warm-up that spun the car.
+    spun_at: float = math.inf  # The least acceleration at which this warm-up spun the car.
     _has_trials: bool = False
 
     @property

@@ -1,11 +1,10 @@
 """What a run of outliers means: a stall, a correction, a spin, or a car that is lost."""
 
-import cmath
 import math
 from enum import Enum, auto
 from typing import NamedTuple
 
-from coat_mpc_ros.car.state import ROLLING, CarState
+from coat_mpc_ros.car.state import ROLLING, CarState, to_body_frame
 
 SPINNING = 0.8  # rad between where the car points and where it goes.
 _LASTS, _LASTS_SAMPLES = 0.09, 3  # s and poses, after which outliers are no longer just left out.
@@ -67,7 +66,7 @@ class Misses:
 
 def velocity_between(earlier: CarState, pose: CarState) -> complex:
     """Forwards and leftwards, as the later pose points."""
-    moved = complex(pose.x - earlier.x, pose.y - earlier.y) * cmath.exp(-1j * pose.yaw)
+    moved = complex(*to_body_frame(pose.x - earlier.x, pose.y - earlier.y, pose.yaw))
     return moved / (pose.time - earlier.time) if moved else 0j
 
 

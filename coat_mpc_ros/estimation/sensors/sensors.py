@@ -1,10 +1,9 @@
 """The IMU and the wheel speed, as far as they are there, alive and calibrated."""
 
-import cmath
 import math
 from collections.abc import Callable
 
-from coat_mpc_ros.car.state import ROLLING, CarState, Inertial
+from coat_mpc_ros.car.state import ROLLING, CarState, Inertial, to_body_frame
 from coat_mpc_ros.estimation.progress import CLOCK_RESET
 from coat_mpc_ros.estimation.sensors.calibration import Calibration, calibrated
 from coat_mpc_ros.estimation.sensors.cross_check import CrossCheck
@@ -41,10 +40,10 @@ class Sensors:
     def cross_check(self, before: CarState, pose: CarState) -> bool:
         """Compare both with two poses in a row. Returns whether one has just lost its trust."""
         turned = math.remainder(pose.yaw - before.yaw, math.tau)
-        moved = complex(pose.x - before.x, pose.y - before.y) * cmath.exp(-1j * pose.yaw)
+        forwards, _ = to_body_frame(pose.x - before.x, pose.y - before.y, pose.yaw)
         checks = (
             ("imu_topic", self.gyro_check, turned),
-            ("wheel_speed_topic", self.wheel_check, moved.real),
+            ("wheel_speed_topic", self.wheel_check, forwards),
         )
         seconds = pose.time - before.time
         failed = {
