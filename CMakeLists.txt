@@ -27,6 +27,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/DriveLog.msg
   msg/DriveStreams.msg
   msg/Incident.msg
+  msg/LapProfile.msg
   msg/LapSample.msg
   msg/Manoeuvre.msg
   msg/NodeStatus.msg

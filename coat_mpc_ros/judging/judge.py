@@ -9,6 +9,7 @@ from typing import Any
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.foreign.undo import FLOAT32
 from coat_mpc_ros.judging import drift
+from coat_mpc_ros.laps.profile import by_sector
 from coat_mpc_ros.laps.records import (
     Adaptation,
     Departure,
@@ -101,6 +102,9 @@ class Judge:
             self._judged.add((request.token, request.trial))
             self._record("overrun", track_use=lap.track_use, **self._costs(lap))
             self._say(f"The car did not recover from trial {state.trials[-1].trial}: {lap.reason}.")
+            self._take_crash(lap)
+            return True
+        if asked is None and self._take_crash(lap):
             return True
         if asked is None:
             ours = self._listening or request.token in self._requested
@@ -113,7 +117,7 @@ class Judge:
         weights = asked.weights
         if state.settings.tuned_parameters and _was_changed(weights, request.weights, state):
             weights = request.weights
-        record = Record(asked.trial, weights, lap.lap_time, lap.track_use, lap.outcome, lap.reason)
+        record = self._record_of(lap, asked.trial, weights)
         failed = lap.lap_time is None or (lap.track_use or 0.0) > state.track_use_limit
         rescued = failed and state.settings.abandon_trials
         if asked.purpose is Purpose.TRIAL or not state.modelled:
@@ -124,6 +128,30 @@ class Judge:
         else:
             self._add_check(record, lap)
         return True
+
+    def _record_of(self, lap: Lap, trial: int, weights: dict[str, float]) -> Record:
+        state = self._state
+        record = Record(trial, weights, lap.lap_time, lap.track_use, lap.outcome, lap.reason)
+        if not (state.has_sectors and lap.profile):
+            return record
+        sectors = state.settings.sector_starts, state.start["track"]["length"]
+        times, uses = by_sector(lap.profile, *sectors, state.track_use_limit)
+        if lap.lap_time and None in (*times, *uses):
+            raise InputError("Ignored a completed lap whose profile has a gap. Send it whole.")
+        return replace(record, sector_times=times, sector_track_uses=uses)
+
+    def _take_crash(self, lap: Lap) -> bool:
+        """Values on which another controller has crashed are a failed trial, also between trials.
+
+        Returns whether they were the best or the safe ones. The seed's crashes are left to a check.
+        """
+        state, weights = self._state, lap.request.weights
+        if not (state.settings.tuned_parameters and lap.outcome is Outcome.UNFINISHED):
+            return False
+        relied_on = [each for each in (state.best, state.safe) if each and each != state.seed]
+        if crashed := next((each for each in relied_on if _are_same(each, weights)), None):
+            self._add_trial(self._record_of(lap, state.next_trial, crashed), lap, state.seed)
+        return bool(crashed)
 
     def _asked_for(self, heard: Request, requested: Request) -> Request | None:
         if self._listening:
@@ -171,7 +199,7 @@ class Judge:
         record = replace(record, threshold=threshold)
         disputed = drift.seed_laps_differ(state)
         found = self.adaptation.worth_storing if self.adaptation.limit else {}
-        self._record("trial", **asdict(record), recover_on=recover_on, **self._costs(lap), **found)
+        self._record("trial", **record.fields, recover_on=recover_on, **self._costs(lap), **found)
         self._books.add_lap(f"trial-{record.trial}", lap)
         self._say(wording.lap_line(f"trial {record.trial}", record))
         if disputed and record.weights == state.seed and record.lap_time:
@@ -199,7 +227,7 @@ class Judge:
         state = self._state
         change = drift.change(record, state.modelled, state.track_use_limit)
         confirmed = change and state.suspect_check
-        self._record("check", **asdict(record), suspect=bool(change), **self._costs(lap))
+        self._record("check", **record.fields, suspect=bool(change), **self._costs(lap))
         self._say(wording.lap_line("check", record))
         if confirmed:
             self._record("drift", message=change)
@@ -218,4 +246,10 @@ def _was_changed(asked: dict[str, float], driven: dict[str, float], state: RunSt
     if state.seed == asked or driven.keys() != asked.keys():
         return False
     inside = all(t.low <= driven[t.name] <= t.high for t in tuned(state.settings))
-    return inside and not all(math.isclose(driven[n], asked[n], rel_tol=FLOAT32) for n in asked)
+    return inside and not _are_same(asked, driven)
+
+
+def _are_same(asked: dict[str, float], driven: dict[str, float]) -> bool:
+    return driven.keys() == asked.keys() and all(
+        math.isclose(driven[name], asked[name], rel_tol=FLOAT32) for name in asked
+    )

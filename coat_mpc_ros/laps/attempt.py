@@ -27,8 +27,13 @@ class Attempt:
     def complete(self) -> bool:
         return len(self.splits) == SPLITS
 
-    def advance(self, before: tuple[float, float, float, float], now: Progress) -> None:
-        """Pass every mark between the sample `before` (time, s, x, y) and `now`."""
+    def advance(
+        self, before: tuple[float, float, float, float], now: Progress, use: float | None = None
+    ) -> None:
+        """Pass every mark between the sample `before` (time, s, x, y) and `now`.
+
+        `use` takes the place of the track use of `now`.
+        """
         time, s, x, y = before
         while self._next_mark <= now.s and s < now.s and not self.complete:
             share = max(0.0, (self._next_mark - s) / (now.s - s))
@@ -42,8 +47,8 @@ class Attempt:
             else:
                 self.splits.append(passed_at - self.started_at)
             self._next_mark = self.start + self._length * (len(self.splits) + 1) / SPLITS
-        if self.started_at is not None and now.track_use > self.track_use:
-            self.track_use = now.track_use
+        if self.started_at is not None:
+            self.track_use = max(self.track_use, now.track_use if use is None else use)
         if self.started_at is not None and not self.complete:
             self._poses.append((now.time - self.started_at, now.x, now.y))
 

@@ -19,6 +19,11 @@ class Choice:
         self.requested = request
         self.fallback = Request(request.fallback) if request.fallback else request
 
+    def give_up(self, token: str) -> None:
+        """The lap timer has given up the trial with this token."""
+        if token == self.requested.token and self.requested.track_use_limit:
+            self._given_up = self.requested
+
     def tuner_is_alive(self, now: float) -> bool:
         return now - self.tuner_heard_at < TUNER_TIMEOUT
 

@@ -1,5 +1,6 @@
 """Count every time that the car leaves the track or touches a border, driven or rolling out."""
 
+import math
 import uuid
 from collections import deque
 from statistics import median
@@ -12,6 +13,7 @@ from coat_mpc_ros.track.outline import outline_use
 
 _TOUCHING_POSES = 5  # Most of so many must show a touch.
 _STANDING_SPEED = 0.1  # m/s
+_SAME_CRASH = 3.0  # s from a touch until the car is known to stand.
 
 
 class DepartureCounter:
@@ -25,6 +27,7 @@ class DepartureCounter:
     def __init__(self) -> None:
         self._found: list[Departure] = []
         self._on_its_own = self._off_track = False
+        self._counted_at = -math.inf
 
     def update(self, now: Progress, elapsed: float, driven: bool, during: str) -> None:
         self._count(now, now.track_use, elapsed, driven, during)
@@ -32,13 +35,17 @@ class DepartureCounter:
     def _count(self, now: Progress, use: float, elapsed: float, driven: bool, during: str) -> None:
         leaves = use > 1 and not self._off_track
         if leaves and self._on_its_own and (not now.jumped or elapsed >= LONGEST_GAP):
-            self._found.append(Departure(uuid.uuid4().hex, now.time, use, during))
+            self._add(now.time, use, during)
         stands = now.speed is not None and now.speed < _STANDING_SPEED
         if driven:
             self._on_its_own = True
         elif stands or (now.jumped and self._off_track):
             self._on_its_own = False
         self._off_track = use > (self._back_on_track if self._off_track else 1)
+
+    def _add(self, time: float, use: float, during: str) -> None:
+        self._found.append(Departure(uuid.uuid4().hex, time, use, during))
+        self._counted_at = time
 
     def take(self) -> list[Departure]:
         """Those since the last call."""
@@ -63,3 +70,8 @@ class TouchCounter(DepartureCounter):
         yaw = self._track.pose(now.s)[2] if yaw is None else yaw
         self._uses.append(outline_use(self._track, self._car, complex(now.x, now.y), yaw, now.s))
         self._count(now, median(self._uses), elapsed, driven, during)
+
+    def add(self, time: float, use: float, during: str) -> None:
+        """Count a crash, unless the poses have just shown it as a touch."""
+        if not (self._off_track or 0 <= time - self._counted_at < _SAME_CRASH):
+            self._add(time, use, during)

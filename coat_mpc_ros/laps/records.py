@@ -12,6 +12,7 @@ WARM_UP, FOR_TWIN, FINAL = "-warm-up", "-for-twin", "-final"
 GIVEN_UP = "-given-up"  # Added to a trial's token by a controller that has given it up.
 HELD_BY_DRIVER = "the driver took over"  # The reason of a lap that was interrupted so.
 LIMIT, STOP = "limit", "stop"  # The kinds of incident that are no change of the car.
+NOT_DRIVEN = -1.0  # In a `Profile`.
 REGAINING_CONTROL = 2.0  # s after a dropout, for which the weights are not to blame.
 
 
@@ -106,13 +107,20 @@ class InForce:
     halt: Halt | None = None
 
 
+class Profile(NamedTuple):
+    """The time and the most track use in equal stretches of a lap, from the start line on."""
+
+    seconds: list[float]
+    track_uses: list[float]
+
+
 @dataclass(frozen=True)
 class Lap:
     """One attempt at a flying lap. `lap_time` is None unless it was completed.
 
     `laps_driven` and `seconds_driven` count from the previous record, settling included.
     `trace` has rows of x, y and speed. `began` is whether the clock had started. A completed lap
-    has a `reason` only if its time was corrected.
+    has a `reason` only if its time was corrected. A lap is the same with and without its `profile`.
     """
 
     request: Request
@@ -125,6 +133,7 @@ class Lap:
     laps_driven: float = 0.0
     seconds_driven: float = 0.0
     trace: list[tuple[float, float, float]] = field(default_factory=list)
+    profile: Profile | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)

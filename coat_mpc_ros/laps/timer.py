@@ -1,13 +1,17 @@
 """The lap timer: flying laps from positions, for the nodes, the lockstep run and replay alike."""
 
 import math
+from collections.abc import Callable
+from dataclasses import asdict
 
 from coat_mpc_ros.car.state import ROLLING, CarState
 from coat_mpc_ros.estimation.outliers import SampleFilter
 from coat_mpc_ros.estimation.progress import LONGEST_GAP, Progress, StallWatch
 from coat_mpc_ros.laps.attempt import SPLITS, Attempt
 from coat_mpc_ros.laps.corrections import Corrections
+from coat_mpc_ros.laps.crashes import CRASHED, stands_at_border
 from coat_mpc_ros.laps.departures import DepartureCounter, TouchCounter
+from coat_mpc_ros.laps.profile import Stretches
 from coat_mpc_ros.laps.records import (
     GIVEN_UP,
     HELD_BY_DRIVER,
@@ -20,7 +24,8 @@ from coat_mpc_ros.laps.records import (
     Purpose,
     Request,
 )
-from coat_mpc_ros.settings.catalogue import CarSettings, LapSettings
+from coat_mpc_ros.laps.signs import Signs
+from coat_mpc_ros.settings.catalogue import LapSettings, Settings
 from coat_mpc_ros.track.geometry import Track
 
 _RUN_UP = 0.4  # Laps after a standing start. The torque takes two seconds to come up.
@@ -44,20 +49,31 @@ class LapTimer:
 
     With `every_crash`, it also reports the crashes of weights that no tuner asked for. `line`
     moves the start line along the track, in m. `left_out` gathers the laps that gave no record.
+    `say` gets what the `signs` find out about the IMU.
     """
 
     def __init__(
-        self, track: Track, settings: LapSettings, every_crash: bool = False, line: float = 0.0
+        self,
+        track: Track,
+        settings: LapSettings,
+        every_crash: bool = False,
+        line: float = 0.0,
+        say: Callable[[str], None] = lambda _: None,
     ) -> None:
-        self._track, self._settings, self._every_crash = track, settings, every_crash
+        if not isinstance(settings, Settings):
+            settings = Settings().changed(asdict(settings))
+        self._track, self._settings = track, settings
+        self._is_foreign = bool(settings.tuned_parameters)  # Then no guard reports a crash.
+        self._every_crash = every_crash or self._is_foreign
+        self.signs = Signs(track, settings, say) if settings.early_signs else None
+        self._stretches = Stretches(track.length)
+        self._yaw: float | None = None
         self._line = line
         self.left_out: list[LeftOut] = []
         self._corrections = Corrections(track)
         self.filter = SampleFilter(track)
         self.departures = DepartureCounter()
-        self.touches = TouchCounter(
-            track, settings if isinstance(settings, CarSettings) else CarSettings()
-        )
+        self.touches = TouchCounter(track, settings)
         self.progress = Progress(track)
         self._request = _NOBODY
         self._halt: Halt | None = None
@@ -66,7 +82,7 @@ class LapTimer:
         self._stands = False  # Whether a car that does not move off has been reported.
         self._abandoned_at: float | None = None
         self._given_up = ""  # The token of the last trial that was abandoned.
-        self._restarted_at = self._most_use = 0.0
+        self._restarted_at = self._most_use = self._use = 0.0
         self._excused_until = self._settled_time = self._on_pace_at = -math.inf
         self._settled_at = self._farthest = 0.0
         self._stall = StallWatch(0.0, 0.0)
@@ -76,7 +92,9 @@ class LapTimer:
     def set_in_force(self, in_force: InForce) -> list[Lap]:
         """Take the controller's word, which holds from the latest sample on."""
         laps = []
-        if in_force.halt and not self._halt:
+        if in_force.halt and not self._halt and self._has_crashed:
+            laps = self._end_in_crash()
+        elif in_force.halt and not self._halt:
             blamed = in_force.halt.blames_weights
             outcome = Outcome.UNFINISHED if blamed else Outcome.INTERRUPTED
             reason = f"the controller stopped the car ({in_force.halt})"
@@ -96,7 +114,7 @@ class LapTimer:
                 self._settled_time = self.progress.time + self._settings.settle_seconds
             self._request, self._attempt, self._abandoned_at = in_force.request, None, None
             self._judged = self._request.purpose in (Purpose.TRIAL, Purpose.CHECK)
-            self._most_use = 0.0
+            self._forget_use()
         if starting:
             self._restart()
         return laps
@@ -106,6 +124,11 @@ class LapTimer:
         laps = self._end(Outcome.INTERRUPTED, reason)
         self._restart()
         return laps
+
+    def add_imu(self, stamp: float, values: tuple[float, ...], arrived: float) -> None:
+        """Three accelerations and three rates. `arrived` is on the clock of the poses."""
+        if self.signs:
+            self.signs.sensors.add_imu(stamp, values, arrived)
 
     def update(self, state: CarState, timed: bool = True) -> list[Lap]:
         """Take a sample, and return the attempts it ends. An untimed one only locates the car."""
@@ -117,12 +140,15 @@ class LapTimer:
         """Like `update`, for a sample that has passed `filter`."""
         now = self.progress
         before = now.time, now.s, now.x, now.y
-        yaw = state.yaw if math.isfinite(state.yaw) else None
+        yaw = self._yaw = state.yaw if math.isfinite(state.yaw) else None
         if not now.update(state.time, state.x, state.y, yaw, self.filter.noise.sigma):
             return []
         driving = now.time - before[0], not self._halt, self._request.token
         self.departures.update(now, *driving)
         self.touches.update(now, *driving, yaw)
+        self._use = now.track_use
+        if self.signs:
+            self._use = self.signs.track_use(state, now, self.filter.noise.sigma, self._request)
         if now.jumped:
             return self._after_jump(*before[:2])
         self._corrections.update(now)
@@ -133,14 +159,17 @@ class LapTimer:
             self._distance += now.s - self._farthest
             self._farthest = now.s
         self._seconds += now.time - before[0]
-        self._most_use = max(self._most_use, now.track_use)
 
         if 0 < self._settled_time - now.time <= self._settings.settle_seconds:
             self._attempt = None
             self._settled_at = max(self._settled_at, math.nextafter(now.s, math.inf))
         attempt = self._attempt or self._begin(before[1])
         self._advance(attempt, before)
-        if fault := self._fault():
+        if (fault := self._fault()) and now.track_use <= 1 and self._has_crashed:
+            laps = self._end_in_crash()
+            self._restart()
+            return laps
+        if fault:
             # A car that never moved off is switched off or stuck, whatever the weights.
             moved_off = abs(now.s - self._restarted_at) > self._track.min_width
             outcome = Outcome.UNFINISHED if moved_off else Outcome.INTERRUPTED
@@ -162,9 +191,34 @@ class LapTimer:
 
     def _advance(self, attempt: Attempt, before: tuple[float, float, float, float]) -> None:
         waiting = attempt.started_at is None
-        attempt.advance(before, self.progress)
+        attempt.advance(before, self.progress, self._use)
+        if waiting and attempt.started_at is not None:
+            self._stretches = Stretches(self._track.length)
+        self._note_use(before[1], self._use)
         if waiting:  # A pose that stalls at the line is no standing start.
             attempt.entry_speed = max(attempt.entry_speed, self._corrections.speed)
+
+    def _note_use(self, since: float, use: float) -> None:
+        self._most_use = max(self._most_use, use)
+        self._stretches.mark(since, self.progress.s, use)
+
+    def _forget_use(self) -> None:
+        self._most_use, self._stretches = 0.0, Stretches(self._track.length)
+
+    @property
+    def _has_crashed(self) -> bool:
+        """Of a car that may have stopped. It has crashed if it drove there, and stands at a border."""
+        now, track = self.progress, self._track
+        moved_off = abs(now.s - self._restarted_at) > track.min_width
+        is_slow = (now.speed or 0.0) < ROLLING or self._stall.stalled(now.time, now.s)
+        is_suspect = self._is_foreign and moved_off and is_slow
+        return is_suspect and stands_at_border(track, self._settings, now, self._yaw)
+
+    def _end_in_crash(self) -> list[Lap]:
+        use = max(self._settings.touching_use(self._track.use_width), self._use)
+        self._note_use(self.progress.s, use)
+        self.touches.add(self.progress.time, use, self._request.token)
+        return self._end(Outcome.UNFINISHED, CRASHED, crashed=True)
 
     def _after_jump(self, time: float, s: float) -> list[Lap]:
         now, length, reason = self.progress, self._track.length, "the position or the clock jumped"
@@ -199,12 +253,16 @@ class LapTimer:
         elif not self._judged:
             return []
         time, use = max(self.progress.time, 0.0), request.track_use_limit
-        return [Lap(trial, Outcome.ABANDONED, time, None, max(use, self._most_use), _TOO_NEAR)]
+        self._note_use(self.progress.s, math.nextafter(use, math.inf))
+        profile = self._stretches.profile(self._attempt)
+        lap = Lap(trial, Outcome.ABANDONED, time, None, self._most_use, _TOO_NEAR, profile=profile)
+        return [lap]
 
     def _restart(self) -> None:
         now, settings, length = self.progress, self._settings, self._track.length
         self._attempt, self._farthest, self._stall = None, now.s, StallWatch(now.time, now.s)
-        self._restarted_at, self._most_use = now.s, 0.0
+        self._restarted_at = now.s
+        self._forget_use()
         # A car that coasted blind may be past saving by the time the controller has it back.
         rolling = (now.speed or 0.0) > ROLLING
         self._excused_until = now.time + REGAINING_CONTROL if rolling else -math.inf
@@ -228,8 +286,8 @@ class LapTimer:
 
     def _reason_to_abandon(self, attempt: Attempt) -> str:
         request, now = self._request, self.progress
-        if 0 < request.track_use_limit < now.track_use and now.time > self._excused_until:
-            return _TOO_NEAR
+        if 0 < request.track_use_limit < self._use and now.time > self._excused_until:
+            return self.signs.cause if self.signs and self.signs.cause else _TOO_NEAR
         if not request.time_limit or attempt.started_at is None:
             self._on_pace_at = now.time
             return ""
@@ -256,12 +314,15 @@ class LapTimer:
             laps = [self._record(Outcome.COMPLETED, reason, lap_time + added)]
         else:
             laps = [self._record(Outcome.COMPLETED, "", lap_time)]
+        if self.signs and self._judged:
+            self.signs.take_lap(laps[0])
         shares = [
             (b - a) / lap_time for a, b in zip([0.0, *attempt.splits], attempt.splits, strict=False)
         ]
         line = -round(attempt.start / length * SPLITS) % SPLITS
         self._pace = 2 * (shares[line:] + shares[:line])
-        self._judged, self._stands, self._most_use = False, False, 0.0
+        self._judged = self._stands = False
+        self._forget_use()
         self._attempt = Attempt(attempt.start + length, length)
         self._advance(self._attempt, before)
         return laps
@@ -294,6 +355,7 @@ class LapTimer:
             self._distance / self._track.length,
             self._seconds,
             attempt.smooth_trace(),
+            self._stretches.profile(attempt),
         )
         self._distance = self._seconds = 0.0
         return lap

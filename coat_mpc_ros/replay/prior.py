@@ -1,7 +1,6 @@
 """The model and the trials of an earlier run, or of a bag, as the start of a new one."""
 
 import tempfile
-from dataclasses import asdict
 from pathlib import Path
 
 from coat_mpc_ros.car.drivetrain import drivetrain
@@ -37,7 +36,7 @@ def prior_event(settings: Settings, track: Track, walls: bool = False) -> Event:
     is_measured = earlier.learned.grip and settings.learn_car and settings.test_grip
     tuning = measured_margins(settings) if is_measured else {}
     ranges = tuned(settings.changed(tuning))
-    kept = [asdict(t) for t in trials if all(r.low <= t.weights[r.name] <= r.high for r in ranges)]
+    kept = [t.fields for t in trials if all(r.low <= t.weights[r.name] <= r.high for r in ranges)]
     unproven = changed_settings(earlier.unmeasured, settings, with_model=False)
     if is_measured:
         unproven = "the grip is measured anew"

@@ -90,7 +90,7 @@ def _cause(state: RunState, needs_model: bool, may_try: bool, awaits_twin: bool)
 
 
 def _trial(state: RunState, request: Request) -> Request:
-    request = replace(request, weights=_next_trial(state) or {}, fallback=state.best or {})
+    request = replace(request, weights=_next_trial(state) or {}, fallback=state.safe or {})
     if not state.settings.abandon_trials or state.best is None or request.weights == state.seed:
         return request
     return replace(

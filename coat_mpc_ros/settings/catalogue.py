@@ -15,7 +15,13 @@ REFERENCE_NAMES = tuple(
     f"reference_{name}" for name in ("grip", "trim", "motor", "steer_gain", "straying")
 )
 HOW_TO_START = ("autostart", "await_model")  # The controller's settings that no lap depends on.
-TUNE_DEFAULTS = {"exit_when_done": True, "settle_seconds": 2.0, "behind_seconds": 3.0}
+SECTOR_PACE = "sector_pace"  # It is tuned as sector_pace[0], sector_pace[1] and so on.
+TUNE_DEFAULTS = {
+    "exit_when_done": True,
+    "settle_seconds": 2.0,
+    "behind_seconds": 3.0,
+    "early_signs": True,
+}
 LARGEST_WEIGHT = 1e5
 LEAST_STEER_GAIN = 0.01
 _USUAL_SPEED_LAG = 0.15  # s, of a VESC.
@@ -32,7 +38,7 @@ class TuningSettings(Group):
     epsilon: float = setting(
         0.0,
         "A gain smaller than this is not worth a lap. 0 picks a share of the seed's lap: "
-        "0.5% for coat, 4% for coat_paper.",
+        "0.5% for coat, or 2% with sectors, and 4% for coat_paper.",
         0,
         1000,
         unit="s",
@@ -130,10 +136,12 @@ class SpaceSettings(Group):
     """What is tuned."""
 
     tuned_weights: tuple[str, ...] = setting(
-        ("q_contour", "q_lag"), "The weights to tune.", choices=TUNABLE_NAMES
+        ("q_contour", "q_lag"), "The weights to tune.", choices=(*TUNABLE_NAMES, SECTOR_PACE)
     )
     tuned_parameters: tuple[str, ...] = setting(
-        (), "Other nodes' parameters to tune instead, as NODE:NAME or NODE:NAME=LOW..HIGH."
+        (),
+        "Other nodes' parameters to tune instead, as NODE:NAME, NODE:NAME=LOW..HIGH or "
+        "NODE:NAME=LOW..HIGH@START..END.",
     )
     parameter_details: str = setting("", "Their seeds, ranges and types, as JSON. Set for you.")
     q_contour_range: tuple[float, float] = _range(0.0, 1000.0)
@@ -146,6 +154,7 @@ class SpaceSettings(Group):
     border_margin_range: tuple[float, float] = setting(
         (0.01, 0.08), "The range to search.", 0, 5, unit="m"
     )
+    sector_pace_range: tuple[float, float] = setting((0.2, 1.0), "The range to search.", 0.2, 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -221,7 +230,8 @@ class TrackSettings(Group):
     track_use_width: float = setting(
         0.0,
         "Measure track use by the distance to the nearer border, as on a track of this width. One "
-        "value then means the same room in wide and narrow places. 0: by the width at each place.",
+        "value then means the same room in wide and narrow places. 0: by the width at each place, "
+        "but tune picks 4 × car_width or the track's least width, whichever is less.",
         0,
         1000,
         unit="m",
@@ -293,6 +303,11 @@ class LapSettings(Group):
         0,
         60,
         unit="s",
+    )
+    early_signs: bool = setting(
+        False,
+        "Track use also rises as the car leaves the line that it drove on the seed, and with an "
+        "imu_topic as it slides. tune sets it.",
     )
     time_from_start_line: bool = setting(False, "Begin timed laps only at the start line.")
 

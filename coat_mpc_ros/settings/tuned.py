@@ -57,6 +57,7 @@ class Tuned:
     seed: float
     step: float = 0.0
     held: float | list[float] | None = None
+    sector: int | None = None  # An index of sector_starts.
 
 
 def tuned(settings: Settings) -> list[Tuned]:

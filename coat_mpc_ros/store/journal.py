@@ -12,7 +12,7 @@ from coat_mpc_ros.laps.records import Purpose
 from coat_mpc_ros.store.migration import migrated
 
 FILE_NAME = "journal.jsonl"
-VERSION = 4
+VERSION = 5
 _LOCK_WAIT = 1.0  # s. A process that was just killed may not have let go yet.
 _LAP = "trial weights lap_time track_use"
 # Each kind of event, and the fields without which it cannot be read. docs/journal.md has the rest.

@@ -1,7 +1,6 @@
 """The files that derive from the journal, and the lap traces beside it."""
 
 import json
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -62,7 +61,7 @@ def summarise(state: RunState, review: Review | None = None) -> dict[str, Any]:
         "prior_trials": len(state.prior),
         "drifts": [drift["message"] for drift in state.drifts],
         "changes": state.car_changes,
-        "trials": [asdict(trial) for trial in state.trials],
+        "trials": [trial.fields for trial in state.trials],
         "left_out": state.left_out,
         "notes": state.notes,
         "step_ms": state.step_ms,

@@ -35,7 +35,10 @@ _MOST_TRIALS = int(TuningSettings.declarations()["max_trials"].high)
 
 @dataclass(frozen=True)
 class Record:
-    """A trial or a check lap. `threshold` is the one that held when it was driven."""
+    """A trial or a check lap. `threshold` is the one that held when it was driven.
+
+    Only a run with sectors has the last two. A sector that was not driven through has None.
+    """
 
     trial: int
     weights: dict[str, float]
@@ -44,10 +47,18 @@ class Record:
     outcome: str = Outcome.COMPLETED
     reason: str = ""
     threshold: float | None = None
+    sector_times: list[float | None] | None = None
+    sector_track_uses: list[float | None] | None = None
 
     @classmethod
     def of(cls, event: Event) -> "Record":
         return cls(**{name: event[name] for name in cls.__annotations__ if name in event})
+
+    @property
+    def fields(self) -> Event:
+        """As the journal and summary.json hold it."""
+        fields = asdict(self)
+        return {k: v for k, v in fields.items() if v is not None or not k.startswith("sector_")}
 
     @property
     def violation(self) -> bool:
@@ -115,6 +126,10 @@ class RunState:
         return {item.name: item.seed for item in tuned(self.settings)}
 
     @property
+    def has_sectors(self) -> bool:
+        return any(item.sector is not None for item in tuned(self.settings))
+
+    @property
     def unmeasured(self) -> Settings:
         """The settings, without the values that a grip test has put in their place."""
         return self.settings.changed(self._displaced)
@@ -162,7 +177,13 @@ class RunState:
             if self._rehearsed and self.settings.use_twin:
                 self._tuner.take_twin_laps(self._rehearsed, self._rehearsal_ended)
         for record in self.modelled[len(self._tuner.trials) :]:
-            self._tuner.tell(record.weights, record.lap_time, record.track_use)
+            self._tuner.tell(
+                record.weights,
+                record.lap_time,
+                record.track_use,
+                sector_times=record.sector_times,
+                sector_track_uses=record.sector_track_uses,
+            )
         self._tuner.conclude(self.result)
         return self._tuner
 
@@ -180,14 +201,14 @@ class RunState:
     @property
     def rehearsal_due(self) -> bool:
         settings, learned = self.settings, self.learned
-        wanted = settings.use_twin and settings.method == "coat"
+        wanted = settings.use_twin and settings.method == "coat" and not self.has_sectors
         over = self._rehearsal_ended or self.result or self.stopped or self.finished_by_user
         budget_left = settings.max_trials > max(len(self.trials), _SEED_LAPS)
         return wanted and learned.warmed_up and learned.fixed and budget_left and not over
 
     def new_tuner(self) -> OpenTuner:
         settings = self.settings
-        weights = [Weight(t.name, t.low, t.high, t.seed, t.step) for t in tuned(settings)]
+        weights = [Weight(t.name, t.low, t.high, t.seed, t.step, t.sector) for t in tuned(settings)]
         options: dict[str, Any] = TuningSettings.values_in(settings)
         options["max_trials"] = self._budget
         options["max_track_use"] = self.track_use_limit
@@ -239,6 +260,11 @@ class RunState:
     @property
     def best(self) -> dict[str, float] | None:
         return None if self.tuner.best_lap_time is None else self.tuner.best
+
+    @property
+    def safe(self) -> dict[str, float] | None:
+        """The weights to go back to: the fastest whose room is proven."""
+        return None if self.tuner.best_lap_time is None else self.tuner.safe
 
     @property
     def _budget(self) -> int:

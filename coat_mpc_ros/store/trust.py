@@ -9,7 +9,7 @@ from coat_mpc_ros.store.state import Record, RunState
 _LIMITS = (
     *("rate", "horizon", "max_speed", "max_yaw_rate", "max_torque", "max_steer"),
     *("max_torque_rate", "max_steer_rate", "max_acceleration"),
-    *("max_steer_left", "max_speed_rate", "track_use_width"),
+    *("max_steer_left", "max_speed_rate", "track_use_width", "early_signs"),
     *("race_line", "grip_use", "border_margin"),
     *("pace", "sector_starts", "sector_pace"),
 )

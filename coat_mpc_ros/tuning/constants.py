@@ -14,6 +14,13 @@ class Prior(NamedTuple):
     noise_std: float
 
 
+class Slope(NamedTuple):
+    """The normal prior of the slope that all sectors share."""
+
+    mean: float
+    std: float
+
+
 LAP_TIME = Prior(
     0.8,  # Lap time bends about once over a range.
     0.1,  # A weight that matters changes it by some 10%.
@@ -35,5 +42,17 @@ STOP = 0.4  # In epsilons. Expected improvement looks one trial ahead, so it und
 AS_FAST = 2.0  # In epsilons. Two laps on one setting differ by as much, so this is not slower.
 CANDIDATES = 300  # For each decision. They set its time.
 LEAST_USE = 0.05  # Below this, a ratio of track uses would follow the noise.
+PROVEN = 0.95  # The chance that another lap keeps the limit, for weights that the car is left on.
 TWIN_ERROR = 0.15  # The share of the signal that a good twin misses.
 TWIN_LAPS = 10  # For each weight, at most. Twenty take as long as the seed's two real laps.
+
+# A sector's weight is measured by its plain logarithm, so 0.01 is 1% of its value.
+SECTOR_TIME = Prior(0.8, 0.1, 0.02)  # A sector is short, so its time is noisier than a lap's.
+SECTOR_USE = Prior(0.4, 0.25, 0.07)
+TIME_SLOPE = Slope(-0.5, 0.5)  # Most such weights scale the speed, or an acceleration.
+USE_SLOPE = Slope(1.0, 1.0)
+USE_OFFSET = 0.5  # Of the limit. It is added before the logarithm, as a straight may use nothing.
+SECTOR_STEP = 0.08  # A car that is this much faster needs 17% more grip.
+MEMORY = 1.0  # s for which the car's line still depends on a sector that it has left.
+CARRY_OVER = 0.5  # How much such a sector counts, against the one that the car is in.
+SECTOR_EPSILON = 0.02  # Of the seed's lap. Some sector can nearly always gain a little.

@@ -4,7 +4,7 @@ import numpy as np
 
 from coat_mpc_ros.tuning.constants import CAUTION, STEP
 from coat_mpc_ros.tuning.history import History
-from coat_mpc_ros.tuning.space import Array
+from coat_mpc_ros.tuning.space import Array, Space
 
 
 def steps_beyond(history: History, points: Array) -> Array:
@@ -14,8 +14,12 @@ def steps_beyond(history: History, points: Array) -> Array:
     return beyond / STEP
 
 
-def caution(history: History, points: Array) -> Array:
-    """In epsilons. Far from the seed, a crash without warning is more likely."""
+def caution(space: Space, history: History, points: Array) -> Array:
+    """In epsilons. Far from the seed, a crash without warning is more likely.
+
+    The weights of all sectors together count as one.
+    """
     from_seed = points - history.points[0]
-    cost: Array = CAUTION * (np.abs(steps_beyond(history, points)) * from_seed**2).sum(axis=1)
+    shares = np.where(space.of_sector, 1 / max(space.of_sector.sum(), 1), 1.0)
+    cost: Array = CAUTION * (np.abs(steps_beyond(history, points)) * from_seed**2) @ shares
     return cost

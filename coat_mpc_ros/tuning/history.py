@@ -14,11 +14,16 @@ SAME_POINT = 1e-7  # A distance in `Space`.
 
 @dataclass(frozen=True)
 class Trial:
-    """`lap_time` is in seconds, and None for an unfinished lap."""
+    """`lap_time` is in seconds, and None for an unfinished lap.
+
+    The last two have a number for each sector, or None for one that was not driven through.
+    """
 
     weights: dict[str, float]
     lap_time: float | None
     track_use: float | None = None
+    sector_times: tuple[float | None, ...] | None = None
+    sector_track_uses: tuple[float | None, ...] | None = None
 
 
 class History:
@@ -30,6 +35,7 @@ class History:
     def __init__(
         self, space: Space, trials: Sequence[Trial], settings: TuningSettings, seed_laps: int
     ) -> None:
+        self.trials = trials
         self.points = space.points(np.array([[t.weights[n] for n in space.names] for t in trials]))
         self.lap_times = np.array([trial.lap_time for trial in trials], dtype=float)
         self.track_uses = np.array([trial.track_use for trial in trials], dtype=float)

@@ -19,15 +19,20 @@ def within_reach(space: Space, clean: Array, points: Array) -> Mask:
     return np.asarray((near | space.adjacent(points, clean)).any(axis=1))
 
 
-def around(space: Space, clean: Array, home: Array, random: np.random.Generator) -> Array:
+def around(
+    space: Space, clean: Array, home: Array, random: np.random.Generator, free: Mask | None = None
+) -> Array:
     """Random points within two steps of `home`, and of the `clean` points, half each.
 
-    Each moves a random subset of the weights, and comes with its last point within reach.
+    Each moves a random subset of the weights, or of the `free` ones, and comes with its last point
+    within reach.
     """
-    count, dimensions = CANDIDATES // 2, len(home)
+    free = np.ones(len(home), dtype=bool) if free is None else free
+    count, dimensions = CANDIDATES // 2, int(free.sum())
     origins = np.where(random.random((count, 1)) < 1 / 2, home, random.choice(clean, count))
     ranks = random.random((count, dimensions)).argsort(axis=1)
-    moves = random.standard_normal(ranks.shape) * (
+    moves = np.zeros_like(origins)
+    moves[:, free] = random.standard_normal(ranks.shape) * (
         ranks <= random.integers(dimensions, size=(count, 1))
     )
     moves /= np.linalg.norm(moves, axis=1, keepdims=True)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ from coat_mpc_ros.tuning.constants import OFFSET
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
-MOST_WEIGHTS = 10
+MOST_WEIGHTS, MOST_SECTOR_WEIGHTS = 10, 32
 _ROUNDING = 0.02  # Of the range: how far a value may come back from the one that was asked for.
 _DIGITS = 1e-6  # Of the range: a smaller move is none.
 
@@ -22,7 +23,8 @@ _DIGITS = 1e-6  # Of the range: a smaller move is none.
 class Weight:
     """A weight to tune from `low` to `high`. `seed` is a value that is known to be safe.
 
-    With a `step`, it takes only `low` plus multiples of that.
+    With a `step`, it takes only `low` plus multiples of that. With a `sector`, it acts only there.
+    Sectors count from 0, in driving order.
     """
 
     name: str
@@ -30,6 +32,7 @@ class Weight:
     high: float
     seed: float
     step: float = 0.0
+    sector: int | None = None
 
     def __post_init__(self) -> None:
         if not (self.low < self.high and math.isfinite(self.high - self.low)):
@@ -46,6 +49,10 @@ class Weight:
             raise InputError(
                 f"The step of {self.name}, {self.step:g}, does not fit its range. Widen it."
             )
+        if not (self.sector is None or (isinstance(self.sector, Integral) and self.sector >= 0)):
+            raise InputError(
+                f"The sector of {self.name} is {self.sector!r}. Give a whole number from 0, or None."
+            )
 
     def rounds_to(self, exact: float, value: float) -> bool:
         """Whether `value` may be `exact`, after float32 or rounding to a step."""
@@ -59,13 +66,19 @@ class Space:
     would squeeze its top into one step, and hide a border that lies there. So in the top part,
     steps divide the distance to the top. That part is as wide as the seed is far from its nearer
     end.
+
+    With `by_ratio`, `sectors` also tells each weight's sector, or is -1. The scale of a sector's
+    weight is its plain logarithm, so that its steps do not depend on its range.
     """
 
     def __init__(self, weights: Sequence[Weight], by_ratio: bool) -> None:
         self.weights = tuple(weights)
         self.names = tuple(weight.name for weight in weights)
-        if not 1 <= len(weights) <= MOST_WEIGHTS:
-            raise InputError(f"Give 1 to {MOST_WEIGHTS} weights to tune, not {len(weights)}.")
+        self.sectors = np.array(
+            [w.sector if by_ratio and w.sector is not None else -1 for w in weights], dtype=int
+        )
+        self.of_sector: Mask = self.sectors >= 0
+        self._check_count()
         if len(set(self.names)) < len(weights):
             raise InputError(f"A weight is listed twice in {', '.join(self.names)}. Keep one.")
         self._low = np.array([weight.low for weight in weights], dtype=float)
@@ -77,10 +90,28 @@ class Space:
         self._bend = self._span / (np.abs(self._low) + OFFSET * self._span)
         self.seed_weights = {weight.name: float(weight.seed) for weight in weights}
         seeds = (np.array(list(self.seed_weights.values())) - self._low) / self._span
-        top_part = np.minimum(seeds, 1 - seeds)
+        self._whole = np.where(self.of_sector, np.log1p(self._bend), 1.0)  # The range's length.
+        top_part = np.where(self.of_sector, 0.0, np.minimum(seeds, 1 - seeds))
         self._turn = self._ratio(1 - top_part)
         self.extent: Array = np.where(self._curved, self._turn + self._ratio(top_part), 1.0)
         self.seed = self.point(self.seed_weights)
+
+    @property
+    def has_sectors(self) -> bool:
+        return bool(self.of_sector.any())
+
+    def _check_count(self) -> None:
+        count = int(self.of_sector.sum())
+        if count > MOST_SECTOR_WEIGHTS:
+            raise InputError(
+                f"Give at most {MOST_SECTOR_WEIGHTS} weights of sectors, not {count}. Join some "
+                "sectors."
+            )
+        if not self.weights or len(self.weights) - count > MOST_WEIGHTS:
+            raise InputError(
+                f"Give 1 to {MOST_WEIGHTS} weights to tune, not {len(self.weights) - count}. Method "
+                f"coat takes {MOST_SECTOR_WEIGHTS} more if each is given its sector."
+            )
 
     def accepted(self, weights: Mapping[str, float]) -> dict[str, float]:
         """A value that rounding took just past its range counts as that end of it."""
@@ -113,10 +144,12 @@ class Space:
         return np.clip(self._low + self._span * share, self._low, self._high)
 
     def _ratio(self, share: Array) -> Array:
-        return np.where(self._curved, np.log1p(share * self._bend) / np.log1p(self._bend), share)
+        ratio = self._whole * np.log1p(share * self._bend) / np.log1p(self._bend)
+        return np.where(self._curved, ratio, share)
 
     def _share(self, ratio: Array) -> Array:
-        return np.where(self._curved, np.expm1(ratio * np.log1p(self._bend)) / self._bend, ratio)
+        share = np.expm1(ratio / self._whole * np.log1p(self._bend)) / self._bend
+        return np.where(self._curved, share, ratio)
 
     def on_grid(self, points: Array, origins: Array) -> Array:
         """Shorten each move from `origins` to whole steps, for the weights that have a step.

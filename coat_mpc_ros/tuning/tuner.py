@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -15,6 +15,7 @@ from coat_mpc_ros.settings import TuningSettings
 from coat_mpc_ros.tuning.history import History, Trial
 from coat_mpc_ros.tuning.method import Belief, Decision, Status
 from coat_mpc_ros.tuning.methods import method_class
+from coat_mpc_ros.tuning.sectors.told import with_sectors
 from coat_mpc_ros.tuning.space import Array, Space, Weight
 
 if TYPE_CHECKING:
@@ -57,6 +58,8 @@ class Tuner:
         self._observed = 0
         if simulate and method != "coat":
             raise InputError(f"Method {method} cannot use a twin. Use coat, or drop simulate.")
+        if simulate and self._space.has_sectors:
+            raise InputError("A twin tells nothing of sectors. Drop simulate, or the sectors.")
         self._simulate = simulate
         self._twin_laps: list[Trial] = []
         self._twin: LapModel | None = None
@@ -68,10 +71,20 @@ class Tuner:
         return None if point is None else self._space.weights_at(point)
 
     def tell(
-        self, weights: Mapping[str, float], lap_time: float | None, track_use: float | None = None
+        self,
+        weights: Mapping[str, float],
+        lap_time: float | None,
+        track_use: float | None = None,
+        *,
+        sector_times: Iterable[float | None] | None = None,
+        sector_track_uses: Iterable[float | None] | None = None,
     ) -> None:
-        """Report a lap, with `lap_time=None` if it was not finished. The seed comes first."""
+        """Report a lap, with `lap_time=None` if it was not finished. The seed comes first.
+
+        The last two have a number for each sector, or None for one that was not driven through.
+        """
         trial = self._checked(weights, lap_time, track_use)
+        trial = with_sectors(trial, sector_times, sector_track_uses, self._space, self._trials)
         is_seed = all(w.rounds_to(w.seed, trial.weights[w.name]) for w in self._space.weights)
         if not (self._trials or is_seed):
             raise InputError("The first lap sets the threshold. Drive it with the seed weights.")
@@ -163,7 +176,7 @@ class Tuner:
 
     def _forget(self) -> None:
         """Drop what was worked out from the trials and the settings."""
-        for cached in ("_history", "_decision"):
+        for cached in ("_history", "_decision", "safe"):
             vars(self).pop(cached, None)
 
     @cached_property
@@ -245,6 +258,15 @@ class OpenTuner(Tuner):
     @property
     def space(self) -> Space:
         return self._space
+
+    @cached_property
+    def safe(self) -> dict[str, float]:
+        """The fastest weights whose room is proven. Only `coat` asks that of its best ones."""
+        from coat_mpc_ros.tuning.lap_model import LapModel
+
+        if self._settings.method == "coat" or not (history := self._history):
+            return self.best
+        return dict(self._trials[LapModel(self._space, 0).fit(history, self._settings).best].weights)
 
     def conclude(self, result: Result | None) -> None:
         """Stand by an earlier verdict on the same trials, which another release may have given."""

@@ -8,12 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from coat_mpc_ros.settings import TuningSettings
-from coat_mpc_ros.tuning.constants import AS_FAST, STOP
+from coat_mpc_ros.tuning.constants import AS_FAST, SECTOR_EPSILON, STOP
 from coat_mpc_ros.tuning.frontier import caution
 from coat_mpc_ros.tuning.history import History
 from coat_mpc_ros.tuning.lap_model import LapModel, Outlook
 from coat_mpc_ros.tuning.method import Belief, Decision, Method, Status
-from coat_mpc_ros.tuning.reach import around
 from coat_mpc_ros.tuning.space import Array, Space
 
 _THRESHOLD_BLOCKS = "keep to the threshold. Raise tau_scale, or lower confidence, to go on."
@@ -36,6 +35,11 @@ class Coat(Method):
         super().__init__(space, settings)
         self.start_from(None)
 
+    def epsilon(self, history: History) -> float:
+        if self.space.has_sectors and not self.settings.epsilon:
+            return SECTOR_EPSILON * history.seed_lap_time
+        return super().epsilon(history)
+
     def start_from(self, twin: LapModel | None) -> None:
         self.model = LapModel(self.space, self.settings.random_seed, twin)
 
@@ -43,14 +47,13 @@ class Coat(Method):
         """The candidates, the model's view of them, and each one's worth in epsilons."""
         model = self.model.fit(history, self.settings)
         random = np.random.default_rng([self.settings.random_seed, len(history)])
-        clean = history.points[history.clean]
-        points = around(self.space, clean, history.points[model.best], random)
+        points = model.candidates(random)
         outlook = model.outlook(points)
         return points, outlook, self._worth(history, points, outlook, outlook.with_room)
 
     def _worth(self, history: History, points: Array, outlook: Outlook, chance: Array) -> Array:
         gain = outlook.improvement * chance / self.epsilon(history)
-        return np.where(outlook.optimistic, gain - caution(history, points), -np.inf)
+        return np.where(outlook.optimistic, gain - caution(self.space, history, points), -np.inf)
 
     def decide(self, history: History) -> Decision:
         points, outlook, worth = self.survey(history)
@@ -76,14 +79,16 @@ class Coat(Method):
             return replace(decision, status=Status.CONVERGED, reason=reason)
         if safe[goal]:
             return replace(decision, point=points[goal])
-        informative = safe & outlook.uncertain
-        for way in (informative & no_slower, safe & (worth >= STOP), informative):
+        informative, has_gained = safe & outlook.uncertain, not history.same[0, decision.best]
+        ways = [informative & (outlook.loss < 0), safe & (worth >= STOP)]
+        # Once the seed is beaten, a slower lap would only show again that the border is near.
+        for way in ways if has_gained else [*ways, informative]:
             if way.any():
                 nearest = np.argmin(np.linalg.norm(points[way] - points[goal], axis=1))
                 return replace(decision, point=points[way][nearest])
         use, limit = history.track_uses[decision.best], self.settings.max_track_use
         by_border = (outlook.in_time & outlook.uncertain).any() and np.isfinite(use)
-        if by_border and not history.same[0, decision.best]:
+        if by_border and has_gained:
             reason = _AT_THE_BORDER.format(use=use, limit=limit)
             return replace(decision, status=Status.CONVERGED, reason=reason)
         cure = _BORDER_BLOCKS.format(use=use, limit=limit) if by_border else _THRESHOLD_BLOCKS
