@@ -5,7 +5,6 @@ import tempfile
 from collections import deque
 from contextlib import closing
 from dataclasses import dataclass, replace
-from pathlib import Path
 from statistics import fmean, median
 from typing import Any
 
@@ -63,7 +62,7 @@ class Tuning:
         now, state = driver.time, CarState(driver.time, *pose)
         for stamp, a_x, a_y, yaw_rate, _ in driver.car.inertial():
             if session.state.settings.imu_topic:
-                timer.add_imu(stamp, (a_x, a_y, GRAVITY, 0.0, 0.0, yaw_rate), now)
+                timer.add_imu(stamp, (a_x, a_y, GRAVITY, 0.0, 0.0, yaw_rate))
         watch.request(session.request, now)
         watch.on_state(state, now)
         laps = timer.update(state)

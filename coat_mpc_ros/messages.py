@@ -33,6 +33,7 @@ from coat_mpc_ros.laps.records import (
     InForce,
     Lap,
     Outcome,
+    Profile,
     Purpose,
     Request,
     Step,
@@ -46,6 +47,7 @@ _FLOAT32_STEPS = 2**19  # Every multiple of 1 ÷ this, up to 32, is a float32.
 _COMMAND_COLUMNS = "command_time", "drive", "steer"
 _INERTIAL_COLUMNS = "inertial_time", *Inertial._fields[1:]
 _IMU_WIDTH = 6
+_FEWEST_STRETCHES = 100  # In a profile, so that the shortest sector has one.
 _Word = TypeVar("_Word", bound=StrEnum)
 
 
@@ -415,6 +417,21 @@ def read_lap(message: Any) -> Lap:
         seconds_driven,
         list(zip(message.x, message.y, message.speed, strict=False)),
     )
+
+
+def lap_profile_fields(lap: Lap) -> Fields:
+    return {"lap": lap_fields(lap), **(lap.profile._asdict() if lap.profile else {})}
+
+
+def read_lap_profile(message: Any) -> Lap:
+    profile = Profile(list(message.seconds), list(message.track_uses))
+    is_even = len(profile.seconds) == len(profile.track_uses) >= _FEWEST_STRETCHES
+    if not (is_even and all(map(math.isfinite, (*profile.seconds, *profile.track_uses)))):
+        raise InputError(
+            f"Ignored a lap's profile. Send two equally long lists of {_FEWEST_STRETCHES} or more "
+            "finite numbers."
+        )
+    return replace(read_lap(message.lap), profile=profile)
 
 
 def node_status_fields(status: NodeStatus, time: float) -> Fields:

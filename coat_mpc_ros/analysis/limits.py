@@ -21,7 +21,7 @@ from coat_mpc_ros.control.speeds import (
 from coat_mpc_ros.grip_test.pace import MOST_GRIP_USE, TOP_GRIP_USE
 from coat_mpc_ros.laps.motion import Motion
 from coat_mpc_ros.settings import Settings
-from coat_mpc_ros.settings.catalogue import DriveSettings
+from coat_mpc_ros.settings.catalogue import SECTOR_PACE, DriveSettings
 from coat_mpc_ros.track.course import course, real_places
 from coat_mpc_ros.track.geometry import Track
 from coat_mpc_ros.track.sectors import pace_at
@@ -96,7 +96,7 @@ def _changes(car: Settings, motion: Motion, is_out_of_trials: bool) -> Iterator[
         yield _Change("max_speed", {"max_speed": _raised(car, "max_speed")})
     if car.pace < 1:
         yield _Change("pace", {"pace": 1.0})
-    if set(car.sector_pace) - {1.0}:
+    if set(car.sector_pace) - {1.0} and SECTOR_PACE not in car.tuned_weights:
         yield _Change("sector_pace", {"sector_pace": [1.0]})
     if car.max_torque < 1 and drivetrain(car).command == "torque":
         yield _Change("max_torque", {"max_torque": _raised(car, "max_torque")})

@@ -64,11 +64,16 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"Width          {' to '.join(widths)} m")
         print(f"Tightest turn  {found.min_radius:.2f} m radius")
         print(f"Direction      {_DIRECTIONS[found.direction]}")
-        for number, corner in enumerate(corners(track), start=1):
+        turns = corners(track)
+        for number, corner in enumerate(turns, start=1):
             side = (
                 f"{abs(math.degrees(corner.angle)):.0f}° {'left' if corner.angle > 0 else 'right'}"
             )
-            where = f"at {corner.middle:.1f} m, in the sector from {corner.sector_start:.1f} m"
+            start, end = (
+                corner.sector_start,
+                turns[number % len(turns)].sector_start or track.length,
+            )
+            where = f"at {corner.middle:.1f} m, in the sector from {start:.1f} m: @{start:.1f}..{end:.1f}"
             print(f"{f'Corner {number}':<15}{side} {where}")
     options.warn([*how_read(track), *found.warnings], track)
     line = None
@@ -82,7 +87,7 @@ def run(arguments: argparse.Namespace) -> None:
         from coat_mpc_ros.report.track_map import draw_track
 
         with _writing(arguments.draw):
-            draw_track(track, line).savefig(arguments.draw)
+            draw_track(track, line, settings.sector_starts).savefig(arguments.draw)
 
 
 def _export(track: "Track", line: "Line", settings: Settings, path: Path) -> None:

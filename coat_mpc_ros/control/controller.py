@@ -6,7 +6,7 @@
 import math
 import time
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -39,11 +39,14 @@ from coat_mpc_ros.laps.records import (
 from coat_mpc_ros.settings.catalogue import (
     MODEL_NAMES,
     PROVEN_NAMES,
+    SECTOR_PACE,
     TUNABLE_NAMES,
     AdaptSettings,
     ControllerSettings,
+    PaceSettings,
     TunableSettings,
 )
+from coat_mpc_ros.settings.tuned import as_settings, own_weights, pace_weights
 from coat_mpc_ros.track.geometry import Track
 from coat_mpc_ros.track.manoeuvre import Manoeuvre
 from coat_mpc_ros.track.sectors import check_pace, place_text
@@ -72,6 +75,7 @@ class Controller:
         self._period = 1 / settings.rate
         self._own_weights: dict[str, float] = TunableSettings.values_in(settings)
         self._choice = Choice(Request(self._own_weights))
+        self._pace = self._pace_under({}), math.inf  # With the cap, as the limit last got them.
         self._mode: Driving | Stopping | Standing = Standing()
         self._sent, self._sent_at, self._due = Command(0.0, 0.0), -math.inf, -math.inf
         self._since = self._progress = 0.0
@@ -101,15 +105,29 @@ class Controller:
     def request(self, request: Request, now: float) -> None:
         """Take weights from a tuner. Bad ones raise InputError, and nothing changes."""
         for weights in (request.weights, request.fallback):
-            if unknown := set(weights) - set(TUNABLE_NAMES):
-                known = ", ".join(TUNABLE_NAMES)
+            if unknown := weights.keys() - own_weights(weights):
+                known = ", ".join((*TUNABLE_NAMES, f"{SECTOR_PACE}[k]"))
                 raise InputError(f"The controller has no weight {min(unknown)!r}. Use {known}.")
-            TunableSettings().changed(weights)
+            TunableSettings().changed({k: v for k, v in weights.items() if k in TUNABLE_NAMES})
+            check_pace(self._track, self._pace_under(weights))
         self.hear_tuner(now)
         if request.purpose is Purpose.STOP:
             self.guard.disable()
             request = Request(self._own_weights)
         self._choice.take(request)
+
+    def _pace_under(self, weights: Mapping[str, float]) -> PaceSettings:
+        """A tuner's sector_pace takes the place of the controller's own."""
+        own = PaceSettings.values_in(self.by_hand)
+        return PaceSettings(**own | {k: v for k, v in as_settings(weights).items() if k in own})
+
+    def _set_pace(self) -> None:
+        cap = self.by_hand.max_acceleration or math.inf
+        is_lower = cap < (self.settings.max_acceleration or math.inf)
+        pace = self._pace_under(self._choice.active.weights)
+        if (wanted := (pace, cap if is_lower else math.inf)) != self._pace:
+            self._pace = wanted
+            self.mpcc.limit.set_pace(*wanted)
 
     def set_model(self, model: CarModel) -> None:
         """Take a model from a tuner. A bad one raises InputError, and nothing changes."""
@@ -150,17 +168,32 @@ class Controller:
         wanted = hand_limits.checked(self.settings, self.by_hand, limits)
         hand_limits.check_acceleration(limits, self.mpcc.allowed)
         check_pace(self._track, wanted)
-        if weights := {name: value for name, value in values.items() if name not in limits}:
+        weights = {name: value for name, value in values.items() if name not in limits}
+        if weights := weights | self._in_place_of_tuned_pace(wanted, limits):
             self.set_weights(weights, now)
-        self.by_hand, cap = wanted, wanted.max_acceleration or math.inf
-        is_lower = cap < (self.settings.max_acceleration or math.inf)
-        self.mpcc.limit.set_pace(wanted, cap if is_lower else math.inf)
-        self.mpcc.manoeuvres.max_acceleration = cap
+        self.by_hand = wanted
+        self._set_pace()
+        self.mpcc.manoeuvres.max_acceleration = wanted.max_acceleration or math.inf
         self.mpcc.speed_limit = min(self._model_speed_limit, wanted.max_speed)
         if limits:
             self.adapting.on_limit_set()
             self._note_incident(LIMIT, 0.0, f"Set {hand_limits.text(limits)}")
         self._note_useless(values)
+
+    def _in_place_of_tuned_pace(
+        self, wanted: PaceSettings, given: Collection[str]
+    ) -> dict[str, float]:
+        """Once a tuner has set sector_pace, it is set by hand as the other weights are."""
+        tuned = as_settings(self._choice.fallback.weights).get(SECTOR_PACE)
+        if tuned and "sector_starts" in given:
+            raise InputError(
+                "A tuner has set sector_pace for these sectors. For others, start the controller "
+                "again."
+            )
+        if not (tuned and SECTOR_PACE in given):
+            return {}
+        is_full = set(wanted.sector_pace) <= {1.0}
+        return pace_weights([1.0] * len(tuned) if is_full else wanted.sector_pace)
 
     def _note_useless(self, values: Mapping[str, Any]) -> None:
         limits = {"max_acceleration": self.by_hand.max_acceleration}
@@ -346,3 +379,4 @@ class Controller:
         ):
             self._since = progress.time
             self.mpcc.set_weights(self._own_weights | self._choice.active.weights)
+            self._set_pace()

@@ -2,7 +2,7 @@
 
 from coat_mpc_ros.grip_test.stages import Shown
 from coat_mpc_ros.settings import Settings
-from coat_mpc_ros.settings.tuned import tuned
+from coat_mpc_ros.settings.tuned import setting_of, tuned
 
 ANNOUNCEMENT = (
     "Grip test: after a few gentle seconds, the car will BRAKE HARD once and SWERVE a few times, "
@@ -20,7 +20,10 @@ def untested_line(cause: str) -> str:
 
 
 def tuning_line(settings: Settings) -> str:
-    spans = (f"{t.name} from {t.seed:g}, within {t.low:g} to {t.high:g}" for t in tuned(settings))
+    spans = dict.fromkeys(
+        f"{setting_of(t.name)} from {t.seed:g}, within {t.low:g} to {t.high:g}"
+        for t in tuned(settings)
+    )
     return f"On the measured grip, the trials tune {', and '.join(spans)}."
 
 

@@ -201,7 +201,7 @@ class Judge:
         found = self.adaptation.worth_storing if self.adaptation.limit else {}
         self._record("trial", **record.fields, recover_on=recover_on, **self._costs(lap), **found)
         self._books.add_lap(f"trial-{record.trial}", lap)
-        self._say(wording.lap_line(f"trial {record.trial}", record))
+        self._say(wording.lap_line(f"trial {record.trial}", record, state))
         if disputed and record.weights == state.seed and record.lap_time:
             odd = drift.odd_one(state.modelled)
             self._record("odd_lap", trial=odd.trial)
@@ -228,7 +228,7 @@ class Judge:
         change = drift.change(record, state.modelled, state.track_use_limit)
         confirmed = change and state.suspect_check
         self._record("check", **record.fields, suspect=bool(change), **self._costs(lap))
-        self._say(wording.lap_line("check", record))
+        self._say(wording.lap_line("check", record, state))
         if confirmed:
             self._record("drift", message=change)
             self._say(

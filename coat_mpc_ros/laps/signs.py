@@ -5,6 +5,7 @@ less far than it did at that place on the seed.
 """
 
 import math
+import os
 from collections.abc import Callable
 
 import numpy as np
@@ -14,14 +15,15 @@ from scipy.ndimage import gaussian_filter1d
 from coat_mpc_ros.car.state import CarState
 from coat_mpc_ros.estimation.progress import Progress
 from coat_mpc_ros.estimation.sensors.sensors import Sensors
-from coat_mpc_ros.laps.motion import Trace
+from coat_mpc_ros.laps.motion import FEWEST_SAMPLES, Trace
 from coat_mpc_ros.laps.records import Lap, Purpose, Request
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.geometry import Track
 
-import os
 _E = lambda n, d: float(os.environ.get(n, d))
-_STRAYING = _E("STRAY", 1.0)  # Car widths from the seed's line that count as much as touching a border.
+_STRAYING = _E(
+    "STRAY", 1.0
+)  # Car widths from the seed's line that count as much as touching a border.
 _SLIDING = _E("SLIDE", 0.15)  # rad that do.
 _USUAL_STRAYING = _E("DEAD", 2.0)  # × the poses' noise. Two laps on the seed differ by as much.
 _USUAL_SLIDING = _E("SDEAD", 0.07)  # rad
@@ -40,7 +42,10 @@ class Signs:
         self.seed: dict[str, float] | None = None
         self.cause = ""
         self._line: Track | None = None
-        self._turned, self._passed = np.zeros(_SAMPLES), np.zeros(_SAMPLES)  # rad and m, on the seed.
+        self._turned, self._passed = (
+            np.zeros(_SAMPLES),
+            np.zeros(_SAMPLES),
+        )  # rad and m, on the seed.
         self._headings: np.ndarray | None = None
         self._s: float | None = None
         self._time = self._aside = self._overturned = self._slide = 0.0
@@ -57,6 +62,12 @@ class Signs:
         even = CubicSpline(along, points[kept], bc_type="periodic")(places)
         room = np.full(_SAMPLES, self._width)
         self._line, self._s = Track("seed", even, room, room, float(along[-1])), None
+
+    def join(self, seed: dict[str, float], trace: Trace) -> None:
+        """Take up a run that is under way. Without a trace, the next lap on the seed gives one."""
+        self.seed = seed
+        if len({row[:2] for row in trace}) >= FEWEST_SAMPLES:
+            self.learn(trace)
 
     def take_lap(self, lap: Lap) -> None:
         """Take a completed trial or check."""
@@ -115,4 +126,6 @@ class Signs:
                 for each in (self._turned, self._passed)
             )
             self._headings = turned / np.where(passed > line.spacing / 2, passed, np.nan)
-        return float(self._headings[int((before + s) / 2 // line.spacing) % _SAMPLES] * (s - before))
+        return float(
+            self._headings[int((before + s) / 2 // line.spacing) % _SAMPLES] * (s - before)
+        )

@@ -125,10 +125,10 @@ class LapTimer:
         self._restart()
         return laps
 
-    def add_imu(self, stamp: float, values: tuple[float, ...], arrived: float) -> None:
-        """Three accelerations and three rates. `arrived` is on the clock of the poses."""
-        if self.signs:
-            self.signs.sensors.add_imu(stamp, values, arrived)
+    def add_imu(self, stamp: float, values: tuple[float, ...]) -> None:
+        """Three accelerations and three rates. The latest pose tells when they have arrived."""
+        if self.signs and math.isfinite(self.progress.time):
+            self.signs.sensors.add_imu(stamp, values, self.progress.time)
 
     def update(self, state: CarState, timed: bool = True) -> list[Lap]:
         """Take a sample, and return the attempts it ends. An untimed one only locates the car."""

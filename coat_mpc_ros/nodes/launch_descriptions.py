@@ -51,6 +51,7 @@ _RECORDED = (
     "active_weights",
     "weights",
     "lap_sample",
+    "lap_profile",
     "departures",
     "touches",
     "car_model",

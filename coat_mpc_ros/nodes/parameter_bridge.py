@@ -6,6 +6,7 @@ import uuid
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 
+from rclpy.qos import QoSProfile
 from std_msgs.msg import String
 
 from coat_mpc_ros.car.state import CarState
@@ -26,6 +27,7 @@ from coat_mpc_ros.settings.tuned import Address
 from coat_mpc_ros.track.loading import load_track
 
 _TICK, _READ_BACK = 0.025, 0.25  # s
+_LAPS_WAITING = 10
 _SAFE_VALUES_OFFERED_FOR = 8.0  # s at the end, to a node that is busy.
 
 
@@ -52,6 +54,7 @@ class ParameterBridgeNode(SettingsNode):
         self._statuses = self.create_publisher(NodeStatus, "~/status", latched())
         self._poses = Poses(self, self._on_state, backlog=100)
         self.listen(Weights, "weights", self._on_weights, latched())
+        self.listen(LapSample, "lap_sample", self._on_lap, QoSProfile(depth=_LAPS_WAITING))
         self.listen(String, "tuner/resumed", self._on_resumed, latched())
         self.create_subscription(
             TunerStatus, "tuner/status", self._on_heartbeat, best_effort(), raw=True
@@ -97,6 +100,12 @@ class ParameterBridgeNode(SettingsNode):
             Address.parse(name)
         if not self._ending:
             self._watch.request(request, time.monotonic())
+
+    def _on_lap(self, message: LapSample) -> None:
+        """The lap timer sees signs that the poses alone do not show, and the tuner may be busy."""
+        if message.outcome == Outcome.ABANDONED:
+            self._watch.choice.give_up(message.token)
+            self._update()
 
     def _on_resumed(self, message: String) -> None:
         self._resumed = message.data

@@ -4,6 +4,7 @@ import atexit
 import os
 import re
 import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -49,7 +50,9 @@ def make_plan(
     if foreign and (sim or not tune):
         raise InputError("tuned_parameters needs the tuner and your own car. Use coat-mpc tune.")
     warnings = how_read(track) if foreign else track_warnings(track, settings)
-    _check_pace(track, settings)
+    if foreign:
+        settings = _for_other_nodes(settings, track, warnings.append)
+    settings = _with_checked_sectors(settings, track, tune)
     if not (foreign or (tune and settings.learn_car)):  # A warm-up says so once it knows the car.
         warnings += _useless_settings(settings)
     driver = "parameter_bridge" if foreign else "controller"
@@ -103,11 +106,19 @@ def checked_namespace(given: str) -> str:
     return f"/{namespace}"
 
 
-def _check_pace(track: "Track", settings: Settings) -> None:
+def _for_other_nodes(settings: Settings, track: "Track", say: Callable[[str], None]) -> Settings:
+    from coat_mpc_ros.nodes.tune_plan import for_other_nodes
+
+    return for_other_nodes(settings, track, say)
+
+
+def _with_checked_sectors(settings: Settings, track: "Track", tune: bool) -> Settings:
     """Report a mistake before anything starts. The import is heavy, so it waits for a track."""
+    from coat_mpc_ros.track.sector_layout import with_sectors
     from coat_mpc_ros.track.sectors import check_pace
 
     check_pace(track, settings)
+    return with_sectors(settings, track) if tune else settings
 
 
 def _useless_settings(settings: Settings) -> list[str]:

@@ -4,12 +4,12 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import closing
-from pathlib import Path
+from dataclasses import replace
 
 from rclpy.node import Node
 
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.foreign import undo
+from coat_mpc_ros.foreign import forza, undo
 from coat_mpc_ros.foreign.keeper import Keeper
 from coat_mpc_ros.foreign.values import number_at, plan_tuning
 from coat_mpc_ros.laps.records import Purpose
@@ -17,8 +17,10 @@ from coat_mpc_ros.laps.waiting import Wait
 from coat_mpc_ros.nodes.remote import Remote
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.tuned import Address, Tuned, tuned, with_details
-from coat_mpc_ros.store.journal import FILE_NAME, Event, read_events
+from coat_mpc_ros.store.journal import Event, events_in
 from coat_mpc_ros.store.state import RunState
+from coat_mpc_ros.track.loading import load_track
+from coat_mpc_ros.track.sector_layout import lay_out
 
 _RETRY = 0.25  # s
 
@@ -30,7 +32,7 @@ def with_seeds(
 
     It leaves a note for the bridge on each parameter: whether its present value may be replaced.
     """
-    prior, resumed = _events_in(settings.prior), _events_in(settings.out)
+    prior, resumed = events_in(settings.prior), events_in(settings.out)
     earlier = {
         item.name: item.seed
         for events in filter(None, (prior, resumed))
@@ -45,12 +47,14 @@ def with_seeds(
         nodes = dict.fromkeys(address.node for address in addresses)
         noted = [name for node in nodes for name in undo.noted(node)]  # Also if no longer tuned.
         undone = {name for name in noted if _undo(name, remote, owner, waiting)}
-        for address in addresses:
+        for address, sector in zip(addresses, _sectors(settings), strict=True):
             if (name := str(address)) in details:
                 raise InputError(f"{name} is listed twice. Keep one.")
             held, descriptor = remote.look_up(address, waiting)
             present = number_at(address, held)
-            details[name] = plan_tuning(address, held, descriptor, earlier.get(name, present))
+            seed = earlier.get(name, present)
+            address = _below_its_limit(address, seed, descriptor.low, remote)
+            details[name] = replace(plan_tuning(address, held, descriptor, seed), sector=sector)
             known = _left_by(resumed, name) or [details[name].seed, *_left_by(prior, name)]
             ours = name in undone or any(
                 math.isclose(present, value, rel_tol=undo.FLOAT32) for value in known
@@ -59,6 +63,13 @@ def with_seeds(
     for name, held_now in notes.items():
         undo.remember(held_now[0] if held_now else {name: details[name].seed}, *held_now)
     return with_details(settings, details.values())
+
+
+def _sectors(settings: Settings) -> list[int | None]:
+    """The track is loaded only if a parameter needs it."""
+    if any(Address.parse(text).stretch for text in settings.tuned_parameters):
+        return lay_out(settings, load_track(settings))[1]
+    return [None] * len(settings.tuned_parameters)
 
 
 def _undo(name: str, remote: Remote, owner: Node, waiting: Callable[[Wait], None]) -> bool:
@@ -80,9 +91,14 @@ def _undo(name: str, remote: Remote, owner: Node, waiting: Callable[[Wait], None
     return ours
 
 
-def _events_in(folder: str) -> list[Event]:
-    path = Path(folder).expanduser()
-    return read_events(path) if folder and (path / FILE_NAME).exists() else []
+def _below_its_limit(address: Address, seed: float, low: float, remote: Remote) -> Address:
+    """ForzaETH's node takes any scaler, and then clips it."""
+    try:
+        name = forza.limit_of(address)
+        limit = remote.read([name])[name] if name else None
+    except InputError:  # It is another node.
+        limit = None
+    return address if limit is None else forza.below_limit(address, seed, limit, low)
 
 
 def _left_by(events: list[Event], name: str) -> list[float]:

@@ -9,12 +9,11 @@ from functools import partial
 from typing import Any
 
 from rclpy.parameter import Parameter
-from rclpy.qos import QoSProfile
 from std_msgs.msg import String
 from std_srvs.srv import SetBool, Trigger
 
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.laps.records import Purpose, Request
+from coat_mpc_ros.laps.records import Lap, Purpose, Request
 from coat_mpc_ros.laps.waiting import PATIENCE, Notice, Wait
 from coat_mpc_ros.messages import (
     manoeuvre_fields,
@@ -24,7 +23,6 @@ from coat_mpc_ros.messages import (
     read_drive_log,
     read_drive_streams,
     read_incident,
-    read_lap,
     read_node_status,
     read_sensor_log,
     request_fields,
@@ -38,7 +36,6 @@ from coat_mpc_ros.msg import (
     DriveLog,
     DriveStreams,
     Incident,
-    LapSample,
     Manoeuvre,
     NodeStatus,
     SensorLog,
@@ -53,6 +50,7 @@ from coat_mpc_ros.nodes.base import (
     fill,
     latched,
 )
+from coat_mpc_ros.nodes.lap_inbox import LapInbox
 from coat_mpc_ros.nodes.lap_timer import LAP_HISTORY
 from coat_mpc_ros.nodes.process import END_WITH_PARENT, RESTART_PIPE, stop_signals
 from coat_mpc_ros.nodes.roll_out import RollOut
@@ -111,9 +109,8 @@ class TunerNode(SettingsNode):
             {name: getattr(session.state.settings, name) for name in _LIVE}
         )
         self.set_parameters([Parameter(name, value=getattr(self.settings, name)) for name in _LIVE])
-        self._say(
-            f"Tuning {', '.join(session.state.seed)} with {settings.method}, in {session.folder}"
-        )
+        names = wording.names_text(session.state.settings)
+        self._say(f"Tuning {names} with {settings.method}, in {session.folder}")
         if settings.await_model and not settings.replay:  # It was started with the controller.
             session.meet_controller({})
         session.start()
@@ -132,9 +129,7 @@ class TunerNode(SettingsNode):
         self._roll_out = RollOut(self)
         self.listen(Departure, "departures", self._on_departure, latched(LAP_HISTORY))
         self.listen(Departure, "touches", self._on_touch, latched(LAP_HISTORY))
-        self.listen(LapSample, "lap_sample", self._on_lap, latched(LAP_HISTORY))
-        # For a lap timer of the user's own, whose publisher need not be transient-local.
-        self.listen(LapSample, "lap_sample", self._on_lap, QoSProfile(depth=LAP_HISTORY))
+        self._laps = LapInbox(self, self._on_lap, session.state.has_sectors)
         self.listen(ControllerStatus, "controller/status", self._on_controller, best_effort())
         for node in (LAP_TIMER, BRIDGE):
             self.listen(NodeStatus, f"{node}/status", partial(self._on_node, node), best_effort())
@@ -193,9 +188,9 @@ class TunerNode(SettingsNode):
         self._beat()
         self._report.refresh()
 
-    def _on_lap(self, message: LapSample) -> None:
+    def _on_lap(self, lap: Lap) -> None:
         self._waits.has_laps = True
-        self._session.on_lap(read_lap(message))
+        self._session.on_lap(lap)
 
     def _on_node(self, node: str, message: NodeStatus) -> None:
         status = read_node_status(message)

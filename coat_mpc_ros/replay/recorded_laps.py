@@ -6,13 +6,14 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from rosbags.serde import SerdeError
 
 from coat_mpc_ros.bags.poses import poses_among
 from coat_mpc_ros.bags.position_log import read_positions
 from coat_mpc_ros.bags.reader import Bag, DamagedBagError, is_bag
+from coat_mpc_ros.bags.sensors import nearest_topic
 from coat_mpc_ros.bags.topics import position_topic
 from coat_mpc_ros.bags.types import decoder
 from coat_mpc_ros.car.state import CarState
@@ -20,7 +21,7 @@ from coat_mpc_ros.estimation.progress import CLOCK_RESET
 from coat_mpc_ros.laps.ordering import StampOrder
 from coat_mpc_ros.laps.records import Departure, InForce, Lap, LeftOut
 from coat_mpc_ros.laps.timer import LapTimer
-from coat_mpc_ros.messages import read_in_force
+from coat_mpc_ros.messages import read_imu, read_in_force, seconds
 from coat_mpc_ros.settings import Settings, TuningSettings
 from coat_mpc_ros.store.migration import ENDED
 from coat_mpc_ros.track.geometry import Track
@@ -28,6 +29,11 @@ from coat_mpc_ros.track.geometry import Track
 _SHUFFLED = 10  # So many jumps and outliers suggest two stretches of time, sorted into each other.
 
 Configure = Callable[[dict[str, Any]], Settings]
+
+
+class _Imu(NamedTuple):
+    stamp: float
+    values: tuple[float, ...]
 
 
 @dataclass
@@ -50,11 +56,15 @@ class RecordedLaps:
     longest: tuple[float, float] = (0.0, 0.0)  # Metres of the longest stretch, and its end.
 
     def time(
-        self, events: Iterable[CarState | InForce], track: Track, line: float = 0.0
+        self, events: Iterable[CarState | InForce | _Imu], track: Track, line: float = 0.0
     ) -> "RecordedLaps":
+        track = track.with_use_width(self.settings.track_use_width)
         order = StampOrder(LapTimer(track, self.settings, every_crash=True, line=line))
         progress, out_of_order, latest, start = order.timer.progress, 0, -math.inf, 0.0
         for event in events:
+            if isinstance(event, _Imu):
+                order.timer.add_imu(*event)
+                continue
             time, s = progress.time, progress.s
             if isinstance(event, CarState):
                 self.began = self.began if math.isfinite(self.began) else event.time
@@ -178,7 +188,9 @@ def _read(bag: Bag, topic: str, track: Track, configure: Configure, line: float)
         recorded.notes.append(
             f"The weights are from {weights_topic}. Check that it is the same car."
         )
-    return recorded.time(_events(bag, topic, weights_topic, recorded.notes), track, line)
+    named = recorded.settings.imu_topic if recorded.settings.early_signs else ""
+    imu_topic = nearest_topic(bag, named, "/Imu", topic)
+    return recorded.time(_events(bag, topic, weights_topic, imu_topic, recorded.notes), track, line)
 
 
 def _result(status: Any, theirs: dict[str, Any], settings: Settings) -> dict[str, Any] | None:
@@ -192,7 +204,11 @@ def _result(status: Any, theirs: dict[str, Any], settings: Settings) -> dict[str
 
 
 def _events(
-    bag: Bag, topic: str, weights_topic: str | None, notes: list[str]
-) -> Iterator[CarState | InForce]:
-    for _, _, message in poses_among(bag, topic, [weights_topic] if weights_topic else [], notes):
-        yield message if isinstance(message, CarState) else read_in_force(message)
+    bag: Bag, topic: str, weights_topic: str | None, imu_topic: str, notes: list[str]
+) -> Iterator[CarState | InForce | _Imu]:
+    others = [name for name in (weights_topic, imu_topic) if name]
+    for _, channel, message in poses_among(bag, topic, others, notes):
+        if channel.topic == imu_topic:
+            yield _Imu(seconds(message.header.stamp), read_imu(message))
+        else:
+            yield message if isinstance(message, CarState) else read_in_force(message)

@@ -12,14 +12,15 @@ from coat_mpc_ros.judging.judge import Judge
 from coat_mpc_ros.laps.records import Lap, LeftOut, Purpose, Request
 from coat_mpc_ros.replay.recorded_laps import RecordedLaps, read_laps
 from coat_mpc_ros.settings import Settings
-from coat_mpc_ros.settings.catalogue import MODEL_NAMES, PROVEN_NAMES, TUNABLE_NAMES, TrackSettings
-from coat_mpc_ros.settings.tuned import tuned, with_details
+from coat_mpc_ros.settings.catalogue import MODEL_NAMES, PROVEN_NAMES, SECTOR_PACE, TrackSettings
+from coat_mpc_ros.settings.tuned import as_settings, own_weights, setting_of, tuned, with_details
 from coat_mpc_ros.store import wording
 from coat_mpc_ros.store.books import Books
 from coat_mpc_ros.store.folder import check_weight_space, choose_folder
 from coat_mpc_ros.store.journal import JournalWriteError
 from coat_mpc_ros.store.state import Record
 from coat_mpc_ros.track.geometry import Track
+from coat_mpc_ros.track.sector_layout import with_sectors
 
 _LAPS_PER_SETTING = 3
 _NEVER_FROM_THE_BAG = ("out", "prior", "report", *TrackSettings.declarations())
@@ -40,9 +41,12 @@ def replay(
 
     def configure(recorded: dict[str, Any]) -> Settings:
         taken = set(Settings.declarations()) - {*given, *_NEVER_FROM_THE_BAG} | _AS_DRIVEN
+        if recorded.get("tuned_parameters") and "track_use_width" not in given:
+            taken.add("track_use_width")  # tune has chosen it, and not the user.
         return settings.changed({k: v for k, v in recorded.items() if k in taken} | {"prior": ""})
 
     recorded = read_laps(path, track, configure, odom_topic)
+    track = track.with_use_width(recorded.settings.track_use_width)
     flying = [lap for lap in recorded.laps if lap.lap_time]
     for note in recorded.notes:
         say(note)
@@ -56,9 +60,10 @@ def replay(
         raise InputError(f"{path} has no flying lap: {recorded.why_no_laps(track)}.")
     trials = _trials(recorded.laps, recorded.discarded, recorded.settings)
     first = next((lap.request.weights for lap in flying if not lap.request.is_warm_up), {})
-    untuned = {k: v for k, v in first.items() if k in TUNABLE_NAMES}
+    untuned = as_settings(own_weights(first))
     settings = _fitted(recorded.settings.changed(untuned), trials)
     check_weight_space(settings)
+    settings = with_sectors(settings, track)
     folder = choose_folder(settings.out, "replay-")
     with closing(Books(folder, settings, track, "replay", walls=False, say=say)) as books:
         for note in recorded.notes:
@@ -91,7 +96,7 @@ def _record_laps(
 ) -> None:
     for number, lap in enumerate(laps, start=1):
         record = Record(0, lap.request.weights, lap.lap_time, lap.track_use, reason=lap.reason)
-        say(wording.lap_line(f"lap {number}", record))
+        say(wording.lap_line(f"lap {number}", record, books.state))
     fastest = min(range(len(laps)), key=lambda index: laps[index].lap_time or 0.0)
     for index in {0, fastest}:
         books.add_trace(f"lap-{index + 1}", laps[index].trace)
@@ -128,7 +133,7 @@ def _hand_set(laps: list[Lap], settings: Settings) -> list[Lap]:
     names = [
         name
         for name, first in (laps[0].request.weights.items() if laps else ())
-        if name in settings.tuned_weights
+        if setting_of(name) in (SECTOR_PACE, *settings.tuned_weights)
         or any(lap.request.weights.get(name, first) != first for lap in laps)
     ]
     for lap in laps:
@@ -147,16 +152,16 @@ def _fitted(settings: Settings, trials: list[Lap]) -> Settings:
     seed = trials[0].request.weights
     if settings.tuned_parameters and set(seed) == {item.name for item in tuned(settings)}:
         return with_details(settings, (replace(t, seed=seed[t.name]) for t in tuned(settings)))
-    if unknown := set(seed) - set(TUNABLE_NAMES):
+    if unknown := seed.keys() - own_weights(seed):
         raise InputError(
             f"The bag's weight {min(unknown)!r} is not one of the MPCC's. Record tuner/status too, "
             "or feed its laps to Tuner in Python."
         )
-    ranges = {}
+    ranges: dict[str, tuple[float, float]] = {}
     for name in seed:
-        values = [
-            *getattr(settings, f"{name}_range"),
-            *(lap.request.weights[name] for lap in trials),
-        ]
-        ranges[f"{name}_range"] = min(values), max(values)
-    return settings.changed({"tuned_weights": list(seed), **seed, **ranges})
+        key = f"{setting_of(name)}_range"
+        span = ranges.get(key) or getattr(settings, key)
+        values = [*span, *(lap.request.weights[name] for lap in trials)]
+        ranges[key] = min(values), max(values)
+    seeds = as_settings(seed)
+    return settings.changed({"tuned_weights": list(seeds), **seeds, **ranges})

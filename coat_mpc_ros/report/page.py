@@ -11,6 +11,7 @@ from coat_mpc_ros.report.model_map import draw_model
 from coat_mpc_ros.report.pace import draw_limit, draw_pace
 from coat_mpc_ros.report.playback import playback
 from coat_mpc_ros.report.progress import draw_progress
+from coat_mpc_ros.report.sector_plot import draw_sectors, sector_rows
 from coat_mpc_ros.report.style import data_url
 from coat_mpc_ros.report.templates import template
 from coat_mpc_ros.report.track_map import draw_lap
@@ -69,6 +70,7 @@ class Report:
             limit=data_url(draw_limit(track.length, state.limit)) if state.limit else "",
             review=review(self._folder, state, track),
             grip=grip,
+            sectors=sector_rows(state),
             grip_test=self._grip_test(state),
             **self._lap_pictures(state, track, grip),
         )
@@ -98,7 +100,8 @@ class Report:
 
     def _add_frame(self, label: str, state: RunState) -> None:
         failed = [record.violation or record.departure for record in state.modelled]
-        if figure := draw_model(state.tuner, failed):
+        figure = draw_sectors(state) if state.has_sectors else draw_model(state.tuner, failed)
+        if figure:
             self._frames[label] = {"label": label, "image": data_url(figure)}
 
     def _grip_test(self, state: RunState) -> str:

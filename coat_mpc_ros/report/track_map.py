@@ -1,6 +1,7 @@
 """The track from above, and laps on it."""
 
 import cmath
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,15 @@ from coat_mpc_ros.track.sectors import corners
 _MOST_PIXELS = 1500
 _CORNER_NUMBER: dict[str, Any] = {"ha": "center", "va": "center", "weight": "bold", "zorder": 4}
 _CORNER_NUMBER["bbox"] = {"boxstyle": "circle", "facecolor": "white", "edgecolor": GREY}
+_SECTOR = "purple"
+_DISTANCE: dict[str, Any] = {
+    "ha": "center",
+    "va": "center",
+    "size": 7,
+    "color": _SECTOR,
+    "zorder": 5,
+}
+_DISTANCE["bbox"] = {"boxstyle": "square,pad=0.15", "facecolor": "white", "edgecolor": _SECTOR}
 
 
 def _draw_outline(axes: Axes, track: Track, race_line: Line | None) -> None:
@@ -74,9 +84,18 @@ def _drawn(track: Track, race_line: Line | None, size: tuple[float, float]) -> t
 
 
 @styled
-def draw_track(track: Track, race_line: Line | None = None) -> Figure:
+def draw_track(track: Track, race_line: Line | None = None, starts: Sequence[float] = ()) -> Figure:
+    """`starts` are those of the sectors, in m. Without them, each corner has a sector."""
     figure, axes = _drawn(track, race_line, (7, 6))
+    for start in starts or [corner.sector_start for corner in corners(track)]:
+        index = int(start / track.spacing) % len(track.points)
+        ends = np.array([border[index] for border in track.borders])
+        axes.plot(*ends.T, color=_SECTOR, linewidth=1.2, zorder=3)
+        axes.annotate(f"{start:.1f}", ends.mean(axis=0), **_DISTANCE)
     axes.set_title(f"{track.name.rsplit('/', 1)[-1]}: {track.length:.2f} m")
+    figure.supxlabel(
+        "Circles: corners. Boxes: where sectors begin, in m from the start line.", size=9
+    )
     return figure
 
 

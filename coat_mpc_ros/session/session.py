@@ -33,6 +33,8 @@ from coat_mpc_ros.store.books import Books
 from coat_mpc_ros.store.folder import check_weight_space, choose_folder
 from coat_mpc_ros.track.geometry import Track
 from coat_mpc_ros.track.manoeuvre import Manoeuvre
+from coat_mpc_ros.track.sector_layout import with_sectors
+from coat_mpc_ros.track.sectors import sector_starts
 
 # The warm-up and the twin must know these of the controller too.
 _ALSO_THEIRS = ("learn_car", "twist_frame", "imu_topic", "wheel_speed_topic")
@@ -63,6 +65,7 @@ class Session:
         twin: Callable[[Settings, Track], Figures] = twin_lap,
     ) -> None:
         check_weight_space(settings)
+        settings = with_sectors(settings, track)
         if settings.tuned_parameters and source == "sim":
             raise InputError("tuned_parameters needs your own nodes running. Use coat-mpc tune.")
         self.folder = choose_folder(settings.out)
@@ -97,6 +100,8 @@ class Session:
         names = {*DriveSettings.declarations()} - {*HOW_TO_START, *own.tuned_weights}
         theirs = own.changed({k: v for k, v in values.items() if k in {*names, *_ALSO_THEIRS}})
         theirs = theirs.changed({"learn_car": own.learn_car and theirs.learn_car})
+        if self.state.has_sectors:
+            theirs = self._on_own_sectors(theirs)
         news = {k: v for k, v in asdict(theirs).items() if v != getattr(own, k)}
         if news:
             self.books.change_settings("controller", values=news)
@@ -104,6 +109,17 @@ class Session:
             self._own_controller, self._warm_up = True, None
             if self.request.token:
                 self._advance()
+
+    def _on_own_sectors(self, theirs: Settings) -> Settings:
+        """A controller may leave its sectors to the track. It must end up with this run's."""
+        starts = self.state.settings.sector_starts
+        other = tuple(round(start, 3) for start in sector_starts(self._track, theirs))
+        if other != starts and not self.state.stopped:
+            self.stop(
+                f"The controller's sectors begin at {list(other)} m, and the tuner's at "
+                f"{list(starts)}. Give both the same sector_starts."
+            )
+        return theirs.changed({"sector_starts": starts})
 
     def close(self) -> None:
         self.books.close()

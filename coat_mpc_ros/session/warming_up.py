@@ -20,6 +20,7 @@ from coat_mpc_ros.learning.warm_up import MOST_SETBACKS, Review, Stage, WarmUp
 from coat_mpc_ros.session.drive_record import DriveRecord
 from coat_mpc_ros.session.next_request import warm_up_weights
 from coat_mpc_ros.settings.catalogue import model_in
+from coat_mpc_ros.settings.tuned import as_settings
 from coat_mpc_ros.store import wording
 from coat_mpc_ros.store.state import RunState
 from coat_mpc_ros.track.geometry import Track
@@ -88,7 +89,7 @@ class WarmingUp:
         self._state = state
         settings = self._settings = state.unmeasured
         self._track, self._record, self._say, self._submit = track, record, say, submit
-        driven_with = settings.changed(warm_up_weights(state) | {"measured_grip": 0.0})
+        driven_with = settings.changed(as_settings(warm_up_weights(state)) | {"measured_grip": 0.0})
         self._rules = WarmUp(
             model_in(settings),
             track,

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
-from coat_mpc_ros.settings.tuned import Address, tuned
+from coat_mpc_ros.settings import SECTOR_PACE, TUNABLE_NAMES, WEIGHT_NAMES, Settings
+from coat_mpc_ros.settings.tuned import Address, is_file_of_scalers, tuned
 from coat_mpc_ros.store.journal import FILE_NAME, Event
 
 if TYPE_CHECKING:
@@ -64,9 +64,14 @@ def remove_if_unused(folder: Path) -> None:
 
 def check_weight_space(settings: Settings) -> None:
     for text in settings.tuned_parameters:
-        Address.parse(text)
-    for name in settings.tuned_weights:
-        seed, (low, high) = getattr(settings, name), getattr(settings, f"{name}_range")
+        if not is_file_of_scalers(text):
+            Address.parse(text)
+    paces = [(SECTOR_PACE, pace) for pace in settings.sector_pace or [1.0]]
+    seeds = [(name, getattr(settings, name)) for name in TUNABLE_NAMES] + paces
+    for name, seed in seeds:
+        if name not in settings.tuned_weights:
+            continue
+        low, high = getattr(settings, f"{name}_range")
         if name == "grip_use" and not seed:
             raise InputError(
                 "grip_use is off, but tuned. Give it a seed, such as 0.7, or take it out of "
@@ -77,6 +82,12 @@ def check_weight_space(settings: Settings) -> None:
                 f"{name} is {seed:g}, outside {name}_range of {low:g} to {high:g}. "
                 "Widen the range, or move the seed."
             )
+    has_no_room = all(pace == settings.sector_pace_range[1] for _, pace in paces)
+    if settings.tuned_weights == (SECTOR_PACE,) and has_no_room:
+        raise InputError(
+            "sector_pace is at the top of its range, so tuning it alone gains nothing. Give each "
+            "sector a lower seed, or tune grip_use too."
+        )
 
 
 def difference(
@@ -94,7 +105,9 @@ def difference(
         theirs, ours = (_tuned_text(each, ranges=bool(also)) for each in (before, settings))
         if theirs != ours:
             return f"it tunes {theirs}, not {ours}"
-    for name in ("tuned_weights", *WEIGHT_NAMES, *settings.tuned_weights, *also):
+    has_sectors = any(item.sector is not None for item in (*tuned(before), *tuned(settings)))
+    sectors = ["sector_starts"] if has_sectors else []
+    for name in ("tuned_weights", *WEIGHT_NAMES, *settings.tuned_weights, *sectors, *also):
         if then[name] != now[name]:
             return f"its {name} is {then[name]}, not {now[name]}"
     return ""
@@ -102,7 +115,9 @@ def difference(
 
 def _tuned_text(settings: Settings, ranges: bool) -> str:
     return ", ".join(
-        f"{t.name}{f'={t.low:g}..{t.high:g}' * ranges} from {t.seed:g}" for t in tuned(settings)
+        f"{t.name}{f'={t.low:g}..{t.high:g}' * ranges} from {t.seed:g}"
+        + ("" if t.sector is None else f" in sector {t.sector}")
+        for t in tuned(settings)
     )
 
 

@@ -180,3 +180,9 @@ class Journal:
 
     def close(self) -> None:
         self._file.close()
+
+
+def events_in(folder: str) -> list[Event]:
+    """Those of the folder that a setting names. There are none if it holds no run."""
+    path = Path(folder).expanduser()
+    return read_events(path) if folder and (path / FILE_NAME).exists() else []

@@ -19,7 +19,7 @@ from coat_mpc_ros.settings.catalogue import (
     model_in,
 )
 from coat_mpc_ros.settings.parameter_file import format_parameter_file
-from coat_mpc_ros.settings.tuned import tuned
+from coat_mpc_ros.settings.tuned import as_settings, tuned
 from coat_mpc_ros.store.folder import RACE
 from coat_mpc_ros.store.review import Review
 from coat_mpc_ros.store.state import RunState
@@ -104,7 +104,7 @@ def _best_parameters(state: RunState) -> str:
 
     It also resets what the run has changed to a default, so that it can go on top of its config.
     """
-    settings = state.driven_on.changed((state.best or {}) | _references(state))
+    settings = state.driven_on.changed(as_settings(state.best or {}) | _references(state))
     defaults, given = Settings.values_in(Settings()), Settings.values_in(state.settings)
     values = WeightSettings.values_in(settings) | {"track": ""}
     for group in NODE_GROUPS["controller"]:

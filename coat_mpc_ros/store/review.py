@@ -8,7 +8,7 @@ from coat_mpc_ros.analysis.corners import CornerFigures, corner_figures
 from coat_mpc_ros.analysis.limits import STOCK_TOP_SPEED, WORTH_A_RUN, Advice, advise, ideal_lap
 from coat_mpc_ros.car.drivetrain import drivetrain
 from coat_mpc_ros.settings import Settings
-from coat_mpc_ros.settings.catalogue import TUNABLE_NAMES
+from coat_mpc_ros.settings.tuned import as_settings, own_weights
 from coat_mpc_ros.store.folder import RACE
 from coat_mpc_ros.store.state import Record, RunState
 from coat_mpc_ros.store.traces import read_motion
@@ -133,8 +133,10 @@ def _review(folder: Path, state: RunState, track: Track) -> Review:
         return Review()
     if not (motion := read_motion(folder, best.name, driven)):
         return Review()
-    weights = {name: value for name, value in best.record.weights.items() if name in TUNABLE_NAMES}
-    car, lap_time = state.driven_on.changed(weights), state.tuner.best_lap_time or driven
+    car, lap_time = (
+        state.driven_on.changed(as_settings(own_weights(best.record.weights))),
+        state.tuner.best_lap_time or driven,
+    )
     corners = corner_figures(track, car, motion, driven)
     if state.status == Status.RUNNING or not has_own_controller(state):
         return Review(lap_time, corners)

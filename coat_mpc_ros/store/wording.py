@@ -1,11 +1,14 @@
 """How a run reads, in the terminal and in the report."""
 
 import shlex
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from coat_mpc_ros.laps.records import LeftOut
 from coat_mpc_ros.learning.warm_up import MATCHING_ERROR
+from coat_mpc_ros.settings import Settings
+from coat_mpc_ros.settings.tuned import tuned
 from coat_mpc_ros.store.folder import RACE
 from coat_mpc_ros.store.journal import Event
 from coat_mpc_ros.store.outputs import files_to_load
@@ -13,9 +16,55 @@ from coat_mpc_ros.store.review import Review
 from coat_mpc_ros.store.state import NO_WEIGHTS, STOPPED, Record, RunState
 from coat_mpc_ros.tuning import Status
 
+_COLUMNS = 72  # With a node's name in front, a line fits 80.
+_INDENT = " " * 10
+
 
 def weights_text(weights: Mapping[str, float]) -> str:
     return "  ".join(f"{name}={value:.4g}" for name, value in weights.items())
+
+
+def short_names(names: Iterable[str]) -> dict[str, str]:
+    """Without their nodes, if that leaves them apart."""
+    short = {name: name.rpartition(":")[2] for name in names}
+    return short if len(set(short.values())) == len(short) else {name: name for name in short}
+
+
+def names_text(settings: Settings) -> str:
+    weights = tuned(settings)
+    sectors = {item.sector for item in weights} - {None}
+    names = [item.name for item in weights if item.sector is None]
+    return ", ".join(names + [count(len(sectors), "sector")] * bool(sectors))
+
+
+def in_brief(weights: Mapping[str, float], state: RunState) -> str:
+    """The weights of sectors are given by their least and their most."""
+    of_sectors = {item.name for item in tuned(state.settings) if item.sector is not None}
+    if not (values := [value for name, value in weights.items() if name in of_sectors]):
+        return weights_text(weights)
+    short = short_names(name for name in weights if name not in of_sectors)
+    ends = dict.fromkeys(f"{value:.3g}" for value in (min(values), max(values)))
+    others = weights_text({brief: weights[name] for name, brief in short.items()})
+    return f"sectors {' to '.join(ends)}  {others}".rstrip()
+
+
+def _best_lines(state: RunState, best: Mapping[str, float]) -> list[str]:
+    if not state.has_sectors:
+        return [f"Best weights: {weights_text(best)}"]
+    text = weights_text({brief: best[name] for name, brief in short_names(best).items()})
+    return textwrap.wrap(f"Best weights: {text}", _COLUMNS, subsequent_indent="  ")
+
+
+def _where_it_failed(record: Record, state: RunState) -> str:
+    uses, starts = (
+        [use or 0.0 for use in record.sector_track_uses or ()],
+        state.settings.sector_starts,
+    )
+    if max(uses, default=0.0) <= state.track_use_limit:
+        return ""
+    index = uses.index(max(uses))
+    end = starts[(index + 1) % len(starts)] or state.start["track"]["length"]
+    return f"from {starts[index]:.1f} to {end:.1f} m"
 
 
 def verdict(record: Record) -> str:
@@ -30,12 +79,20 @@ def verdict(record: Record) -> str:
     return "over the threshold" if record.violation else ""
 
 
-def lap_line(label: str, record: Record) -> str:
+def lap_line(label: str, record: Record, state: RunState | None = None) -> str:
+    """With the `state` of a run with sectors, it is kept short enough for a terminal."""
     lap_time = "      –  " if record.lap_time is None else f"{record.lap_time:7.3f} s"
     use = "   –" if record.track_use is None else f"{record.track_use:.2f}"
-    weights = weights_text(record.weights)
+    weights = in_brief(record.weights, state) if state else weights_text(record.weights)
     remark = verdict(record) or record.reason
-    return f"{label:<9} {lap_time}  track use {use}  {weights}  {remark}".rstrip()
+    line = f"{label:<9} {lap_time}  track use {use}  {weights}"
+    if not (state and state.has_sectors):
+        return f"{line}  {remark}".rstrip()
+    if place := _where_it_failed(record, state):
+        remark = f"{remark or 'over the limit'}, in the sector {place}"
+    lines = textwrap.wrap(line, _COLUMNS, subsequent_indent=_INDENT)
+    lines += textwrap.wrap(remark, _COLUMNS, initial_indent=_INDENT, subsequent_indent=_INDENT)
+    return "\n".join(lines)
 
 
 def left_out_line(lap: LeftOut, began: float) -> str:
@@ -137,11 +194,12 @@ def reason_text(state: RunState, review: Review | None) -> str:
 def closing_lines(state: RunState, review: Review | None = None) -> list[str]:
     lines = [f"Stopped ({state.status}): {reason_text(state, review)}"] if state.reason else []
     if state.best:
-        lines += [f"Best weights: {weights_text(state.best)}", f"Lap time: {gain_text(state)}"]
+        lines += [*_best_lines(state, state.best), f"Lap time: {gain_text(state)}"]
     if state.touches:
+        cure = "leave more room" if state.settings.tuned_parameters else "raise border_margin"
         lines.append(
             f"The poses show {touches_text(state)} of a border. Check the car and the track, and "
-            "raise border_margin before you drive on."
+            f"{cure} before you drive on."
         )
     return [*lines, *idle_lines(state), f"Cost: {cost_text(state)}"]
 
@@ -170,7 +228,7 @@ def advice(state: RunState, folder: Path) -> str:
         if state.start["source"] == "replay":
             return (
                 f"With tau_scale {settings.tau_scale:g} the tuner would try "
-                f"{weights_text(tuner.ask() or {})} next. "
+                f"{in_brief(tuner.ask() or {}, state)} next. "
                 "To drive on from here, set prior to this folder."
             )
         if state.paused:

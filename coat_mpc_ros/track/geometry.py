@@ -4,6 +4,7 @@ Progress `s` is metres along the centre line. `offset` is metres to its left.
 """
 
 import math
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -45,6 +46,14 @@ class Track:
     def use_width(self) -> float:
         """The width against which a car's own is set, to find the track use at which it touches."""
         return self.even_width or self.min_width
+
+    def with_use_width(self, width: float) -> "Track":
+        """The same track, with track use measured by this `even_width`. 0 changes nothing."""
+        if width in (0.0, self.even_width):
+            return self
+        other = copy(self)
+        other.even_width = width
+        return other
 
     @cached_property
     def normals(self) -> Array:

@@ -266,7 +266,9 @@ class OpenTuner(Tuner):
 
         if self._settings.method == "coat" or not (history := self._history):
             return self.best
-        return dict(self._trials[LapModel(self._space, 0).fit(history, self._settings).best].weights)
+        return dict(
+            self._trials[LapModel(self._space, 0).fit(history, self._settings).best].weights
+        )
 
     def conclude(self, result: Result | None) -> None:
         """Stand by an earlier verdict on the same trials, which another release may have given."""

@@ -99,7 +99,9 @@ class SectorGp:
         """(h, k, n, m)"""
         products = (self._influence[:, None] * first) @ second.T
         squares = [self._influence @ each.T**2 for each in (first, second)]
-        distances = np.sqrt(np.maximum(squares[0][..., None] + squares[1][:, None] - 2 * products, 0))
+        distances = np.sqrt(
+            np.maximum(squares[0][..., None] + squares[1][:, None] - 2 * products, 0)
+        )
         lengths, signals, _ = self._draws.T[..., None, None, None]
         r = math.sqrt(5) * distances / lengths
         matern = (1 + r + r**2 / 3) * np.exp(-r)

@@ -74,13 +74,15 @@ class SectorRoom:
         for _ in range(_MOST_ROUNDS):
             moved = np.clip(starts + directions * notch * notches, low, high)
             found.append(space.on_grid(np.where(space.of_sector, moved, starts), starts))
-            lacks_room = self._against(home, found[-1]).T < self._confidence
+            lacks_room = self._confidence > self._against(home, found[-1]).T
             back = (lacks_room[..., None] * pulls).max(axis=1)
             if not np.any((back > 0) & (notches > least)):
                 break
             notches = np.maximum(notches - back, least)
         # A whole step may be too much for the threshold, while the way to go is unknown.
-        shorter = [space.on_grid(starts + share * (found[-1] - starts), starts) for share in (0.25, 0.5)]
+        shorter = [
+            space.on_grid(starts + share * (found[-1] - starts), starts) for share in (0.25, 0.5)
+        ]
         return np.unique(np.vstack([*found[:2], found[-1], *shorter]), axis=0)
 
     def _starts(self, home: Array, random: np.random.Generator) -> Array:

@@ -45,7 +45,9 @@ def _read(name: str, given: Iterable[float | None] | None) -> Figures | None:
     try:
         figures = tuple(None if each is None or math.isnan(each) else float(each) for each in given)
     except TypeError:
-        raise InputError(f"{name} is {given!r}. Give a list with a number for each sector.") from None
+        raise InputError(
+            f"{name} is {given!r}. Give a list with a number for each sector."
+        ) from None
     return figures or None
 
 
