@@ -1,12 +1,14 @@
 """A pure-pursuit node and a car, which know nothing of the tuner. `make demo-tune` tunes them.
 
-The node has the parameters `speed` and `lookahead`. The car's grip is limited, so it runs wide
-when it is fast. It publishes `pose`. Its parameter `dead_man` is the switch in its driver's hand.
+The node has the parameters `speed`, `lookahead`, and `scale` with a factor on the speed for each
+sector. The car's grip is limited, so it runs wide when it is fast. It publishes `pose`. Its
+parameter `dead_man` is the switch in its driver's hand.
 """
 
 import cmath
 import math
 import random
+from bisect import bisect
 
 import rclpy
 from geometry_msgs.msg import PoseStamped, Twist
@@ -18,6 +20,7 @@ from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.loading import load_track
 
 TRACK = load_track(Settings(track="oval"))
+SECTOR_STARTS = 1.0, 2.9, 4.9, 6.8  # m: a bend, a straight, a bend and a straight.
 PERIOD, LAG, SPEED_LAG = 0.025, 0.06, 0.4  # s
 GRIP = 6.0  # m/s²
 NOISE = 0.002  # m
@@ -48,6 +51,7 @@ class PurePursuit(Node):
         span = FloatingPointRange(from_value=0.3, to_value=0.9, step=0.01)
         self.declare_parameter("speed", 1.2)
         self.declare_parameter("lookahead", 0.6, ParameterDescriptor(floating_point_range=[span]))
+        self.declare_parameter("scale", [1.0] * len(SECTOR_STARTS))
         self._commands = self.create_publisher(Twist, "cmd_vel", 1)
         self.create_subscription(PoseStamped, "pose", self._on_pose, 1)
 
@@ -55,6 +59,7 @@ class PurePursuit(Node):
         point, turn = message.pose.position, message.pose.orientation
         speed, lookahead = (self.get_parameter(name).value for name in ("speed", "lookahead"))
         heading, progress = 2 * math.atan2(turn.z, turn.w), TRACK.locate(point.x, point.y)[0]
+        speed *= self.get_parameter("scale").value[bisect(SECTOR_STARTS, progress) - 1]
         command = Twist()
         command.linear.x = speed
         command.angular.z = speed * pursue(complex(point.x, point.y), heading, progress, lookahead)

@@ -1,4 +1,4 @@
-"""Start pure_pursuit.py on this machine only, and tune it as you would your own node."""
+"""Start pure_pursuit.py on this machine only, and tune its sectors as you would your own node's."""
 
 import os
 import random
@@ -10,7 +10,9 @@ from pathlib import Path
 from coat_mpc_ros.cli.main import main
 from coat_mpc_ros.nodes.plan import LOOPBACK_ONLY
 
-COMMAND = "tune /pure_pursuit:speed=1..3 /pure_pursuit:lookahead --track oval --odom-topic /pose"
+COMMAND = """tune --track oval --odom-topic /pose \\
+    '/pure_pursuit:scale[0]=0.8..2.5@1..2.9' '/pure_pursuit:scale[1]=0.8..2.5@2.9..4.9' \\
+    '/pure_pursuit:scale[2]=0.8..2.5@4.9..6.8' '/pure_pursuit:scale[3]=0.8..2.5@6.8..1'"""
 
 if __name__ == "__main__":
     os.environ.update(LOOPBACK_ONLY, ROS_DOMAIN_ID=str(random.randrange(20, 100)))
@@ -19,6 +21,6 @@ if __name__ == "__main__":
     )
     try:
         print(f"coat-mpc {COMMAND}", flush=True)
-        sys.exit(main([*shlex.split(COMMAND), *sys.argv[1:]]))
+        sys.exit(main([*shlex.split(COMMAND.replace("\\", "")), *sys.argv[1:]]))
     finally:
         nodes.terminate()

@@ -49,7 +49,6 @@ def run(arguments: argparse.Namespace) -> None:
     track = load_track(settings)
 
     from coat_mpc_ros.track.description import describe
-    from coat_mpc_ros.track.sectors import corners
 
     found = describe(track, settings)
     if arguments.json:
@@ -64,17 +63,7 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"Width          {' to '.join(widths)} m")
         print(f"Tightest turn  {found.min_radius:.2f} m radius")
         print(f"Direction      {_DIRECTIONS[found.direction]}")
-        turns = corners(track)
-        for number, corner in enumerate(turns, start=1):
-            side = (
-                f"{abs(math.degrees(corner.angle)):.0f}° {'left' if corner.angle > 0 else 'right'}"
-            )
-            start, end = (
-                corner.sector_start,
-                turns[number % len(turns)].sector_start or track.length,
-            )
-            where = f"at {corner.middle:.1f} m, in the sector from {start:.1f} m: @{start:.1f}..{end:.1f}"
-            print(f"{f'Corner {number}':<15}{side} {where}")
+        _print_corners(track)
     options.warn([*how_read(track), *found.warnings], track)
     line = None
     if arguments.race_line or (arguments.draw and settings.race_line):
@@ -88,6 +77,18 @@ def run(arguments: argparse.Namespace) -> None:
 
         with _writing(arguments.draw):
             draw_track(track, line, settings.sector_starts).savefig(arguments.draw)
+
+
+def _print_corners(track: "Track") -> None:
+    """Each ends with its sector, as `tune` takes it."""
+    from coat_mpc_ros.track.sectors import corners, sector_end
+
+    starts = [corner.sector_start for corner in corners(track)]
+    for index, corner in enumerate(corners(track)):
+        side = f"{abs(math.degrees(corner.angle)):.0f}° {'left' if corner.angle > 0 else 'right'}"
+        start, end = starts[index], sector_end(starts, index, track.length)
+        where = f"at {corner.middle:.1f} m, in the sector from {start:.1f} m"
+        print(f"{f'Corner {index + 1}':<15}{side} {where}: @{start:.1f}..{end:.1f}")
 
 
 def _export(track: "Track", line: "Line", settings: Settings, path: Path) -> None:

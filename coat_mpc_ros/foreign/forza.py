@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -89,7 +90,7 @@ def _places(path: Path, last: int, track: Track) -> list[float]:
     places, uses = zip(*(track.locate(x, y) for x, y in points), strict=True)
     if sum(use > 1 for use in uses) > _MOST_OFF_TRACK * len(uses):
         raise InputError(f"The race line in {file} is not on {track.name}. Give its own track.")
-    steps = zip(places, places[1:], strict=False)
+    steps = pairwise(places)
     if sum(math.remainder(after - before, track.length) for before, after in steps) < 0:
         raise InputError(f"The race line in {file} runs against the track. Set reverse_track.")
     return [place % track.length for place in places]

@@ -207,7 +207,7 @@ class LapTimer:
 
     @property
     def _has_crashed(self) -> bool:
-        """Of a car that may have stopped. It has crashed if it drove there, and stands at a border."""
+        """Whether the car has driven to a border, and stands there."""
         now, track = self.progress, self._track
         moved_off = abs(now.s - self._restarted_at) > track.min_width
         is_slow = (now.speed or 0.0) < ROLLING or self._stall.stalled(now.time, now.s)

@@ -66,7 +66,7 @@ class LapTimerNode(SettingsNode):
 
     def _watch_for(self, signs: Signs) -> None:
         if stored := stored_seed_line(self.settings.out):
-            signs.join(*stored)
+            signs.take_seed(*stored)
         if topic := self.settings.imu_topic:
             qos = best_effort(_BACKLOG)
             self.listen(Imu, self.topic_named(topic, "imu_topic"), self._on_imu, qos)

@@ -10,7 +10,7 @@ from coat_mpc_ros.report.style import BLUE, GREEN, GREY, RED, styled
 from coat_mpc_ros.settings.tuned import Tuned, tuned
 from coat_mpc_ros.store.review import best_lap, first_lap
 from coat_mpc_ros.store.state import Record, RunState
-from coat_mpc_ros.track.sectors import sector_at
+from coat_mpc_ros.track.sectors import sector_at, sector_end
 
 _PLACES = 600
 
@@ -28,10 +28,8 @@ class SectorRow:
 
 
 def sector_rows(state: RunState) -> list[SectorRow]:
-    starts, weights = (
-        state.settings.sector_starts if state.has_sectors else (),
-        tuned(state.settings),
-    )
+    starts = state.settings.sector_starts if state.has_sectors else ()
+    weights = tuned(state.settings)
     seed, best = (lap.record if lap else None for lap in (first_lap(state), best_lap(state)))
 
     def figure(record: Record | None, name: str, index: int) -> float | None:
@@ -41,7 +39,7 @@ def sector_rows(state: RunState) -> list[SectorRow]:
     return [
         SectorRow(
             start,
-            starts[(index + 1) % len(starts)] or state.start["track"]["length"],
+            sector_end(starts, index, state.start["track"]["length"]),
             [weight for weight in weights if weight.sector == index],
             figure(seed, "sector_times", index),
             figure(best, "sector_times", index),

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.settings import SECTOR_PACE, TUNABLE_NAMES, WEIGHT_NAMES, Settings
+from coat_mpc_ros.settings import WEIGHT_NAMES, Settings
+from coat_mpc_ros.settings.catalogue import SECTOR_PACE, TUNABLE_NAMES
 from coat_mpc_ros.settings.tuned import Address, is_file_of_scalers, tuned
 from coat_mpc_ros.store.journal import FILE_NAME, Event
 

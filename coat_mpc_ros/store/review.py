@@ -133,10 +133,8 @@ def _review(folder: Path, state: RunState, track: Track) -> Review:
         return Review()
     if not (motion := read_motion(folder, best.name, driven)):
         return Review()
-    car, lap_time = (
-        state.driven_on.changed(as_settings(own_weights(best.record.weights))),
-        state.tuner.best_lap_time or driven,
-    )
+    car = state.driven_on.changed(as_settings(own_weights(best.record.weights)))
+    lap_time = state.tuner.best_lap_time or driven
     corners = corner_figures(track, car, motion, driven)
     if state.status == Status.RUNNING or not has_own_controller(state):
         return Review(lap_time, corners)

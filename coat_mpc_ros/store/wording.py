@@ -14,6 +14,7 @@ from coat_mpc_ros.store.journal import Event
 from coat_mpc_ros.store.outputs import files_to_load
 from coat_mpc_ros.store.review import Review
 from coat_mpc_ros.store.state import NO_WEIGHTS, STOPPED, Record, RunState
+from coat_mpc_ros.track.sectors import sector_end
 from coat_mpc_ros.tuning import Status
 
 _COLUMNS = 72  # With a node's name in front, a line fits 80.
@@ -56,14 +57,12 @@ def _best_lines(state: RunState, best: Mapping[str, float]) -> list[str]:
 
 
 def _where_it_failed(record: Record, state: RunState) -> str:
-    uses, starts = (
-        [use or 0.0 for use in record.sector_track_uses or ()],
-        state.settings.sector_starts,
-    )
+    uses = [use or 0.0 for use in record.sector_track_uses or ()]
+    starts = state.settings.sector_starts
     if max(uses, default=0.0) <= state.track_use_limit:
         return ""
     index = uses.index(max(uses))
-    end = starts[(index + 1) % len(starts)] or state.start["track"]["length"]
+    end = sector_end(starts, index, state.start["track"]["length"])
     return f"from {starts[index]:.1f} to {end:.1f} m"
 
 

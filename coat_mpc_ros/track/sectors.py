@@ -4,6 +4,7 @@ Places are metres along the centre line, from the start line.
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -57,6 +58,11 @@ def corners(track: Track) -> list[Corner]:
 def sector_at(places: Any, starts: list[float], length: float) -> Any:
     """The index of the sector that began last before each place."""
     return np.argmin(np.subtract.outer(places, starts) % length, axis=-1)
+
+
+def sector_end(starts: Sequence[float], index: int, length: float) -> float:
+    """Of sectors in driving order. One that ends at the start line ends at the `length`."""
+    return starts[(index + 1) % len(starts)] or length
 
 
 def place_text(track: Track, start: float, end: float | None = None) -> str:

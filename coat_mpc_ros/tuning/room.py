@@ -47,7 +47,7 @@ class Room:
 
     def chances(self, points: Array, home: Array) -> Chances:
         history = self._history
-        clear = 1.0 * ~history.near(~history.clean, points)
+        clear = np.where(history.near(~history.clean, points), 0.0, 1.0)
         reached = within_reach(self._space, history.points[history.clean], points)
         if not self.has_use:
             sure = np.ones(len(points))

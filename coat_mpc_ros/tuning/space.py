@@ -51,7 +51,7 @@ class Weight:
             )
         if not (self.sector is None or (isinstance(self.sector, Integral) and self.sector >= 0)):
             raise InputError(
-                f"The sector of {self.name} is {self.sector!r}. Give a whole number from 0, or None."
+                f"The sector of {self.name} is {self.sector!r}. Give a whole number from 0."
             )
 
     def rounds_to(self, exact: float, value: float) -> bool:
@@ -109,8 +109,8 @@ class Space:
             )
         if not self.weights or len(self.weights) - count > MOST_WEIGHTS:
             raise InputError(
-                f"Give 1 to {MOST_WEIGHTS} weights to tune, not {len(self.weights) - count}. Method "
-                f"coat takes {MOST_SECTOR_WEIGHTS} more if each is given its sector."
+                f"Give 1 to {MOST_WEIGHTS} weights to tune, not {len(self.weights) - count}. "
+                f"Method coat takes {MOST_SECTOR_WEIGHTS} more if each is given its sector."
             )
 
     def accepted(self, weights: Mapping[str, float]) -> dict[str, float]:

@@ -98,7 +98,7 @@ class SectorRoom:
         return [np.where(self._space.of_sector, home, points) for points in tables]
 
     def _reach(self) -> tuple[Array, Array]:
-        """The least and the most of each weight: a step beyond where all that it acts on was clean."""
+        """The ends of each weight: a step beyond the values at which its sectors were clean."""
         points, space = self._history.points, self._space
         doubts = (~self._clean) @ (self._influence > 0)
         proven = np.ma.masked_array(points, doubts & ~self._history.clean[:, None])
