@@ -17,8 +17,8 @@ from coat_mpc_ros.track.course import course, real_places
 from coat_mpc_ros.track.geometry import Track
 
 RATE = 40.0  # Hz
-LOW, HIGH = 0.3, 1.3
-_SEEDS = 0.5, 0.45, 0.4, 0.35
+LOW, HIGH = 0.25, 1.3
+_SEEDS = 0.5, 0.45, 0.4, 0.35, 0.3
 _PLANNED = {"max_speed": 7.0, "max_acceleration": 7.0, "proven_acceleration": 0, "grip_use": 0}
 _SPACING = 0.1  # m between two waypoints.
 _BLEND = 10  # Waypoints to each side of a sector's start over which ForzaETH blends two scalers.
@@ -28,6 +28,7 @@ _LOOKAHEAD, _LEAST_LOOKAHEAD, _SPEED_AHEAD = (0.3, 0.45), 0.9, 0.25
 _LEAST_ROOM, _SEED_ROOM = 0.049, 0.149  # m. A map has cells of 5 cm.
 _SETTLING = 0.3  # Laps.
 _SWEEP_STEP, _SWEEP_LAPS = 1.02, 2
+_SEED_LAPS = 8  # A car that weaves may pass two laps by luck.
 
 
 @cache
@@ -96,7 +97,7 @@ def careful_seed(build: Build, track: Track, number: int) -> float:
     """Half of the planned speed, as teams begin, or less for a car that lacks room at that."""
     for seed in _SEEDS:
         driver = Pursuit(build, track, number, seed)
-        driver.lap_time([seed], _SWEEP_LAPS)
+        driver.lap_time([seed], _SEED_LAPS)
         if driver.car.room >= _SEED_ROOM:
             break
     return seed

@@ -121,13 +121,17 @@ class Judge:
         failed = lap.lap_time is None or (lap.track_use or 0.0) > state.track_use_limit
         rescued = failed and state.settings.abandon_trials
         if asked.purpose is Purpose.TRIAL or not state.modelled:
-            self._add_trial(record, lap, asked.fallback if rescued else {})
+            self._add_trial(record, lap, self._recovery_from(asked) if rescued else {})
         elif failed and asked.weights != state.seed:
             # The best weights are not safe after all. The seed will tell if the car has changed.
             self._add_trial(record, lap, state.seed)
         else:
             self._add_check(record, lap)
         return True
+
+    def _recovery_from(self, asked: Request) -> dict[str, float]:
+        """Another controller that slides or weaves is not calmed by values just a step slower."""
+        return self._state.seed if self._state.settings.early_signs else asked.fallback
 
     def _record_of(self, lap: Lap, trial: int, weights: dict[str, float]) -> Record:
         state = self._state

@@ -38,7 +38,7 @@ class TuningSettings(Group):
     epsilon: float = setting(
         0.0,
         "A gain smaller than this is not worth a lap. 0 picks a share of the seed's lap: "
-        "0.5% for coat, or 2% with sectors, and 4% for coat_paper.",
+        "0.5% for coat, or 2% for sectors alone, and 4% for coat_paper.",
         0,
         1000,
         unit="s",

@@ -17,9 +17,9 @@ def steps_beyond(history: History, points: Array) -> Array:
 def caution(space: Space, history: History, points: Array) -> Array:
     """In epsilons. Far from the seed, a crash without warning is more likely.
 
-    The weights of all sectors together count as one.
+    The weights of sectors are free of it, since their steps are short wherever they are.
     """
     from_seed = points - history.points[0]
-    shares = np.where(space.of_sector, 1 / max(space.of_sector.sum(), 1), 1.0)
-    cost: Array = CAUTION * (np.abs(steps_beyond(history, points)) * from_seed**2) @ shares
+    each = np.abs(steps_beyond(history, points)) * from_seed**2
+    cost: Array = CAUTION * each[:, ~space.of_sector].sum(axis=1)
     return cost

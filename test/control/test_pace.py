@@ -123,3 +123,22 @@ def test_the_export_has_the_pace_and_the_corners_are_listed(cli, tmp_path):
     usual, slowed = sideways(), sideways("--set", "sector_pace=0.3,0.3,0.3,0.3,0.6")
     assert slowed[: len(slowed) // 2].max() == pytest.approx(0.3 * usual.max(), rel=0.1)
     assert slowed.max() > 0.45 * usual.max()
+
+
+def test_a_tuners_sector_pace_is_set_by_hand_as_any_weight_is():
+    rig = Rig(Settings(sector_starts=[0, 5], autostart=True), DEMO)
+    controller = rig.controller
+    paces = {"sector_pace[0]": 0.5, "sector_pace[1]": 0.6}
+    for wrong in ({"sector_pace[0]": 0.5}, {"sector_pace[1]": 0.5}, paces | {"sector_pace[0]": 2}):
+        with pytest.raises(InputError, match="sector_pace"):
+            controller.request(Request(wrong), 0.0)
+    controller.request(Request(paces, 1, Purpose.TRIAL, fallback=paces), 0.0)
+    with pytest.raises(InputError, match="tuner/pause"):
+        controller.set_by_hand({"sector_pace": (0.3, 0.3)}, 0.0)
+    controller.set_by_hand({"pace": 0.5}, 0.0)
+    controller.request(Request(paces), 0.0)
+    controller.set_by_hand({"sector_pace": (0.3, 0.4)}, 0.0)
+    for _ in range(120):
+        rig.tick()
+    limit = controller.mpcc.limit
+    assert limit.along(np.array([2.0, 8.0])) / limit.tuned == pytest.approx([0.15, 0.2])

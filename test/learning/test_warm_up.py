@@ -225,8 +225,8 @@ def test_a_stored_run_folder_opens_whole(start, tmp_path, sample, config):
 
 
 def test_a_later_format_is_refused(start, tmp_path):
-    start().session.record("resume", version=5, settings={})
-    with pytest.raises(InputError, match="format version 5"):
+    start().session.record("resume", version=6, settings={})
+    with pytest.raises(InputError, match="format version 6"):
         start()
 
 

@@ -36,7 +36,7 @@ class Coat(Method):
         self.start_from(None)
 
     def epsilon(self, history: History) -> float:
-        if self.space.has_sectors and not self.settings.epsilon:
+        if self.space.of_sector.all() and not self.settings.epsilon:
             return SECTOR_EPSILON * history.seed_lap_time
         return super().epsilon(history)
 

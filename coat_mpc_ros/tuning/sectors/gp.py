@@ -1,8 +1,9 @@
 """One GP for each sector, with shared hyperparameters, and a linear part that all share.
 
-The kernel is that of `AveragedGp`. The shared part is a basis function with a normal prior
-(Rasmussen and Williams, section 2.7). gpytorch has that only as one GP over all k × n laps of
-sectors, which takes seconds for 32 sectors.
+The kernel is that of `AveragedGp`. The shared part has p slopes: one for the sectors' weights, and
+one for each other weight. They are basis functions with normal priors (Rasmussen and Williams,
+section 2.7). gpytorch has that only as one GP over all k × n laps of sectors, which takes seconds
+for 32 sectors.
 """
 
 import math
@@ -18,12 +19,13 @@ from coat_mpc_ros.tuning.learning import Mixture
 from coat_mpc_ros.tuning.space import Array, Mask
 
 _UNKNOWN = 1e6  # The noise variance of a sector that was not driven.
+_ORDINARY_SLOPE = 1.5  # Signals per lengthscale, about as in the kernel for whole laps.
 _LEAST_WEIGHT = 0.02  # Of the likeliest draw's. The rest cost time, and change nothing.
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """(h, k, m) each. `shared` is the standard deviation that the shared slope adds, signed."""
+    """(h, k, m) each. `shared` is (h, k, m, p): independent errors that all sectors have alike."""
 
     weights: Array
     means: Array
@@ -38,7 +40,7 @@ class Prediction:
 
     def chance_of_lap_below(self, limits: Array) -> Array:
         """(k, m), for a limit in each sector."""
-        count, stds = len(self.weights), np.sqrt(self.variances + self.shared**2)
+        count, stds = len(self.weights), np.sqrt(self.variances + np.sum(self.shared**2, axis=-1))
         overs = (self.means - limits[:, None]).reshape(count, -1)
         each = Mixture(self.weights, overs, stds.reshape(count, -1), self.noise)
         return each.chance_of_lap_below(0.0).reshape(self.means.shape[1:])
@@ -51,7 +53,9 @@ class SectorGp:
         # All sectors' laps leave few draws with any weight, so these must be spread evenly.
         spread = ndtri(Halton(len(prior), seed=random_seed).random(constants.DRAWS))
         self._all_draws = np.array(prior) * np.exp(constants.SPREAD * spread)
-        self._prior_slope, self._of_sector = slope, of_sector
+        ordinary = Slope(0.0, _ORDINARY_SLOPE * prior.signal_std / prior.lengthscale)
+        self._prior_slopes = np.array([slope, *[ordinary] * int(np.sum(~of_sector))]).T
+        self._of_sector = of_sector
 
     def condition(self, x: Array, y: Array, influence: Array) -> None:
         self._x, self._influence = x, influence
@@ -62,38 +66,43 @@ class SectorGp:
     def predict(self, points: Array) -> Prediction:
         cross = self._whitening @ self._kernel(self._x, points)
         along = self._along(points)
-        unexplained = along - np.einsum("hkn,hknm->hkm", self._basis, cross)
+        unexplained = along - np.swapaxes(cross, 2, 3) @ self._basis
         means = np.einsum("hkn,hknm->hkm", self._residuals, cross)
         lengths, signals, noises = self._draws.T[..., None, None]
         linear = constants.TREND * (self._influence @ points.T**2) / lengths**2
         variances = signals**2 * (1 + linear) - np.einsum("hknm,hknm->hkm", cross, cross)
         return Prediction(
             self._weights,
-            means + self._slope[:, None, None] * along,
+            means + np.einsum("kmp,hp->hkm", along, self._slopes),
             np.maximum(variances, 1e-14),
-            self._slope_std[:, None, None] * unexplained,
+            unexplained @ self._slope_errors[:, None],
             noises[:, 0],
         )
 
     def _condition(self, draws: Array, y: Array) -> Array:
         """Returns the logarithm of each draw's evidence."""
-        self._draws, x, (prior_mean, prior_std) = draws, self._x, self._prior_slope
+        self._draws, x, (prior_means, prior_stds) = draws, self._x, self._prior_slopes
         noise = np.where(np.isnan(y.T), _UNKNOWN, draws[:, 2, None, None] ** 2)
         factor = np.linalg.cholesky(self._kernel(x, x) + noise[..., None] * np.eye(len(x)))
         self._whitening = np.linalg.inv(factor)
-        self._basis = basis = (self._whitening @ self._along(x)[..., None])[..., 0]
+        self._basis = basis = self._whitening @ self._along(x)
         whitened = (self._whitening @ np.nan_to_num(y.T)[..., None])[..., 0]
-        precision = prior_std**-2 + np.sum(basis**2, axis=(1, 2))
-        slope = (prior_mean / prior_std**2 + np.sum(basis * whitened, axis=(1, 2))) / precision
-        self._slope, self._slope_std = slope, precision**-0.5
-        self._residuals = whitened - slope[:, None, None] * basis
-        misfit = np.sum(self._residuals**2, axis=(1, 2)) + ((slope - prior_mean) / prior_std) ** 2
+        precision = np.diag(prior_stds**-2) + np.einsum("hknp,hknq->hpq", basis, basis)
+        covariance = np.linalg.inv(precision)
+        pull = prior_means / prior_stds**2 + np.einsum("hknp,hkn->hp", basis, whitened)
+        self._slopes = slopes = np.einsum("hpq,hq->hp", covariance, pull)
+        self._slope_errors = np.linalg.cholesky(covariance)
+        self._residuals = whitened - np.einsum("hknp,hp->hkn", basis, slopes)
+        misfit = np.sum(self._residuals**2, axis=(1, 2))
+        misfit += np.sum(((slopes - prior_means) / prior_stds) ** 2, axis=1)
         volume = np.log(np.diagonal(factor, axis1=2, axis2=3)).sum(axis=(1, 2))
-        return np.asarray(-misfit / 2 - volume - np.log(precision) / 2)
+        return np.asarray(-misfit / 2 - volume - np.linalg.slogdet(precision)[1] / 2)
 
     def _along(self, points: Array) -> Array:
-        """(k, m): the mean move of the sectors' weights, as each sector feels it."""
-        return np.asarray((self._influence * self._of_sector) @ points.T)
+        """(k, m, p): the move of the sectors' weights as each sector feels it, and the others."""
+        felt = (self._influence * self._of_sector) @ points.T
+        ordinary = np.tile(points[:, ~self._of_sector], (len(felt), 1, 1))
+        return np.concatenate([felt[..., None], ordinary], axis=2)
 
     def _kernel(self, first: Array, second: Array) -> Array:
         """(h, k, n, m)"""

@@ -49,12 +49,14 @@ class SectorRoom:
         low, high = self._reach()
         inside = (low - SAME_POINT <= points) & (points <= high + SAME_POINT)
         reached = np.all(inside[:, space.of_sector], axis=1)
+        is_at_home = np.all((points == home)[:, ~space.of_sector], axis=1)
         if not space.of_sector.all():
             clean = self._history.points[self._history.clean]
             reached &= within_reach(space, *self._ordinary_only(home, clean, points))
         least = each.min(axis=0)
-        is_safe = 1.0 * (least >= self._confidence)
-        return Chances(least, least, is_safe, np.zeros_like(reached), reached)
+        # The sectors go only where they are safe. A goal for the other weights may lie further.
+        with_room = np.where(is_at_home, least >= self._confidence, least)
+        return Chances(least, least, with_room, np.zeros_like(reached), reached)
 
     def candidates(self, home: Array, random: np.random.Generator) -> Array:
         """Every sector takes a whole step, and those without room are then taken back.
@@ -91,7 +93,6 @@ class SectorRoom:
             return home[None]
         (clean,) = self._ordinary_only(home, self._history.points[self._history.clean])
         near = around(self._space, clean, home, random, ~self._space.of_sector)
-        near = near[within_reach(self._space, clean, near)]
         return np.vstack([home, random.permutation(near)[:_VARIATIONS]])
 
     def _ordinary_only(self, home: Array, *tables: Array) -> list[Array]:

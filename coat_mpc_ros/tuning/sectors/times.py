@@ -35,7 +35,7 @@ class SectorTimes:
         times = self._shares[:, None] * np.exp(found.means)
         laps = times.sum(axis=1)
         variances = np.sum(times**2 * found.variances, axis=1)
-        variances += np.sum(times * found.shared, axis=1) ** 2
+        variances += np.sum(np.sum(times[..., None] * found.shared, axis=1) ** 2, axis=-1)
         noise = np.full_like(found.noise, constants.LAP_TIME.noise_std)
         return Mixture(found.weights, np.log(laps), np.sqrt(variances) / laps, noise)
 
