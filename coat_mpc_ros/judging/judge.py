@@ -121,17 +121,13 @@ class Judge:
         failed = lap.lap_time is None or (lap.track_use or 0.0) > state.track_use_limit
         rescued = failed and state.settings.abandon_trials
         if asked.purpose is Purpose.TRIAL or not state.modelled:
-            self._add_trial(record, lap, self._recovery_from(asked) if rescued else {})
+            self._add_trial(record, lap, asked.fallback if rescued else {})
         elif failed and asked.weights != state.seed:
             # The best weights are not safe after all. The seed will tell if the car has changed.
             self._add_trial(record, lap, state.seed)
         else:
             self._add_check(record, lap)
         return True
-
-    def _recovery_from(self, asked: Request) -> dict[str, float]:
-        """Another controller that slides or weaves is not calmed by values just a step slower."""
-        return self._state.seed if self._state.settings.early_signs else asked.fallback
 
     def _record_of(self, lap: Lap, trial: int, weights: dict[str, float]) -> Record:
         state = self._state
@@ -229,7 +225,10 @@ class Judge:
     def _add_check(self, record: Record, lap: Lap) -> None:
         """One odd lap is driven again. Two in a row mean that the car has changed."""
         state = self._state
-        change = drift.change(record, state.modelled, state.track_use_limit)
+        # Off the seed, the early signs make track use vary too much to show a change.
+        has_signs = state.settings.early_signs and record.weights != state.seed
+        compared = replace(record, track_use=None) if has_signs else record
+        change = drift.change(compared, state.modelled, state.track_use_limit)
         confirmed = change and state.suspect_check
         self._record("check", **record.fields, suspect=bool(change), **self._costs(lap))
         self._say(wording.lap_line("check", record, state))

@@ -57,8 +57,8 @@ def next_request(state: RunState, needs_model: bool, may_try: bool, awaits_twin:
         case RunStage.WARM_UP:
             return replace(request, weights=warm_up_weights(state))
         case RunStage.CHECK | RunStage.FINAL_CHECK:
-            known = stage is RunStage.CHECK and state.check_due
-            return replace(request, weights=known or state.seed, fallback=known or state.seed)
+            known = (stage is RunStage.CHECK and state.check_due) or state.routine_check
+            return replace(request, weights=known, fallback=known)
         case RunStage.AWAITING_TWIN | RunStage.HOLD:
             return replace(request, weights=state.best or state.seed)
         case RunStage.TRIAL:

@@ -202,7 +202,11 @@ class RunSettings(Group):
         1,
     )
     check_interval: int = setting(
-        15, "Drive the seed again after this many trials, to notice drift. 0: never.", 0, 1000
+        15,
+        "Drive the seed again after this many trials, to notice drift. With sectors, drive the best "
+        "weights. 0: never.",
+        0,
+        1000,
     )
     report: bool = setting(True, "Write report.html after each trial.")
     exit_when_done: bool = setting(False, "End the tuner node when tuning ends.")

@@ -267,6 +267,14 @@ class RunState:
         return None if self.tuner.best_lap_time is None else self.tuner.safe
 
     @property
+    def routine_check(self) -> dict[str, float]:
+        """The weights that show whether the car has changed.
+
+        Sectors scale speeds, and a sudden drop to the seed's would brake the car in mid-corner.
+        """
+        return (self.has_sectors and self.safe) or self.seed
+
+    @property
     def _budget(self) -> int:
         left = self.settings.max_trials - len(self.trials) + len(self.modelled)
         return min(max(left, 1), _MOST_TRIALS)
@@ -408,7 +416,7 @@ class RunState:
         if event["recover_on"]:
             self.check_due = event["recover_on"]
         elif 0 < self.settings.check_interval <= self.trials_since_check:
-            self.check_due = self.seed
+            self.check_due = self.routine_check
 
     def _resume(self, launched_with: dict[str, Any]) -> None:
         """Only what the user changed for this start applies, so live changes outlast a restart."""

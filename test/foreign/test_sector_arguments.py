@@ -52,7 +52,9 @@ def forza_files(folder, places, ends=((0, 29), (30, 69), (70, 99)), flat=False):
     line = {"global_traj_wpnts_iqp": {"wpnts": points}}
     (folder / "global_waypoints.json").write_text(json.dumps(line))
     values = {"global_limit": 0.9, "n_sectors": len(ends)}
-    values |= {f"Sector{k}": {"start": a, "end": b, "scaling": 0.5} for k, (a, b) in enumerate(ends)}
+    values |= {
+        f"Sector{k}": {"start": a, "end": b, "scaling": 0.5} for k, (a, b) in enumerate(ends)
+    }
     document = values if flat else {"sector_tuner": {"ros__parameters": values}}
     (folder / "speed_scaling.yaml").write_text(yaml.safe_dump(document))
     return folder / "speed_scaling.yaml"
