@@ -13,6 +13,7 @@ from benchmarks import (
     racing,
     real_bags,
     rigid_car,
+    sectors,
     stops,
     sturdiness,
 )
@@ -24,6 +25,7 @@ CHECKS = {
     "real_logs": learning_quality.real_logs,
     "real_bags": real_bags.real_bags,
     "stops": stops.stops,
+    "sectors": sectors.sectors,
     "problems": generalisation.problems,
 }
 STUDIES = {  # Too long to run by default.

@@ -9,7 +9,7 @@ from joblib import Parallel, delayed
 
 from benchmarks.problems import KINDS, Result, draw, solve
 
-_FRESH = range(5000, 5060)  # After a change to the method, use new numbers.
+_FRESH = range(6000, 6060)  # After a change to the method, use new numbers.
 # Each ablation replaces names in coat_mpc_ros.tuning.
 _ABLATIONS: dict[str, dict[str, object]] = {
     "Nothing": {},

@@ -93,6 +93,7 @@ class Pursuit:
             self.tick()
 
 
+@cache
 def careful_seed(build: Build, track: Track, number: int) -> float:
     """Half of the planned speed, as teams begin, or less for a car that lacks room at that."""
     for seed in _SEEDS:
@@ -103,6 +104,7 @@ def careful_seed(build: Build, track: Track, number: int) -> float:
     return seed
 
 
+@cache
 def best_single_lap(build: Build, track: Track, number: int, scaler: float) -> float:
     """Of the fastest single scaler that keeps 5 cm of room, swept upwards until the car touches."""
     driver, best = Pursuit(build, track, number, scaler), math.nan

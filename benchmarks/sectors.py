@@ -24,7 +24,7 @@ from coat_mpc_ros.settings.tuned import Tuned, with_details
 from coat_mpc_ros.track.use_width import use_width_for
 
 _MAPS = "race_black", "f", "Milan1"
-_FIRST_CAR, _CARS = 2000, 20  # After a change to the method or the signs, use new cars.
+_FRESH = range(2100, 2120)  # After a change to the method or the signs, use new cars.
 _LATENCY = 0.1  # s until the node holds a value.
 _LONGEST_RUN = 2000.0  # s
 _PROOF_LAPS = 3
@@ -112,7 +112,7 @@ def run(number: int, sectors: int, stalls: bool = False, say: Any = None, **valu
     return Run(driver.car.touched, ratio, laps, len(state.trials), given_up, state.status)
 
 
-def row(name: str, numbers: range, sectors: int, **values: Any) -> str:
+def _row(name: str, numbers: range, sectors: int, **values: Any) -> str:
     runs = Parallel(-1)(delayed(run)(number, sectors, **values) for number in numbers)
     whole = [each for each in runs if not each.touched]
     return (
@@ -122,3 +122,17 @@ def row(name: str, numbers: range, sectors: int, **values: Any) -> str:
         f"| {fmean(r.given_up for r in whole):.1f} "
         f"| {sum(r.status == 'converged' for r in whole)} |"
     )
+
+
+def sectors(numbers: range = _FRESH) -> None:
+    print("| Tuned | Touched | ÷ the single scaler | Laps | Trials | Given up | Converged |")
+    rows: dict[str, tuple[int, dict[str, Any]]] = {
+        "8 sectors": (8, {}),
+        "24 sectors": (24, {}),
+        "One scaler": (1, {}),
+        "8 sectors, without an IMU": (8, {"imu_topic": ""}),
+        "8 sectors, without early signs": (8, {"early_signs": False}),
+        "8 sectors, with poses that stall": (8, {"stalls": True}),
+    }
+    for name, (count, values) in rows.items():
+        print(_row(name, numbers, count, **values), flush=True)

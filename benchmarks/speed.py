@@ -11,6 +11,7 @@ BENCHMARKS = {
     "race_line": speed_control.race_lines,
     "coat_paper": speed_decisions.coat_paper,
     "coat": speed_decisions.coat,
+    "sectors": speed_decisions.sectors,
     "sim": speed_programs.sim,
     "help": speed_programs.help_and_mistakes,
     "fit": speed_programs.fit,

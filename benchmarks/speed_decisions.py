@@ -122,3 +122,23 @@ def coat() -> None:
         weights = {f"w{index}": value for index, value in enumerate(values)}
         tuner.tell(weights, _lap_time(weights), 0.5)
     print(f"At 40 trials: {_milliseconds(tuner.ask):.0f} ms.")
+
+
+def sectors() -> None:
+    """32 sectors, each with a limit of its own, beside two other weights."""
+    random, count = np.random.default_rng(0), 32
+    limits = random.uniform(0.75, 1.2, count)
+    scalers = [Weight(f"s{index}", 0.3, 1.5, seed=0.5, sector=index) for index in range(count)]
+    for others in (0, 2):
+        tuner, times = Tuner([*scalers, *_weights(others)]), []
+        while (weights := tuner.ask()) is not None:
+            speeds = np.array([weights.pop(scaler.name) for scaler in scalers])
+            seconds = _lap_time(weights) / 10 / speeds * random.normal(1, 0.01, count)
+            uses = (speeds / limits) ** 3 + np.abs(random.normal(0, 0.02, count))
+            told = {"sector_times": seconds, "sector_track_uses": uses}
+            tuner.tell(tuner.ask() or {}, seconds.sum(), **told)
+            times.append(_milliseconds(tuner.ask))
+        print(
+            f"coat decision, {count} sectors and {others} other weights: {median(times):.0f} ms, "
+            f"and at most {max(times):.0f} ms in {len(times)} trials."
+        )

@@ -16,10 +16,10 @@ from coat_mpc_ros.laps.seed_line import SeedTurns, line_of
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.geometry import Track
 
-_STRAYING = 1.0  # Car widths from the seed's line that count as much as touching a border.
-_SLIDING = 0.15  # rad of turn, beyond the usual, that count as much.
+_STRAYING = 0.5  # Car widths from the seed's line that count as much as touching a border.
+_SLIDING = 0.08  # rad of turn, beyond the usual, that count as much.
 _USUAL_STRAYING = 2.0  # × the poses' noise. Two laps on the seed differ by as much.
-_USUAL_SLIDING = 0.07  # rad. A faster car that grips turns in a little later.
+_USUAL_SLIDING = 0.04  # rad. A faster car that grips turns in a little later.
 _SMOOTHING = 0.12  # s
 _SLIDE_FORGOTTEN = 0.4  # s
 
@@ -27,7 +27,7 @@ _SLIDE_FORGOTTEN = 0.4  # s
 class Signs:
     """`sensors` takes the IMU's samples. `say` gets what it finds out about them.
 
-    `cause` names the sign that has added more to the latest track use than the border has.
+    `cause` names the sign that has set the latest track use, if one has.
     """
 
     def __init__(self, track: Track, settings: Settings, say: Callable[[str], None]) -> None:
@@ -66,7 +66,7 @@ class Signs:
         sign = self._touching * max(straying, sliding, 0.0)
         if sign > now.track_use:
             self.cause = "off the seed's line" if straying > sliding else "sliding"
-        return max(now.track_use, min(now.track_use + sign, 1.0))
+        return max(now.track_use, min(sign, 1.0))
 
     def _follow(self, now: Progress, is_seed: bool) -> bool:
         """Returns whether the car's place on the line is known."""
