@@ -16,11 +16,11 @@ from coat_mpc_ros.laps.seed_line import SeedTurns, line_of
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.track.geometry import Track
 
-_STRAYING = 0.5  # Car widths from the seed's line that count as much as touching a border.
-_SLIDING = 0.08  # rad of turn, beyond the usual, that count as much.
+_STRAYING = 0.4  # Car widths from the seed's line that count as much as touching a border.
+_SLIDING = 0.07  # rad of turn, beyond the usual, that count as much.
 _USUAL_STRAYING = 2.0  # × the poses' noise. Two laps on the seed differ by as much.
 _USUAL_SLIDING = 0.04  # rad. A faster car that grips turns in a little later.
-_SMOOTHING = 0.12  # s
+_ASIDE_SMOOTHING, _SLIDE_SMOOTHING = 0.12, 0.3  # s
 _SLIDE_FORGOTTEN = 0.4  # s
 
 
@@ -87,7 +87,6 @@ class Signs:
         elif math.isfinite(beyond := turned - self._turns.between(line, before, s)):
             self._overturned += beyond
         self._overturned *= math.exp(-elapsed / _SLIDE_FORGOTTEN)
-        share = 1 - math.exp(-elapsed / _SMOOTHING)
-        self._aside += share * (aside - self._aside)
-        self._slide += share * (self._overturned - self._slide)
+        self._aside -= math.expm1(-elapsed / _ASIDE_SMOOTHING) * (aside - self._aside)
+        self._slide -= math.expm1(-elapsed / _SLIDE_SMOOTHING) * (self._overturned - self._slide)
         return True
