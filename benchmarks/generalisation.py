@@ -10,6 +10,7 @@ from joblib import Parallel, delayed
 from benchmarks.problems import KINDS, Result, draw, solve
 
 _FRESH = range(6000, 6060)  # After a change to the method, use new numbers.
+_FOR_ABLATIONS = range(6100, 6150)
 # Each ablation replaces names in coat_mpc_ros.tuning.
 _ABLATIONS: dict[str, dict[str, object]] = {
     "Nothing": {},
@@ -53,8 +54,13 @@ def problems(numbers: range = _FRESH) -> None:
 
 
 def ablations() -> None:
-    """On the four kinds with two weights, together."""
-    print("| Removed", _HEAD)
-    cases = [(kind, number) for kind in KINDS if kind != "sparse" for number in _FRESH[:20]]
+    """On all kinds together. Slow laps and departures are rare, so they are counted."""
+    print("| Removed | Median trials | Gap | Slow laps | Departures |")
+    cases = [(kind, number) for kind in KINDS for number in _FOR_ABLATIONS]
     for term in _ABLATIONS:
-        print(_row(term, Parallel(-1)(delayed(_solve)(*case, term) for case in cases)), flush=True)
+        runs = Parallel(-1)(delayed(_solve)(*case, term) for case in cases)
+        print(
+            f"| {term} | {median(r.trials for r in runs):g} | {fmean(r.gap for r in runs):.1%} "
+            f"| {sum(r.slow_laps for r in runs)} | {sum(r.departures for r in runs)} |",
+            flush=True,
+        )

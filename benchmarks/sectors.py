@@ -24,7 +24,7 @@ from coat_mpc_ros.settings.tuned import Tuned, with_details
 from coat_mpc_ros.track.use_width import use_width_for
 
 _MAPS = "race_black", "f", "Milan1"
-_FRESH = range(2100, 2120)  # After a change to the method or the signs, use new cars.
+_FRESH = range(2120, 2140)  # After a change to the method or the signs, use new cars.
 _LATENCY = 0.1  # s until the node holds a value.
 _LONGEST_RUN = 2000.0  # s
 _PROOF_LAPS = 3

@@ -203,8 +203,8 @@ class RunSettings(Group):
     )
     check_interval: int = setting(
         15,
-        "Drive the seed again after this many trials, to notice drift. With sectors, drive the best "
-        "weights. 0: never.",
+        "Drive the seed again after this many trials, to notice drift. With sectors, drive the "
+        "best weights. 0: never.",
         0,
         1000,
     )

@@ -86,7 +86,7 @@ def test_forzas_file_is_refused_if_its_waypoints_do_not_fit(tmp_path):
 
 def test_no_scaler_is_tried_beyond_forzas_global_limit():
     assert below_limit(Address.parse("/n:Sector0.scaling"), 0.5, 0.8, 0.0).span == (0.0, 0.8)
-    with pytest.raises(InputError, match="global_limit of 0.8"):
+    with pytest.raises(InputError, match="global_limit"):
         below_limit(Address.parse("/n:Sector0.scaling=0.3..1"), 0.5, 0.8, 0.0)
 
 

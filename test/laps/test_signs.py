@@ -63,11 +63,11 @@ def sectors_of(lap):
 
 
 def test_each_sector_has_its_own_time_and_track_use():
-    lap = Drive().lap(TRIAL, aside=0.15, slower=1.5)
+    lap = Drive().lap(TRIAL, aside=0.1, slower=1.5)
     times, uses = sectors_of(lap)
     assert sum(times) == pytest.approx(lap.lap_time, abs=1e-3) and max(uses) == lap.track_use
     assert np.delete(times, 2) == pytest.approx(TRACK.length / 12, abs=0.03)
-    assert times[2] > times[0] + 0.4 and uses[2] > 0.25 > 2 * max(np.delete(uses, 2))
+    assert times[2] > times[0] + 0.4 and uses[2] > 0.4 > 2 * max(np.delete(uses, 2))
 
 
 @pytest.mark.parametrize(

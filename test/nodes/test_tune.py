@@ -3,6 +3,7 @@
 import signal
 import sys
 import time
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -11,9 +12,11 @@ from geometry_msgs.msg import PoseStamped
 from std_srvs.srv import Trigger
 
 from benchmarks.stack import COAT_MPC, node_processes
+from coat_mpc_ros.bags.writer import BagWriter
+from coat_mpc_ros.messages import seconds
 from coat_mpc_ros.msg import TunerStatus, Weights
 from coat_mpc_ros.store.journal import read_events
-from examples.pure_pursuit import PERIOD, TRACK, Body, pursue
+from examples.pure_pursuit import PERIOD, SECTOR_STARTS, TRACK, Body, pursue
 from support.data import ROOT, summary_of
 from support.ros import call, get_parameter, heard, set_parameter, wait_for
 
@@ -115,3 +118,65 @@ def test_the_safe_values_come_back_on_ctrl_c_and_after_a_kill(tune, client, tmp_
     second.send_signal(signal.SIGINT)
     assert second.wait(60) == 0 and "A killed run left" in second.output
     assert held(client) == [1.2, 0.6] and not list((tmp_path / "state").rglob("*.json"))
+
+
+def test_the_examples_sectors_are_tuned_and_replayed(
+    run, client, namespace, tmp_path, monkeypatch, cli
+):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+    example = [sys.executable, ROOT / "examples/pure_pursuit.py", "--ros-args", "-p", "pace:=4.0"]
+    run([*example, "-r", f"__ns:=/{namespace}"])
+    poses, active = (
+        heard(client, PoseStamped, "pose", 1000),
+        heard(client, Weights, "active_weights", 1000),
+    )
+    statuses = heard(client, TunerStatus, "tuner/status")
+    ends = zip(SECTOR_STARTS, np.roll(SECTOR_STARTS, -1), strict=True)
+    sectors = [f"pure_pursuit:scale[{k}]=0.8..2.5@{a}..{b}" for k, (a, b) in enumerate(ends)]
+    options = ["--namespace", namespace, "--track=oval", "--odom-topic=pose", "--set=report=false"]
+    tuning = run([COAT_MPC, "tune", *sectors, *options, "--out=run"])
+    assert tuning.wait(200) == 0 and "Traceback" not in tuning.output
+    summary = summary_of(tmp_path / "run")
+    assert list(get_parameter(client, "pure_pursuit", "scale")) == list(summary["best"].values())
+    assert summary["best_lap_time"] < 0.87 * summary["seed_lap_time"] and not summary["touches"]
+    finished = [trial for trial in summary["trials"] if trial["lap_time"]]
+    for trial in finished:
+        assert sum(trial["sector_times"]) == pytest.approx(trial["lap_time"], abs=0.01)
+
+    record(
+        tmp_path / "bag",
+        {"/pose": poses, "/active_weights": active, "/tuner/status": statuses[-1:]},
+    )
+    assert (
+        cli(
+            "replay",
+            tmp_path / "bag",
+            "--track=oval",
+            "--out",
+            tmp_path / "replay",
+            "--set=report=false",
+        )[0]
+        == 0
+    )
+    replayed = summary_of(tmp_path / "replay")
+    assert replayed["best"] == summary["best"]
+    assert replayed["trials"][3]["sector_track_uses"] == pytest.approx(
+        summary["trials"][3]["sector_track_uses"], abs=0.05
+    )
+
+
+def record(path, topics):
+    """A bag of messages that were heard, in the order of the car's clock."""
+    with closing(BagWriter(path)) as bag:
+        rows = [(topic, message) for topic, messages in topics.items() for message in messages]
+        stamps = [0.0 if "status" in topic else seconds(m.header.stamp) for topic, m in rows]
+        for index in np.argsort(stamps, kind="stable"):
+            topic, message = rows[index]
+            kind = f"{type(message).__module__.split('.')[0]}/msg/{type(message).__name__}"
+            bag.write(topic, kind, stamps[index], fields_of(message))
+
+
+def fields_of(value):
+    if not hasattr(value, "get_fields_and_field_types"):
+        return value
+    return {name: fields_of(getattr(value, name)) for name in value.get_fields_and_field_types()}

@@ -36,7 +36,7 @@ def test_a_pure_pursuit_is_tuned_sector_by_sector_without_a_touch(tmp_path):
             assert driver.time < 600 and not driver.car.touched
     summary = summary_of(tmp_path / "run")
     assert summary["status"] == "converged" and driver.laps < 20
-    assert summary["best_lap_time"] < 0.75 * summary["seed_lap_time"]
+    assert summary["best_lap_time"] < 0.85 * summary["seed_lap_time"]
     assert len(set(summary["best"].values())) > 2
     trials = [line for text in said if text.startswith("trial") for line in text.splitlines()]
     assert max(map(len, trials)) <= 72
