@@ -55,7 +55,9 @@ def _count(values: dict[str, Any], path: Path) -> int:
     listed = sum(bool(re.fullmatch(r"Sector\d+", str(name))) for name in values)
     count = values.get("n_sectors", listed)
     if type(count) is not int or not 1 <= count <= listed:
-        raise InputError(f"{path} lists {listed} sectors, but n_sectors is {count!r}. Mend it.")
+        raise InputError(
+            f"{path} lists {listed} sectors, but n_sectors is {count!r}. Give a number up to that."
+        )
     return count
 
 
