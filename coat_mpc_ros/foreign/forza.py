@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -10,17 +10,21 @@ from typing import Any
 
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.files.text import parse_yaml, read_text
-from coat_mpc_ros.settings.tuned import FILE_OF_SCALERS, Address
+from coat_mpc_ros.foreign.access import Parameters, by_node
+from coat_mpc_ros.laps.waiting import Wait
+from coat_mpc_ros.settings.tuned import FILE_OF_SCALERS, Address, Tuned
 from coat_mpc_ros.track.formats.forza import race_line_in
 from coat_mpc_ros.track.geometry import Track
 
 _SCALER = re.compile(r"Sector\d+\.scaling")
 _NODE, _LIMIT, _WAYPOINTS = "sector_tuner", "global_limit", "global_waypoints.json"
+_MAKE_ROOM = f"Set each scaling to a safe value, and then raise {_LIMIT} to the most to try."
+_ROUNDING = 1e-6
 _LIMIT_MB = 1
 _MOST_OFF_TRACK = 0.2  # Of the waypoints.
 
 
-def read_scalers(argument: str, track: Track, say: Callable[[str], None]) -> list[str]:
+def read_scalers(argument: str, track: Track) -> list[str]:
     """One NODE:NAME@START..END for each sector of the file."""
     match = FILE_OF_SCALERS.fullmatch(argument)
     assert match
@@ -29,7 +33,6 @@ def read_scalers(argument: str, track: Track, say: Callable[[str], None]) -> lis
     ends = [_ends(values, index, path) for index in range(_count(values, path))]
     places = _places(path, max(end for _, end in ends), track)
     starts = [round(places[start % len(places)], 2) for start, _ in ends]
-    say(f"{path.name}: {len(starts)} sectors, from {', '.join(f'{s:.1f}' for s in starts)} m.")
     stops = [*starts[1:], starts[0]] if len(starts) > 1 else []
     stretches = [f"@{a:g}..{b:g}" for a, b in zip(starts, stops, strict=False)] or [""]
     return [
@@ -98,20 +101,46 @@ def _places(path: Path, last: int, track: Track) -> list[float]:
     return [place % track.length for place in places]
 
 
-def limit_of(address: Address) -> str | None:
-    """The parameter at which the node clips this one, if this may be one of its scalers."""
-    return f"{address.node}:{_LIMIT}" if _SCALER.fullmatch(address.name) else None
+def _limit_of(address: Address, nodes: Parameters) -> float | None:
+    """The value at which the node clips this parameter, if it is one of ForzaETH's scalers."""
+    name = f"{address.node}:{_LIMIT}"
+    try:
+        return nodes.read([name])[name] if _SCALER.fullmatch(address.name) else None
+    except InputError:  # It is another node, or the keeper will say that it does not answer.
+        return None
 
 
-def below_limit(address: Address, seed: float, limit: float, low: float) -> Address:
-    """With a range that ends at the `limit`. Beyond it, a lap would prove nothing of the value.
+def below_limit(address: Address, seed: float, low: float, nodes: Parameters) -> Address:
+    """With a range that ends at the node's limit. Beyond it, a lap proves nothing of the value.
 
     `low` is the least value that the node takes.
     """
+    if (limit := _limit_of(address, nodes)) is None:
+        return address
     span = address.span or (low, limit)
-    if max(span[1], seed) > limit:
-        raise InputError(
-            f"{address.node} clips {address.name} at its {_LIMIT} of {limit:g}. Set each scaling "
-            f"to a safe value, and then raise {_LIMIT} to the most that may be tried."
-        )
+    clips = f"{address.node} clips {address.name} at its {_LIMIT} of {limit:g}."
+    if seed > limit:
+        raise InputError(f"{clips} {_MAKE_ROOM}")
+    if span[1] > limit:
+        raise InputError(f"{clips} End the range there, or raise {_LIMIT}.")
     return replace(address, span=span) if math.isfinite(span[0]) else address
+
+
+def check_room(weights: Collection[Tuned], nodes: Parameters) -> None:
+    """ForzaETH's own files begin with every scaler at the limit."""
+    if all(each.seed == _limit_of(Address.parse(each.name), nodes) for each in weights):
+        raise InputError(f"Every scaler is at its node's {_LIMIT}, so none can rise. {_MAKE_ROOM}")
+
+
+def clipping(weights: Mapping[str, float], nodes: Parameters) -> Wait | None:
+    """What a trial on these weights must wait for, if a person has lowered the limit."""
+    scalers = {n: value for n, value in weights.items() if _SCALER.fullmatch(Address.parse(n).name)}
+    for node, names in by_node(scalers).items():
+        limit, most = (
+            _limit_of(Address.parse(names[0]), nodes),
+            max(map(weights.__getitem__, names)),
+        )
+        if limit is not None and most > limit + _ROUNDING:
+            seen = f"it is {limit:g}, and would clip this lap's {most:g}"
+            return Wait(f"{node}:{_LIMIT}", seen, "Raise it again, or call tuner/finish.")
+    return None

@@ -26,6 +26,7 @@ from coat_mpc_ros.store.books import Books
 from coat_mpc_ros.store.state import Record, RunState
 
 MOST_INTERRUPTIONS = 5  # In a row.
+_TOUCHED = "the car touched a border"
 
 
 class Judge:
@@ -68,6 +69,11 @@ class Judge:
             so_far = wording.touches_text(self._state)
             self._say(f"The poses show the car touching a border: {so_far} so far.")
         return is_new
+
+    def blame_for_touch(self, touch: Departure, held: Request) -> bool:
+        """Returns whether the values that are held between trials have failed by it."""
+        lap = Lap(held, Outcome.UNFINISHED, touch.time, None, touch.track_use, _TOUCHED)
+        return held.purpose is Purpose.HOLD and touch.during == held.token and self._take_crash(lap)
 
     def take_incident(self, incident: Incident) -> bool:
         """Returns whether it is new."""

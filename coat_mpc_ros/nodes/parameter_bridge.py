@@ -11,12 +11,12 @@ from std_msgs.msg import String
 
 from coat_mpc_ros.car.state import CarState
 from coat_mpc_ros.errors import REFUSED, InputError
-from coat_mpc_ros.foreign import undo
+from coat_mpc_ros.foreign import forza, undo
 from coat_mpc_ros.foreign.access import RefusedError
 from coat_mpc_ros.foreign.keeper import Keeper
 from coat_mpc_ros.foreign.watch import Watch
 from coat_mpc_ros.laps import waiting
-from coat_mpc_ros.laps.records import Halt, InForce, Lap, Outcome, Request
+from coat_mpc_ros.laps.records import Halt, InForce, Lap, Outcome, Purpose, Request
 from coat_mpc_ros.laps.waiting import SILENCE, Wait
 from coat_mpc_ros.messages import in_force_fields, lap_fields, node_status_fields, read_request
 from coat_mpc_ros.msg import LapSample, NodeStatus, TunerStatus, Weights
@@ -124,9 +124,15 @@ class ParameterBridgeNode(SettingsNode):
                 self._changed = self._change_token = ""
             self._asked, self._asked_at = wanted, now
             safe = self._watch.choice.fallback.weights
-            self._job = self._thread.submit(self._keeper.keep, wanted.weights, safe)
+            self._job = self._thread.submit(self._keep, wanted, self._watch.choice.requested, safe)
         if self._in_force and self._watch.halt and not self._in_force.halt:
             self._report(self._in_force.request, self._watch.halt)
+
+    def _keep(self, wanted: Request, requested: Request, safe: dict[str, float]) -> Wait | None:
+        """In the thread. A lap on values that the node clips would prove nothing of them."""
+        is_judged = requested.purpose is not Purpose.HOLD
+        clipped = forza.clipping(requested.weights, self._remote) if is_judged else None
+        return self._keeper.keep(safe if clipped else wanted.weights, safe) or clipped
 
     def _finish(self, job: "Future[Wait | None]") -> None:
         self._job, keeper = None, self._keeper

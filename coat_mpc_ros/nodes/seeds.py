@@ -53,13 +53,14 @@ def with_seeds(
             held, descriptor = remote.look_up(address, waiting)
             present = number_at(address, held)
             seed = earlier.get(name, present)
-            address = _below_its_limit(address, seed, descriptor.low, remote)
+            address = forza.below_limit(address, seed, descriptor.low, remote)
             details[name] = replace(plan_tuning(address, held, descriptor, seed), sector=sector)
             known = _left_by(resumed, name) or [details[name].seed, *_left_by(prior, name)]
             ours = name in undone or any(
                 math.isclose(present, value, rel_tol=undo.FLOAT32) for value in known
             )
             notes[name] = [{name: present}] * ours
+        forza.check_room(details.values(), remote)
     for name, held_now in notes.items():
         undo.remember(held_now[0] if held_now else {name: details[name].seed}, *held_now)
     return with_details(settings, details.values())
@@ -89,16 +90,6 @@ def _undo(name: str, remote: Remote, owner: Node, waiting: Callable[[Wait], None
             owner.get_logger().info(line)
     undo.forget({name: safe})
     return ours
-
-
-def _below_its_limit(address: Address, seed: float, low: float, remote: Remote) -> Address:
-    """ForzaETH's node takes any scaler, and then clips it."""
-    try:
-        name = forza.limit_of(address)
-        limit = remote.read([name])[name] if name else None
-    except InputError:  # It is another node.
-        limit = None
-    return address if limit is None else forza.below_limit(address, seed, limit, low)
 
 
 def _left_by(events: list[Event], name: str) -> list[float]:

@@ -8,6 +8,7 @@ from coat_mpc_ros.settings.catalogue import CarSettings, Settings
 from coat_mpc_ros.settings.tuned import is_file_of_scalers
 from coat_mpc_ros.store.journal import events_in
 from coat_mpc_ros.track.geometry import Track
+from coat_mpc_ros.track.sector_layout import lay_out
 from coat_mpc_ros.track.use_width import use_width_for
 
 _SIGNS_SINCE = 5  # The version of the journal.
@@ -17,10 +18,13 @@ def for_other_nodes(settings: Settings, track: Track, say: Callable[[str], None]
     """With a file of scalers spelled out, and a scale for track use."""
     parameters: list[str] = []
     for text in settings.tuned_parameters:
-        parameters += read_scalers(text, track, say) if is_file_of_scalers(text) else [text]
+        parameters += read_scalers(text, track) if is_file_of_scalers(text) else [text]
+    settings = settings.changed({"tuned_parameters": parameters})
+    if starts := lay_out(settings, track)[0]:
+        say(f"The sectors begin at {', '.join(f'{start:g}' for start in starts)} m.")
     if track.plan and settings.car_width == CarSettings().car_width:
         say(f"The car is taken to be {settings.car_width:g} m wide. If it is not, set car_width.")
-    return settings.changed({"tuned_parameters": parameters, **_track_use(settings, track, say)})
+    return settings.changed(_track_use(settings, track, say))
 
 
 def _track_use(settings: Settings, track: Track, say: Callable[[str], None]) -> dict[str, Any]:

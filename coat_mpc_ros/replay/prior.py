@@ -38,6 +38,8 @@ def prior_event(settings: Settings, track: Track, walls: bool = False) -> Event:
     ranges = tuned(settings.changed(tuning))
     kept = [t.fields for t in trials if all(r.low <= t.weights[r.name] <= r.high for r in ranges)]
     unproven = changed_settings(earlier.unmeasured, settings, with_model=False)
+    if settings.early_signs:
+        unproven = "a slow lap on the seed does not show that the grip is still there"
     if is_measured:
         unproven = "the grip is measured anew"
     if walls and earlier.start["source"] != "car":

@@ -42,7 +42,9 @@ TRANSITIONS = {
 def warm_up_weights(state: RunState) -> dict[str, float]:
     """A warm-up has its own limit of acceleration, and must show the grip that trials may use."""
     settings = state.unmeasured
-    weights = {item.name: item.seed for item in tuned(settings)}
+    weights = {
+        item.name: item.seed if item.sector is None else item.high for item in tuned(settings)
+    }
     weights |= {"q_contour": max(settings.q_contour, settings.warm_up_q_contour)}
     if "border_margin" in (stage := state.learned.stage or {}):
         weights["border_margin"] = stage["border_margin"]

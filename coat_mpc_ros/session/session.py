@@ -195,7 +195,7 @@ class Session:
 
     def on_touch(self, touch: Departure) -> None:
         if self._walls and self._judge.take_touch(touch):
-            self.save()
+            self._advance() if self._judge.blame_for_touch(touch, self.request) else self.save()
 
     def poll(self) -> None:
         """Call now and then. It takes up fits and twin laps, and tries a full disk again."""

@@ -12,12 +12,12 @@ from coat_mpc_ros.settings.catalogue import SECTOR_PACE, TUNABLE_NAMES, Settings
 
 _SPELLING = re.compile(
     r"(?P<node>/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*):(?P<name>[^\s=@\[\]]+)(\[(?P<index>\d+)\])?"
-    r"(=(?P<low>[^\s@]+?)\.\.(?P<high>[^\s@]+))?(@(?P<start>\S+?)\.\.(?P<end>\S+))?",
+    r"(=(?P<low>[^\s@]+?)\.\.(?P<high>[^\s@]+))?(@(?P<start>\d+(\.\d+)?)\.\.(?P<end>\d+(\.\d+)?))?",
     re.ASCII,
 )
 FILE_OF_SCALERS = re.compile(r"(?P<path>.+\.ya?ml)(?P<span>=[^=/]*)?", re.IGNORECASE)
 _WITHOUT_STRETCH = "NODE:NAME or NODE:NAME=LOW..HIGH, as in /pure_pursuit:speed=1..2.5"
-_WITH_STRETCH = "NODE:NAME=LOW..HIGH@START..END, as in /pure_pursuit:scale[0]=0.3..1@0..12.5"
+_WITH_STRETCH = "NODE:NAME=LOW..HIGH@START..END, with two distances in m, as in /n:v=1..2@0..12.5"
 _SECTOR_WEIGHT = re.compile(rf"{SECTOR_PACE}\[(\d+)\]", re.ASCII)
 
 
@@ -44,9 +44,7 @@ class Address:
             if span and not (span[0] < span[1] and math.isfinite(span[1] - span[0])):
                 raise ValueError
             stretch = (float(match["start"]), float(match["end"])) if match["start"] else None
-            if stretch and not (
-                stretch[0] != stretch[1] and all(0 <= s < math.inf for s in stretch)
-            ):
+            if stretch and stretch[0] == stretch[1]:
                 raise ValueError
         except ValueError:
             cure = _WITH_STRETCH if "@" in text else _WITHOUT_STRETCH

@@ -88,7 +88,7 @@ def lap_line(label: str, record: Record, state: RunState | None = None) -> str:
     if not (state and state.has_sectors):
         return f"{line}  {remark}".rstrip()
     if place := _where_it_failed(record, state):
-        remark = f"{remark or 'over the limit'}, in the sector {place}"
+        remark = f"{remark or 'over the limit'}, {place}"
     lines = textwrap.wrap(line, _COLUMNS, subsequent_indent=_INDENT)
     lines += textwrap.wrap(remark, _COLUMNS, initial_indent=_INDENT, subsequent_indent=_INDENT)
     return "\n".join(lines)

@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from coat_mpc_ros.laps.crashes import CRASHED
-from coat_mpc_ros.laps.records import Lap, Outcome, Purpose, Request
+from coat_mpc_ros.laps.records import Departure, Lap, Outcome, Purpose, Request
 from coat_mpc_ros.session.session import Session
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.tuned import Tuned, with_details
@@ -59,4 +59,11 @@ def test_values_that_crash_after_the_run_has_ended_are_no_longer_recommended(ses
     best = recommended(session)
     held = replace(Request(best), token=session.request.token)
     session.on_lap(Lap(held, Outcome.UNFINISHED, 2, None, 0.9, CRASHED))
+    assert recommended(session)["/n:v"] < best["/n:v"] and session.request.weights != best
+
+
+def test_so_are_values_on_which_the_car_only_touches_a_border(session):
+    session.finish()
+    best = recommended(session)
+    session.on_touch(Departure("touch", 2.0, 1.1, session.request.token))
     assert recommended(session)["/n:v"] < best["/n:v"] and session.request.weights != best

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.foreign.forza import below_limit, read_scalers
+from coat_mpc_ros.foreign.forza import read_scalers
 from coat_mpc_ros.nodes.tune_plan import for_other_nodes
 from coat_mpc_ros.settings import Settings
 from coat_mpc_ros.settings.tuned import Address
@@ -38,6 +38,7 @@ def test_stretches_become_sectors_in_driving_order():
         (("@8..2", "@1..3"), "overlap"),
         (("@0..400",), "m long"),
         (("@1..1.01",), "too short"),
+        (("@1...3",), "START..END"),
         (("@3",), "START..END"),
         (("@-1..3",), "START..END"),
     ],
@@ -64,7 +65,7 @@ def forza_files(folder, places, ends=((0, 29), (30, 69), (70, 99)), flat=False):
 def test_forzas_waypoints_are_found_on_a_track_with_another_start(tmp_path, flat):
     places = 4 + DEMO.length * np.arange(100) / 100
     file = forza_files(tmp_path, places, flat=flat)
-    found = [*map(Address.parse, read_scalers(f"{file}=0.4..0.9", DEMO, print))]
+    found = [*map(Address.parse, read_scalers(f"{file}=0.4..0.9", DEMO))]
     assert [str(each) for each in found] == [f"sector_tuner:Sector{k}.scaling" for k in range(3)]
     expected = places[[[0, 30], [30, 70], [70, 0]]] % DEMO.length
     assert np.allclose([each.stretch for each in found], expected, atol=0.01)
@@ -75,19 +76,13 @@ def test_forzas_file_is_refused_if_its_waypoints_do_not_fit(tmp_path):
     places = DEMO.length * np.arange(100) / 100
     for given, cause in ((-places, "reverse_track"), (places[:80], "Slice the sectors again")):
         with pytest.raises(InputError, match=cause):
-            read_scalers(str(forza_files(tmp_path, given)), DEMO, print)
+            read_scalers(str(forza_files(tmp_path, given)), DEMO)
     file = forza_files(tmp_path, places)
     with pytest.raises(InputError, match="is not on"):
-        read_scalers(str(file), load_track(HALL), print)
+        read_scalers(str(file), load_track(HALL))
     (tmp_path / "global_waypoints.json").unlink()
     with pytest.raises(InputError, match="beside it"):
-        read_scalers(str(file), DEMO, print)
-
-
-def test_no_scaler_is_tried_beyond_forzas_global_limit():
-    assert below_limit(Address.parse("/n:Sector0.scaling"), 0.5, 0.8, 0.0).span == (0.0, 0.8)
-    with pytest.raises(InputError, match="global_limit"):
-        below_limit(Address.parse("/n:Sector0.scaling=0.3..1"), 0.5, 0.8, 0.0)
+        read_scalers(str(file), DEMO)
 
 
 def test_track_use_gets_a_scale_unless_the_user_or_an_old_run_has_one(tmp_path):

@@ -18,6 +18,7 @@ from rclpy.parameter import Parameter, parameter_dict_from_yaml_file, parameter_
 
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.foreign import undo
+from coat_mpc_ros.foreign.forza import clipping
 from coat_mpc_ros.foreign.keeper import Keeper
 from coat_mpc_ros.laps.records import Lap, Outcome
 from coat_mpc_ros.nodes.remote import RefusedError, Remote
@@ -278,3 +279,22 @@ def test_a_resumed_run_takes_only_its_best_value_for_its_own(
     keeper = Keeper(seeds.remote)
     keeper.keep({tuning.name: 1.7}, {tuning.name: 1.5})
     assert tuning.value == (1.7 if is_ours else left)
+
+
+def test_no_scaler_is_tried_beyond_forzas_global_limit(seeds, client):
+    limit, scaler = "global_limit", "tester:Sector0.scaling"
+    client.node.declare_parameter(limit, 0.5)
+    span = FloatingPointRange(from_value=0.0, to_value=1.0, step=0.01)
+    client.node.declare_parameter(
+        "Sector0.scaling", 0.5, ParameterDescriptor(floating_point_range=[span])
+    )
+    with pytest.raises(InputError, match="none can rise"):
+        seeds(scaler)
+    client.node.set_parameters([Parameter(limit, value=0.8)])
+    (found,) = seeds(scaler)
+    assert found.high == 0.8
+    with pytest.raises(InputError, match="End the range there"):
+        seeds(f"{scaler}=0.3..1")
+    client.node.set_parameters([Parameter(limit, value=0.6)])
+    assert clipping({found.name: 0.6}, seeds.remote) is None
+    assert "would clip" in clipping({found.name: 0.7}, seeds.remote).seen

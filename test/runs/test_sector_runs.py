@@ -12,6 +12,7 @@ from benchmarks.f1tenth_cars import Build
 from benchmarks.pursuit import Pursuit
 from benchmarks.sectors import Tuning, tune_settings
 from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.laps.records import Lap, Outcome
 from coat_mpc_ros.lockstep.loop import Rig
 from coat_mpc_ros.report.page import Report
 from coat_mpc_ros.session.session import Session
@@ -45,7 +46,13 @@ def test_a_pure_pursuit_is_tuned_sector_by_sector_without_a_touch(tmp_path):
 
     later = settings.changed({"out": str(tmp_path / "next"), "prior": settings.out})
     with closing(Session(later, track, "car")) as session:
-        assert session.state.tuner.best == summary["best"]
+        session.start()
+        for time in range(2):
+            lap_time, use = (summary["trials"][0][key] for key in ("lap_time", "track_use"))
+            session.on_lap(Lap(session.request, Outcome.COMPLETED, time, lap_time, use))
+        halfway = session.request  # The earlier best is not set before this car has repeated it.
+        assert halfway.weights in [trial["weights"] for trial in summary["trials"][2:]]
+        assert halfway.weights != summary["best"] and halfway.track_use_limit
     moved = [start + 1 for start in settings.sector_starts]
     with pytest.raises(InputError, match="sector_starts"):
         Session(settings.changed({"sector_starts": moved}), track, "car")
