@@ -39,13 +39,13 @@ def names_text(settings: Settings) -> str:
 
 
 def in_brief(weights: Mapping[str, float], state: RunState) -> str:
-    """The weights of sectors are given by their least and their most."""
+    """Without the nodes' names. The weights of sectors are given by their least and their most."""
     of_sectors = {item.name for item in tuned(state.settings) if item.sector is not None}
-    if not (values := [value for name, value in weights.items() if name in of_sectors]):
-        return weights_text(weights)
     short = short_names(name for name in weights if name not in of_sectors)
-    ends = dict.fromkeys(f"{value:.3g}" for value in (min(values), max(values)))
     others = weights_text({brief: weights[name] for name, brief in short.items()})
+    if not (values := [value for name, value in weights.items() if name in of_sectors]):
+        return others
+    ends = dict.fromkeys(f"{value:.3g}" for value in (min(values), max(values)))
     return f"sectors {' to '.join(ends)}  {others}".rstrip()
 
 
@@ -79,13 +79,13 @@ def verdict(record: Record) -> str:
 
 
 def lap_line(label: str, record: Record, state: RunState | None = None) -> str:
-    """With the `state` of a run with sectors, it is kept short enough for a terminal."""
+    """With the `state` of a run with sectors or other nodes, it is kept to a terminal's width."""
     lap_time = "      –  " if record.lap_time is None else f"{record.lap_time:7.3f} s"
     use = "   –" if record.track_use is None else f"{record.track_use:.2f}"
     weights = in_brief(record.weights, state) if state else weights_text(record.weights)
     remark = verdict(record) or record.reason
     line = f"{label:<9} {lap_time}  track use {use}  {weights}"
-    if not (state and state.has_sectors):
+    if not (state and (state.has_sectors or state.settings.tuned_parameters)):
         return f"{line}  {remark}".rstrip()
     if place := _where_it_failed(record, state):
         remark = f"{remark or 'over the limit'}, {place}"

@@ -30,6 +30,7 @@ def tune(run, namespace, tmp_path, monkeypatch):
     run([*example, "-r", f"__ns:=/{namespace}"])
     command = [COAT_MPC, "tune", "pure_pursuit:speed=1..3", f"/{namespace}/pure_pursuit:lookahead"]
     command += ["--namespace", namespace, "--track", "oval", "--odom-topic", "pose"]
+    command += ["--set", "early_signs=false"]  # The lookahead is meant to move the line.
     return lambda out: run([*command, "--out", out, "--set", "report=false"])
 
 
