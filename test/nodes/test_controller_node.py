@@ -89,7 +89,9 @@ def test_the_guard(car, controller):
         enable(car, False)
         wait_for(lambda: car.state.speed < 0.05)
         car.car.place(0.0)
-        car.sense = lambda state: state
+        car.sense, answered = lambda state: state, len(car.commands)
+        # An enable that overtook the new poses would be undone by their jump.
+        wait_for(lambda answered=answered: len(car.commands) > answered + 15)
     wait_for(lambda: enable(car).success)
     driving(car)
     assert enable(car, False).success and first_stop(car, car.now())
