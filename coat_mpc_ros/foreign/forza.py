@@ -136,10 +136,8 @@ def clipping(weights: Mapping[str, float], nodes: Parameters) -> Wait | None:
     """What a trial on these weights must wait for, if a person has lowered the limit."""
     scalers = {n: value for n, value in weights.items() if _SCALER.fullmatch(Address.parse(n).name)}
     for node, names in by_node(scalers).items():
-        limit, most = (
-            _limit_of(Address.parse(names[0]), nodes),
-            max(map(weights.__getitem__, names)),
-        )
+        limit = _limit_of(Address.parse(names[0]), nodes)
+        most = max(weights[name] for name in names)
         if limit is not None and most > limit + _ROUNDING:
             seen = f"it is {limit:g}, and would clip this lap's {most:g}"
             return Wait(f"{node}:{_LIMIT}", seen, "Raise it again, or call tuner/finish.")

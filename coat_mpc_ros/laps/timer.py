@@ -171,7 +171,7 @@ class LapTimer:
             return laps
         if fault:
             # A car that never moved off is switched off or stuck, whatever the weights.
-            moved_off = abs(now.s - self._restarted_at) > self._track.min_width
+            moved_off = self._has_moved_off
             outcome = Outcome.UNFINISHED if moved_off else Outcome.INTERRUPTED
             told = self._stands and not moved_off
             self._stands = not moved_off
@@ -206,12 +206,15 @@ class LapTimer:
         self._most_use, self._stretches = 0.0, Stretches(self._track.length)
 
     @property
+    def _has_moved_off(self) -> bool:
+        return abs(self.progress.s - self._restarted_at) > self._track.min_width
+
+    @property
     def _has_crashed(self) -> bool:
         """Whether the car has driven to a border, and stands there."""
         now, track = self.progress, self._track
-        moved_off = abs(now.s - self._restarted_at) > track.min_width
         is_slow = (now.speed or 0.0) < ROLLING or self._stall.stalled(now.time, now.s)
-        is_suspect = self._is_foreign and moved_off and is_slow
+        is_suspect = self._is_foreign and self._has_moved_off and is_slow
         return is_suspect and stands_at_border(track, self._settings, now, self._yaw)
 
     def _end_in_crash(self) -> list[Lap]:
