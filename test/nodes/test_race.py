@@ -11,12 +11,16 @@ from support.ros import call, get_parameter, heard, set_parameter, up_command, w
 pytestmark = pytest.mark.realtime
 
 
+def _timed_laps(output):
+    return len(re.findall(r" lap \d+\.\d+ s", output))
+
+
 def test_a_race_is_recorded_with_its_changes_and_its_stop(run, client, namespace, tmp_path):
     diagnostics = heard(client, DiagnosticArray, "/diagnostics")
     options = "--sim", "--no-tuner", "--namespace", namespace, "--out", "heat"
     tuned = {"learn_grip": False, "grip_use": 0.8, "reference_grip": 1.0, "adapt": True}
     up = run(up_command(*options, sim_speed=2, **tuned))
-    wait_for(lambda: " lap " in up.output and "Recording the race" in up.output)
+    wait_for(lambda: _timed_laps(up.output) and "Recording the race" in up.output)
 
     assert len(get_parameter(client, "controller", "sector_starts")) == 5
     assert "5 numbers" in set_parameter(client, "controller", "sector_pace", [0.5, 1.0]).reason
@@ -30,7 +34,7 @@ def test_a_race_is_recorded_with_its_changes_and_its_stop(run, client, namespace
 
     line = wait_for(lambda: re.findall(r"The motor is \d+% weaker.*for it\.", up.output))[0]
     wait_for(lambda: any(line in warning for warning in warnings()))
-    wait_for(lambda: up.output.split(line)[-1].count(" lap ") >= 2)
+    wait_for(lambda: _timed_laps(up.output.split(line)[-1]) >= 2)
     assert call(client, "controller/enable", SetBool, data=False).success
     wait_for(lambda: "disabled" in up.output.split(line)[-1])
     wait_for(lambda: call(client, "controller/enable", SetBool, data=True).success)
