@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.files.text import refuse_long_lines
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _UNIT = re.compile(r"(?:[\s_]*[\[(]\s*(\w+)\s*[\])]|[\s_]+(m|cm|mm|s|ms|us|ns|rad|deg))$")
@@ -22,6 +23,7 @@ _TO_SI |= dict.fromkeys(("metres", "meters", "sec", "seconds"), 1.0)
 _TO_RADIANS = {"rad": 1.0, "radians": 1.0, "deg": math.pi / 180, "degrees": math.pi / 180}
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _LINES_TO_SNIFF = 200
+_LONGEST_LINE_MB = 1
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,7 @@ def without_unit(label: str) -> str:
 
 def rows_of(text: str, path: Path) -> Iterator[tuple[int, list[str]]]:
     """The line number and the cells of each row that is not empty."""
+    refuse_long_lines(text, path, _LONGEST_LINE_MB)
     lines = text.replace("\u2212", "-").split("\n")
     return _split(lines, _find_delimiter(lines, path))
 

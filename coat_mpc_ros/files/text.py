@@ -1,6 +1,8 @@
 """The one place where a user's text file is decoded."""
 
 import codecs
+import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,8 @@ _MARKS = (
 )
 _END_OF_FILE_PADDING = "\x1a\x00"
 _DEEPEST_YAML = 100
+_LONGEST_LINE_MB = 4  # A list of a track's 200,000 x, with all their digits.
+_ALIASED_CHARACTERS = 100_000  # What aliases may repeat in a short file.
 
 
 def read_text(path: Path, limit_mb: float) -> str:
@@ -37,6 +41,20 @@ def read_text(path: Path, limit_mb: float) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
 
 
+def refuse_long_lines(text: str, path: Path, limit_mb: float = _LONGEST_LINE_MB) -> None:
+    """Parsing a line of millions of values would take many seconds, and a gigabyte."""
+    limit, start = int(limit_mb * 1e6), 0
+    while start + limit < len(text):
+        line_end = text.rfind("\n", start, start + limit + 1)
+        if line_end < 0:
+            number = text.count("\n", 0, start) + 1
+            raise InputError(
+                f"{path}, line {number} is over {limit_mb:g} MB long. Check that it is the right "
+                "file, and that its rows end in line breaks."
+            )
+        start = line_end + 1
+
+
 def _decode(raw: bytes) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
@@ -57,6 +75,8 @@ def parse_yaml(text: str, path: Path, as_written: bool = False) -> Any:
 
     `as_written` leaves numbers and truth values as text. Dates always stay text.
     """
+    refuse_long_lines(text, path)
+
     import yaml
 
     loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -79,15 +99,43 @@ def parse_yaml(text: str, path: Path, as_written: bool = False) -> Any:
         strict.add_constructor(f"tag:yaml.org,2002:{tag}", strict.construct_scalar)
     text = text.expandtabs(2)
     try:
-        depth = 0  # The C parser overflows its stack on deep nesting.
-        for event in yaml.parse(text, loader):
-            depth += isinstance(event, yaml.CollectionStartEvent)
-            depth -= isinstance(event, yaml.CollectionEndEvent)
-            if depth > _DEEPEST_YAML:
-                raise InputError(f"{path} is nested too deeply. Check that it is the right file.")
+        _refuse_outsized(yaml.parse(text, loader), path, max(len(text), _ALIASED_CHARACTERS))
         return yaml.load(text, strict)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         where = f", line {mark.line + 1}" if mark else ""
         problem = getattr(error, "problem", None) or "unreadable character"
         raise InputError(f"{path}{where}: not valid YAML ({problem}). Mend it there.") from None
+
+
+def _refuse_outsized(events: Iterable[Any], path: Path, most_repeated: int) -> None:
+    """Refuse a document that is too deep, or whose aliases repeat too many characters.
+
+    The C parser overflows its stack on the first. With the second, a few lines fill the memory.
+    """
+    import yaml
+
+    size = repeated = 0.0
+    sizes: dict[str | None, float] = {}  # Of what each anchor names.
+    opened: list[tuple[str | None, float]] = []  # Each collection's anchor, and the size before it.
+    for event in events:
+        if isinstance(event, yaml.ScalarEvent):
+            sizes[event.anchor] = len(event.value) + 1
+            size += sizes[event.anchor]
+        elif isinstance(event, yaml.AliasEvent):
+            size += sizes.get(event.anchor, 0)
+            repeated += sizes.get(event.anchor, 0)
+        elif isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, size))
+            sizes[event.anchor] = math.inf  # Until its end, an alias would put it inside itself.
+            size += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = opened.pop()
+            sizes[anchor] = size - before
+        if len(opened) > _DEEPEST_YAML:
+            raise InputError(f"{path} is nested too deeply. Check that it is the right file.")
+        if repeated > most_repeated:
+            raise InputError(
+                f"{path}, line {event.start_mark.line + 1}: its aliases (*name) repeat too many "
+                "values. Write out those that are needed."
+            )

@@ -27,7 +27,7 @@ def live_view(folder: Path, known: int = 0) -> dict[str, Any]:
         "headline": summary.get("headline", []),
         "laps": laps[: -_LAST_LAPS - 1 : -1],
         "run": events[0]["run"] if events else "",
-        "messages": [{"at": each["at"], "text": each["text"]} for each in messages[known:]],
+        "messages": [{"at": m.get("at", 0.0), "text": m["text"]} for m in messages[known:]],
         "has_report": (folder / "report.html").is_file(),
     }
 

@@ -5,43 +5,15 @@ import json
 import os
 import time
 from pathlib import Path
-from typing import Any
 
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.laps.records import Purpose
+from coat_mpc_ros.store.events import Event as Event
+from coat_mpc_ros.store.events import is_whole
 from coat_mpc_ros.store.migration import migrated
 
 FILE_NAME = "journal.jsonl"
 VERSION = 5
 _LOCK_WAIT = 1.0  # s. A process that was just killed may not have let go yet.
-_LAP = "trial weights lap_time track_use"
-# Each kind of event, and the fields without which it cannot be read. docs/journal.md has the rest.
-_FIELDS = {
-    "start": "source run settings track",
-    "resume": "settings",
-    "request": "trial purpose weights token threshold",
-    "trial": f"{_LAP} recover_on",
-    "check": f"{_LAP} suspect",
-    "overrun": "track_use",
-    "prior": "trials",
-    "drift": "message",
-    "discard": "trial",
-    "odd_lap": "trial",
-    "laps": "laps",
-    "note": "text",
-    "stage": "number speed_limit car",
-    "stage_end": "number seconds_driven",
-    "model": "car error",
-    **dict.fromkeys(("departure", "touch"), "token time track_use"),
-    "unproven": "relearn",
-    "twin_lap": "weights lap_time track_use",
-    "result": "status reason best",
-    **dict.fromkeys(("settings", "controller"), "values"),
-    **dict.fromkeys(("interrupted", "stopped", "distrust"), "reason"),
-    **dict.fromkeys(("pause", "unpause", "finish", "trust", "twin_end"), ""),
-}
-
-Event = dict[str, Any]
 
 
 class JournalWriteError(InputError):
@@ -91,17 +63,14 @@ def _parse(data: bytes, path: Path) -> tuple[list[Event], int]:
     if events and events[0]["event"] != "start":
         raise InputError(f"{path} does not begin with its start event. Restore the file.")
     # An old journal is never rewritten. Its version rises with the event that resumes it.
-    for event in [*events[:1], *(event for event in events if "version" in event)]:
-        if event.get("version") not in range(1, VERSION + 1):
+    for version in (event["version"] for event in events if "version" in event):
+        if version not in range(1, VERSION + 1):
             raise InputError(
-                f"{path} has format version {event.get('version')}, and this release reads "
+                f"{path} has format version {version}, and this release reads "
                 f"1 to {VERSION}. Update coat_mpc_ros."
             )
     for number, event in zip(numbers, events, strict=True):
-        fields = _FIELDS.get(str(event["event"]))
-        if fields is None or not event.keys() >= set(fields.split()):
-            raise _damaged(path, number)
-        if event["event"] == "request" and event["purpose"] not in list(Purpose):
+        if not is_whole(event):
             raise _damaged(path, number)
     return events, size
 

@@ -1,10 +1,11 @@
 """Read a version 1 journal as one of today's. The file itself is never rewritten."""
 
 import json
+import math
 from pathlib import Path
 from typing import Any
 
-Event = dict[str, Any]
+from coat_mpc_ros.store.events import Event
 
 # Version 1 fixed these for a lap of 5 s. Today 0 scales them with the seed's lap.
 _OLD_DEFAULTS = {"kernel_variance": 0.25, "noise_std": 0.03, "lipschitz": 4.0}
@@ -16,7 +17,8 @@ def migrated(events: list[Event], folder: Path) -> list[Event]:
     old = next((i for i, event in enumerate(events) if event.get("version", 1) > 1), len(events))
     found = [*map(_upgraded, events[:old]), *events[old:]]
     if events and old == len(events) and (result := _result(events, folder)):
-        found.append({"event": "result", "version": 2, **result, "at": events[-1]["at"]})
+        at = events[-1].get("at", 0.0)
+        found.append({"event": "result", "version": 2, **result, "at": at})
     return found
 
 
@@ -45,5 +47,7 @@ def _result(events: list[Event], folder: Path) -> Event | None:
         return None
     settings = [event["settings"] for event in events if "settings" in event][-1]
     moved = len({str(event["weights"]) for event in events if event["event"] == "trial"}) > 1
-    status = "budget" if trials >= settings["max_trials"] else ENDED[not moved]
+    status = "converged" if moved else "no_safe_step"
+    if trials >= settings.get("max_trials", math.inf):
+        status = "budget"
     return {"status": status, "reason": "Tuning has ended.", "best": events[-1]["weights"]}

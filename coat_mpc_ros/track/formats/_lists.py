@@ -9,6 +9,7 @@ import numpy as np
 
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.track.geometry import Array
+from coat_mpc_ros.track.survey import MOST_POINTS
 
 
 def lower_keys(document: Any) -> dict[str, Any]:
@@ -40,6 +41,7 @@ def points(document: Mapping[str, Any], x_key: str, y_key: str, path: Path) -> A
         values = document.get(key.lower())
         if not isinstance(values, list):
             raise InputError(f"{path} has no list {key}. docs/tracks.md shows the formats.")
+        _refuse_too_many(values, key, path)
         columns.append([number(v, f"item {i + 1} of {key}", path) for i, v in enumerate(values)])
     if len(columns[0]) != len(columns[1]):
         raise InputError(
@@ -53,6 +55,12 @@ def pairs(items: Any, key: str, path: Path) -> Array:
     """Points from a list of [x, y]. Further numbers are passed over."""
     if not isinstance(items, list) or not all(isinstance(p, list) and len(p) >= 2 for p in items):
         raise InputError(f"{path}: {key} is not a list of [x, y]. Mend it.")
+    _refuse_too_many(items, key, path)
     return np.reshape(
         [[number(v, f"a cone in {key}", path) for v in p[:2]] for p in items], (-1, 2)
     )
+
+
+def _refuse_too_many(values: list[Any], key: str, path: Path) -> None:
+    if len(values) > MOST_POINTS:
+        raise InputError(f"{path}: {key} has over {MOST_POINTS:,} points. Thin them out.")
