@@ -196,8 +196,9 @@ def _as_float32(value: float) -> float:
 
 
 def read_command(message: Any) -> Command:
-    if hasattr(message, "drive"):
-        return Command(message.drive.speed, message.drive.steering_angle)
+    drive = getattr(message, "drive", message)
+    if hasattr(drive, "steering_angle"):
+        return Command(drive.speed, drive.steering_angle)
     return Command(message.torque, message.steer)
 
 

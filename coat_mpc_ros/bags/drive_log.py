@@ -5,18 +5,20 @@ from pathlib import Path
 
 import numpy as np
 
-from coat_mpc_ros.bags.poses import poses_among
+from coat_mpc_ros.bags.columns import Role
+from coat_mpc_ros.bags.commands import command_topics, merged, poses_and_commands
 from coat_mpc_ros.bags.position_log import in_seconds, read_log_table
 from coat_mpc_ros.bags.reader import Bag, DamagedBagError, is_bag
 from coat_mpc_ros.bags.sensors import read_inertial
-from coat_mpc_ros.bags.topics import SPEED_CURE, command_topic, position_topic
-from coat_mpc_ros.car.state import CarState, Inertial, yaw_of
+from coat_mpc_ros.bags.topics import SPEED_CURE, position_topic
+from coat_mpc_ros.bags.up_axis import require_z_up
+from coat_mpc_ros.car.state import Inertial, yaw_of
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.estimation.progress import CLOCK_RESET
+from coat_mpc_ros.learning.conventions import with_forward_commands, without_yaw_offset
 from coat_mpc_ros.learning.log import Log
 from coat_mpc_ros.learning.mistakes import within_speed_limits
-from coat_mpc_ros.learning.poses import make_log, yaw_points_ahead
-from coat_mpc_ros.messages import read_command, seconds
+from coat_mpc_ros.learning.poses import make_log
 from coat_mpc_ros.settings.catalogue import InterfaceSettings
 from coat_mpc_ros.track.geometry import Array
 
@@ -31,18 +33,17 @@ def read_drive_log(
     drive: str = "torque",
     sensors: InterfaceSettings | None = None,
 ) -> Log:
-    """`drive` is what the car is commanded: torque or speed. `sensors` names their topics."""
+    """`drive` is what the car is commanded: torque or speed. `sensors` names their topics.
+
+    `commands_on` is a topic, or two topics or columns with a comma between them.
+    """
     inertial = np.zeros((0, len(Inertial._fields)))
     if is_bag(path):
         poses, commands, inertial = _from_bag(path, notes, odom_topic, commands_on, drive, sensors)
     else:
-        poses, commands = _from_table(path, notes, odom_topic, drive)
-    if not yaw_points_ahead(poses):
-        raise InputError(
-            f"{path}: the yaw does not point where the car goes. Give it anticlockwise from the "
-            "x axis, in rad or with its unit in the header: yaw_deg."
-        )
+        poses, commands = _from_table(path, notes, odom_topic, commands_on, drive)
     log = replace(make_log(poses, commands), inertial=inertial)
+    log = with_forward_commands(log, drive, notes)
     return within_speed_limits(log, notes) if drive == "speed" else log
 
 
@@ -56,26 +57,31 @@ def _from_bag(
 ) -> tuple[Array, Array, Array]:
     with Bag(path) as bag:
         poses_on = position_topic(bag, path, odom_topic, notes)
-        commands_on = command_topic(bag, path, commands_on, poses_on, drive)
-        if drive == "speed":
-            notes.append(f"The commands are from {commands_on}.")
+        topics = command_topics(bag, path, commands_on, poses_on, drive)
+        if len(topics) == 1:
+            notes.append(f"The commands are from {topics[0]}.")
+        else:
+            notes += _commands_from(drive, *topics)
         try:
-            rows = _rows(bag, poses_on, commands_on, notes)
+            poses, commands = poses_and_commands(bag, poses_on, topics, notes)
         except DamagedBagError:
             bag.give_up_on_index()
-            rows = _rows(bag, poses_on, commands_on, notes)
-        inertial = read_inertial(bag, poses_on, rows[0], sensors or InterfaceSettings(), notes)
+            poses, commands = poses_and_commands(bag, poses_on, topics, notes)
+        require_z_up(poses[:, [1, 2, 4]], path)
+        poses = without_yaw_offset(poses[:, :4], commands, str(path), notes)
+        inertial = read_inertial(bag, poses_on, poses, sensors or InterfaceSettings(), notes)
         notes += bag.notes
-    return *rows, inertial
+    return poses, commands, inertial
 
 
 def _from_table(
-    path: Path, notes: list[str], source: str | None, drive: str
+    path: Path, notes: list[str], source: str | None, commands_on: str | None, drive: str
 ) -> tuple[Array, Array]:
-    table = read_log_table(path, notes, source, commands=True, drive=drive)
-    columns = dict(table.columns)
+    table = read_log_table(path, notes, source, True, drive, commands_on)
+    columns, labels = dict(table.columns), table.labels
     if missing := [name for name in (drive, "steer") if name not in columns]:
-        cure = f"Log {drive} and steer too." + f" {SPEED_CURE}" * (missing == ["torque"])
+        cure = f"Log {drive} and steer too, or name their columns with --command-topic A,B."
+        cure += f" {SPEED_CURE}" * (missing == ["torque"])
         raise InputError(f"{path} holds no commands: it has no column {missing[0]}. {cure}")
     if "yaw" not in columns:
         level = np.zeros_like(columns["t"])
@@ -83,36 +89,38 @@ def _from_table(
         if not all(name in columns for name in _QUATERNION):
             raise InputError(f"{path} has no column yaw. Add it, or qx, qy, qz and qw.")
         columns["yaw"] = np.array(list(map(yaw_of, *(columns[name] for name in _QUATERNION))))
+    of_yaw = ("yaw",) if "yaw" in labels else _QUATERNION
+    of_pose = ", ".join(repr(labels[name]) for name in ("t", "x", "y", *of_yaw) if name in labels)
+    notes.append(f"The time and the poses are from {of_pose}.")
+    notes += _commands_from(drive, repr(labels[drive]), repr(labels["steer"]))
+
     timed = np.isfinite(columns["t"])
     columns = {name: values[timed] for name, values in columns.items()}
-    columns["t"] = _one_after_another(in_seconds(columns["t"], path, table.lines))
-    poses, commands = (
-        np.column_stack([columns[name] for name in names])
-        for names in (("t", "x", "y", "yaw"), ("t", drive, "steer"))
-    )
-    empty = ~(np.isfinite(poses).all(axis=1) | np.isfinite(commands).all(axis=1))
-    if skipped := int(empty.sum() + (~timed).sum()):
+    time = _one_after_another(in_seconds(columns["t"], path, table.lines))
+    poses = np.column_stack([time, *(columns[name] for name in ("x", "y", "yaw"))])
+    driving, steering = (np.column_stack([time, columns[name]]) for name in (drive, "steer"))
+    used = [np.isfinite(rows).all(axis=1) for rows in (poses, driving, steering)]
+    if skipped := int((~np.any(used, axis=0)).sum() + (~timed).sum()):
         notes.append(f"{skipped} rows of {path.name} hold no pose or command, and were skipped.")
     if "enabled" in columns:  # While the motor is off, the logged torque does not act.
         poses = poses[columns["enabled"] != 0]
-    return poses, commands
+    commands = merged(driving, steering)
+    return without_yaw_offset(poses, commands, str(path), notes), commands
+
+
+def _commands_from(drive: str, drive_name: str, steer_name: str) -> list[str]:
+    doubts = [
+        f"By its name, {name} is a measurement, which hides the car's delay. Log the command too."
+        for name in (drive_name, steer_name)
+        if Role.of(name) == Role.MEASURED
+    ]
+    return [
+        f"The commanded {drive} is from {drive_name}, and the steering from {steer_name}.",
+        *doubts,
+    ]
 
 
 def _one_after_another(time: Array) -> Array:
     """Where the clock starts again, as in two joined logs, time goes on after a pause."""
     steps = np.diff(time, prepend=time[0])
     return time + np.cumsum(np.where(steps < -CLOCK_RESET, 1 - steps, 0))
-
-
-def _rows(bag: Bag, poses_on: str, commands_on: str, notes: list[str]) -> tuple[Array, Array]:
-    poses, commands = [], []
-    stamp_offset = np.nan  # From the recorder's clock to that of the poses.
-    for recorded, channel, message in poses_among(bag, poses_on, {commands_on}, notes):
-        if isinstance(message, CarState):
-            poses.append((message.time, message.x, message.y, message.yaw))
-            stamp_offset = message.time - recorded
-        else:  # Only this package's commands are known to carry the stamp that they answer.
-            stamp = seconds(message.header.stamp) if "coat_mpc_ros" in channel.type_name else 0
-            command = read_command(message)
-            commands.append((stamp or recorded + stamp_offset, command.drive, command.steer))
-    return np.reshape(poses, (-1, 4)), np.reshape(commands, (-1, 3))

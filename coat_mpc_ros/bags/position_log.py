@@ -10,10 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from coat_mpc_ros.bags.columns import by_meaning, by_order
+from coat_mpc_ros.bags.up_axis import require_z_up
 from coat_mpc_ros.car.state import CarState
 from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.files.dates import seconds_of_dates
 from coat_mpc_ros.files.table import Table, read_table
 from coat_mpc_ros.files.text import read_text
+from coat_mpc_ros.files.units import ANGLE, SHARE, SPEED
 from coat_mpc_ros.track.geometry import Array
 
 _LIMIT_MB = 200
@@ -22,11 +25,16 @@ _LONGEST_ROW_STEP = 1.0  # s
 # A row with arrays of numbers in it, as NumPy or Python print them.
 _ARRAY = r"\[[-+\d\s.,;eEnNaAiIfF]*\]"
 _ROW_WITH_ARRAYS = re.compile(rf"^(?:[^\[\n]*{_ARRAY})+.*", re.MULTILINE)
+_CLOCKS = ("stamp", "t", "date")
+_UNITS = {"yaw": ANGLE, "steer": ANGLE, "speed": SPEED, "torque": SHARE}
 _CURE = "Name them t, x and y in a header row."
 
 
 def read_positions(path: Path, notes: list[str], source: str | None = None) -> Iterator[CarState]:
     table = read_log_table(path, notes, source)
+    labels = [table.labels[name] for name in "txy"]
+    if [label.lower() for label in labels] != [*"txy"]:
+        notes.append(f"Time, x and y are from {', '.join(map(repr, labels))}.")
     rows = np.column_stack([table.columns[name] for name in "txy"])
     usable = np.isfinite(rows).all(axis=1)
     # With a header, a row that has neither x nor y is another topic's.
@@ -47,27 +55,50 @@ def read_positions(path: Path, notes: list[str], source: str | None = None) -> I
 
 
 def read_log_table(
-    path: Path, notes: list[str], source: str | None, commands: bool = False, drive: str = "torque"
+    path: Path,
+    notes: list[str],
+    source: str | None,
+    commands: bool = False,
+    drive: str = "torque",
+    commands_on: str | None = None,
 ) -> Table:
     """A table with at least t, x and y, in which a missing value is NaN."""
-    find = partial(by_meaning, wanted=source, commands=commands, drive=drive)
-    text, angles = _without_arrays(read_text(path, _LIMIT_MB)), ("yaw", "steer")
-    table = read_table(text, path, find, by_order, cure=_CURE, allow_gaps=True, angles=angles)
-    columns, labels = dict(table.columns), dict(table.labels)
+    find = partial(
+        by_meaning, wanted=source, commands=commands, drive=drive, commands_on=commands_on
+    )
+    text = _without_arrays(read_text(path, _LIMIT_MB))
+    table = read_table(
+        text, path, find, by_order, cure=_CURE, allow_gaps=True, units=_UNITS, as_text=_CLOCKS
+    )
+    if "z" in table.columns:
+        require_z_up(np.column_stack([table.columns[axis] for axis in "xyz"]), path)
+    time, name = _time(table, path, notes)
+    columns, labels = table.columns | {"t": time}, table.labels | {"t": table.labels[name]}
+    return replace(table, columns=columns, labels=labels)
+
+
+def _time(table: Table, path: Path, notes: list[str]) -> tuple[Array, str]:
+    """The time of each row, and the column that it is from. Numbers are preferred to dates."""
+    dates = {name: seconds_of_dates(cells) for name, cells in table.cells.items()}
+    columns = {name: v for name, v in table.columns.items() if dates.get(name) is None}
     if "stamp" in columns:
         stamps = _stamps(columns)
         if "t" not in columns or _are_usable(stamps, columns["x"]):
-            columns["t"], labels["t"] = _filled(stamps, columns.get("t")), labels["stamp"]
-        else:
-            notes.append(f"The stamps in {labels['stamp']!r} stand still, so they are not used.")
-    if "t" not in columns:
-        raise InputError(f"{path} has no column t. {_CURE}")
-    if [labels[name].lower() for name in "txy"] != [*"txy"]:
-        notes.append("Time, x and y are from " + ", ".join(repr(labels[n]) for n in "txy") + ".")
-    if "any_speed" in columns:
-        columns["speed"] = columns.pop("any_speed")
-        notes.append(f"{labels['any_speed']!r} is taken as the commanded speed.")
-    return replace(table, columns=columns)
+            return _filled(stamps, columns.get("t")), "stamp"
+        notes.append(f"The stamps in {table.labels['stamp']!r} stand still, so they are not used.")
+    if "t" in columns:
+        return columns["t"], "t"
+    for name, seconds in dates.items():
+        if seconds is None:
+            continue
+        if not _are_usable(seconds, columns["x"]):
+            raise InputError(
+                f"{path}: the dates in {table.labels[name]!r} hardly change from row to row. "
+                "Give them with fractions of a second."
+            )
+        notes.append(f"{table.labels[name]!r} holds dates, such as {table.cells[name][0]}.")
+        return seconds, name
+    raise InputError(f"{path} has no column t. {_CURE}")
 
 
 def _without_arrays(text: str) -> str:

@@ -19,8 +19,9 @@ _FEWEST_POSES = 20  # Fewer are goals, or initial poses.
 _LEAST_RATE = 8.0  # Hz. slam_toolbox and AMCL publish a pose only after the car has moved on.
 _RATE_MESSAGES = 500
 _COMMAND_TYPES = ("CarCommand", "CarInput", "car_input")
-_SPEED_TYPES = ("/AckermannDriveStamped",)
-_APPLIED = "ackermann_cmd"
+_SPEED_TYPES = ("/AckermannDriveStamped", "/AckermannDrive")
+# How the name of a mux's output ends, the last mux first. The ROS 1 stack has two in a row.
+_APPLIED = ("ackermann_cmd", "low_level/ackermann_cmd_mux/output", "mux/output")
 SPEED_CURE = "For a car that takes a speed, add --config f1tenth."
 
 
@@ -153,11 +154,17 @@ def command_topic(
             + (SPEED_CURE if speeds else cure)
         )
     if wanted is None and drive == "speed":
-        found = {t: name for t, name in found.items() if t.endswith(_APPLIED)} or found
+        outputs = ({t: name for t, name in found.items() if t.endswith(end)} for end in _APPLIED)
+        found = next(filter(None, outputs), found)
     if wanted is None:
         shared = {t: len(commonpath([f"/{t}", f"/{positions_on}"])) for t in found}
         found = {t: name for t, name in found.items() if shared[t] == max(shared.values())}
     return _choose(found, wanted, path, "commands", "--command-topic")
+
+
+def holds_commands(bag: Bag) -> bool:
+    """Whether any topic has both of a car's commands in one message."""
+    return any(_is_command(c) or c.type_name.endswith(_SPEED_TYPES) for c in _held(bag))
 
 
 def _held(bag: Bag) -> list[Channel]:

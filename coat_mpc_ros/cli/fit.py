@@ -27,7 +27,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     parser.add_argument("--odom-topic", metavar="TOPIC", help="where a bag has several with poses")
-    parser.add_argument("--command-topic", metavar="TOPIC", help="the same for commands")
+    parser.add_argument(
+        "--command-topic",
+        dest="commands_on",  # Not the setting: the controller must never publish to a mux's output.
+        metavar="TOPIC",
+        help="the same for commands. SPEED,STEER names two Float32 topics, or two columns",
+    )
     options.add_out(parser)
     options.add_settings(parser)
 
@@ -49,14 +54,14 @@ def run(arguments: argparse.Namespace) -> None:
 
     notes: list[str] = []
     drive = drivetrain(settings)
-    topics = arguments.odom_topic, arguments.command_topic, drive.command, settings
+    topics = arguments.odom_topic, arguments.commands_on, drive.command, settings
     log, unseen = read_drive_log(arguments.log, notes, *topics), None
     check_log(log, str(arguments.log), to_fit=True, to_check=not arguments.check, drive=drive)
     if arguments.check:
         unseen = read_drive_log(arguments.check, notes, *topics)
         check_log(unseen, str(arguments.check), to_fit=False, to_check=True, drive=drive)
     result = fit_log(log, model_in(settings), unseen)
-    notes += result.notes
+    notes = list(dict.fromkeys(notes + result.notes))  # The second log repeats some.
 
     folder = choose_folder(settings.out, "fit-")
     folder.mkdir(parents=True, exist_ok=True)

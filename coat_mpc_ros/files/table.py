@@ -4,7 +4,7 @@ import csv
 import math
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
 
@@ -13,14 +13,11 @@ from numpy.typing import NDArray
 
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.files.text import refuse_long_lines
+from coat_mpc_ros.files.units import ANGLE, LENGTH_OR_TIME, Units, factor_to_si
+from coat_mpc_ros.files.units import without_unit as without_unit
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
-_UNIT = re.compile(r"(?:[\s_]*[\[(]\s*(\w+)\s*[\])]|[\s_]+(m|cm|mm|s|ms|us|ns|rad|deg))$")
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A")
-_TO_SI = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "km": 1e3, "ft": 0.3048, "in": 0.0254}
-_TO_SI |= {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-_TO_SI |= dict.fromkeys(("metres", "meters", "sec", "seconds"), 1.0)
-_TO_RADIANS = {"rad": 1.0, "radians": 1.0, "deg": math.pi / 180, "degrees": math.pi / 180}
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _LINES_TO_SNIFF = 200
 _LONGEST_LINE_MB = 1
@@ -30,13 +27,14 @@ _LONGEST_LINE_MB = 1
 class Table:
     """The columns that were asked for, in SI units, and the file's line for each row.
 
-    `labels` are their names in the header.
+    `labels` are their names in the header. `cells` has the text of some columns.
     """
 
     columns: dict[str, NDArray[np.float64]]
     lines: list[int]
     header: list[str]
     labels: dict[str, str]
+    cells: dict[str, list[str]] = field(default_factory=dict)
 
 
 # Each gives the position of every column that it knows, by name: from a header's labels in lower
@@ -60,10 +58,6 @@ def by_spelling(names: Mapping[str, Collection[str]]) -> Finder:
     return find
 
 
-def without_unit(label: str) -> str:
-    return _UNIT.sub("", label)
-
-
 def rows_of(text: str, path: Path) -> Iterator[tuple[int, list[str]]]:
     """The line number and the cells of each row that is not empty."""
     refuse_long_lines(text, path, _LONGEST_LINE_MB)
@@ -80,19 +74,23 @@ def read_table(
     cure: str,
     allow_gaps: bool = False,
     angles: Collection[str] = (),
+    units: Mapping[str, Units] | None = None,
+    as_text: Collection[str] = (),
 ) -> Table:
     """Without `by_header`, any header is passed over. `cure` is for columns that neither finds.
 
     With `allow_gaps`, a missing value becomes NaN. Otherwise it is an error. `angles` names the
-    columns that hold one.
+    columns that hold one, and `units` those that hold neither an angle, a length nor a time. The
+    cells of the columns `as_text` are kept too.
     """
+    units = {**dict.fromkeys(angles, ANGLE), **(units or {})}
     rows = rows_of(text, path)
     above: list[tuple[int, list[str]]] = []
     for first in rows:
         if _is_data(first[1]):
             break
         above.append(first)
-    header, places = _find_header(above, by_header, angles, path) if by_header else ([], {})
+    header, places = _find_header(above, by_header, units, path) if by_header else ([], {})
     if not places:
         places = _by_position(first, above if by_header else [], by_position, cure, path)
 
@@ -101,6 +99,7 @@ def read_table(
     damaged = [row for row in below if _numbers_in(row[1])]
     values: list[list[float]] = []
     numbers: list[int] = []
+    texts: dict[str, list[str]] = {name: [] for name in as_text if name in places}
     width = max(len(first[1]), len(header))
     for number, cells in chain(damaged, [first], rows):
         if _is_comment(cells) or cells == header:
@@ -110,23 +109,31 @@ def read_table(
                 f"{path}, line {number}: {len(cells)} values where {width} are expected. "
                 "If commas are both separator and decimal mark, save it with semicolons."
             )
-        row = [
-            _number(cells[i]) * scale if i < len(cells) else math.nan
-            for i, scale in places.values()
-        ]
+        row = [_number(_cell(cells, i)) * scale for i, scale in places.values()]
         if not allow_gaps and not all(map(math.isfinite, row)):
             name = next(n for n, v in zip(places, row, strict=True) if not math.isfinite(v))
-            found = "".join(cells[places[name][0] :][:1])[:30]
+            found = _cell(cells, places[name][0])[:30]
             raise InputError(
                 f"{path}, line {number}: {name} is {found!r}, which is not a number. "
                 "Mend or remove the line."
             )
         values.append(row)
         numbers.append(number)
+        for name, column in texts.items():
+            column.append(_cell(cells, places[name][0]))
     columns = np.array(values, dtype=float).reshape(-1, len(places)).T
-    named = header[header[:1] == ["#"] :]
+    named = _without_comment_mark(header)
     labels = {name: named[i] if named else f"column {i + 1}" for name, (i, _) in places.items()}
-    return Table(dict(zip(places, columns, strict=True)), numbers, header, labels)
+    return Table(dict(zip(places, columns, strict=True)), numbers, header, labels, texts)
+
+
+def _cell(cells: list[str], position: int) -> str:
+    """Empty cells at the end of a row have been cut off."""
+    return cells[position] if position < len(cells) else ""
+
+
+def _without_comment_mark(header: list[str]) -> list[str]:
+    return header[1:] if header[:1] == ["#"] else header
 
 
 def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -181,29 +188,23 @@ def _number(cell: str) -> float:
 
 
 def _find_header(
-    above: list[tuple[int, list[str]]], find: Finder, angles: Collection[str], path: Path
+    above: list[tuple[int, list[str]]], find: Finder, units: Mapping[str, Units], path: Path
 ) -> tuple[list[str], dict[str, tuple[int, float]]]:
     """The header's cells, and each known column's position and factor to SI."""
     for number, original in reversed(above):
-        cells = original[1:] if original[0] == "#" else original
+        cells = _without_comment_mark(original)
         labels = [cell.lstrip("#% ").lower().replace("°", "deg") for cell in cells]
         try:
             found = find(labels)
-            places = {name: (i, _factor(labels[i], name in angles)) for name, i in found.items()}
+            places = {
+                name: (i, factor_to_si(labels[i], units.get(name, LENGTH_OR_TIME)))
+                for name, i in found.items()
+            }
         except ValueError as error:
             raise InputError(f"{path}, line {number}: {error}.") from None
         if len(places) >= 2:
             return original, places
     return [], {}
-
-
-def _factor(label: str, is_angle: bool) -> float:
-    unit = _UNIT.search(label)
-    factor = (_TO_RADIANS if is_angle else _TO_SI).get(unit[1] or unit[2]) if unit else 1.0
-    if factor is None:
-        wanted = "radians" if is_angle else "metres or seconds"
-        raise ValueError(f"the unit of {label!r} is not known. Convert the column to {wanted}")
-    return factor
 
 
 def _by_position(

@@ -1,11 +1,13 @@
 """Fit a recorded log, and judge the fit on driving that it has not seen."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from coat_mpc_ros.car.drivetrain import Drivetrain, Motor
 from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.learning.conventions import why_not_a_speed
 from coat_mpc_ros.learning.fit import WINDOWS, Fit, fit
 from coat_mpc_ros.learning.inertial.from_log import as_fit, fit_with_sensors, grip_note, shows_grip
 from coat_mpc_ros.learning.log import WINDOW_SPACING, Log
@@ -25,6 +27,8 @@ _LEAST_TURNING = 1.0  # rad
 _LARGEST_STEER = 1.6  # More is in another unit.
 _AS_GOOD = 0.005  # Of the distance driven. Noise makes two equal models differ by as much.
 _FASTEST = 30.0  # m/s
+_LEAST_RESPONSE = 0.015  # s of delay and lag. A Chronos, which is quick, takes about 0.035.
+_LONGEST_SPEED_LAG = 1.0  # s
 _CHECKED_SECONDS = max(HORIZONS.values())
 
 
@@ -79,7 +83,26 @@ def fit_log(log: Log, given: Model, unseen: Log | None = None) -> LogFit:
             "Check car_mass, car_lf and car_lr, that poses and commands share a clock, and that "
             "the car does not slide."
         )
+    notes += _doubts(whole.model)
     return LogFit(whole.model, whole.undetermined, unseen, before, after, *errors, notes, grip)
+
+
+def _doubts(model: Model) -> list[str]:
+    """A model can predict a log well although the log's commands are not what they seem."""
+    doubts = []
+    lags = {"steering": model["car_steer_lag"], "speed": model.get("car_speed_lag") or math.inf}
+    for command, lag in lags.items():
+        if model["delay"] + lag < _LEAST_RESPONSE:
+            doubts.append(
+                f"The car seems to follow its {command} command at once, which no real car does. "
+                f"If the log holds the measured {command}, log the command and fit again."
+            )
+    if model.get("car_speed_lag", 0.0) > _LONGEST_SPEED_LAG:
+        doubts.append(
+            "The car hardly follows its speed command as a speed: it lags by "
+            f"{model['car_speed_lag']:.1f} s. Check that it is no throttle or acceleration."
+        )
+    return doubts
 
 
 def check_log(
@@ -100,6 +123,11 @@ def check_log(
         raise InputError(
             f"{name}: the car would drive at {speed:.0f} m/s. Give x and y in metres, or their "
             "unit in the header: x_mm."
+        )
+    if drive.command == "speed" and len(log.time) and (reason := why_not_a_speed(log)):
+        raise InputError(
+            f"{name}: the car does not follow its speed command as a speed: {reason}. Give the "
+            "commanded speed in m/s, not an acceleration or a throttle."
         )
     starts = log.windows(WINDOWS[-1])
     enough = _can_be_fitted(log) if to_fit else len(log.windows(_CHECKED_SECONDS))

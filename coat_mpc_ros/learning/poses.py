@@ -35,13 +35,19 @@ def make_log(poses: Array, commands: Array) -> Log:
 
 def yaw_points_ahead(poses: Array) -> bool:
     """Whether the car mostly moves where its yaw points. If not, the yaw is in another unit."""
+    drift = drift_angles(poses)
+    return not len(drift) or bool(np.median(np.abs(drift)) < _LARGEST_DRIFT)
+
+
+def drift_angles(poses: Array) -> Array:
+    """The angle from the yaw to where the car goes, five times a second while it moves."""
     poses = in_order(poses)
     poses = poses[np.unique(poses[:, 0] // _SMOOTHING, return_index=True)[1]]
     moves = np.diff(poses[:, 1] + 1j * poses[:, 2])
     headings = np.exp(1j * poses[:, 3])
     drift = np.angle(moves * np.conj(headings[1:] + headings[:-1]))
     moving = np.abs(moves) > SLOWEST * np.diff(poses[:, 0])
-    return not moving.any() or bool(np.median(np.abs(drift[moving])) < _LARGEST_DRIFT)
+    return np.asarray(drift[moving])
 
 
 def in_order(rows: Array) -> Array:

@@ -1,0 +1,53 @@
+"""Dates and times of day, where a log has them in place of seconds."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+_DAY = 86400.0  # s
+_YEAR_FIRST = r"(?:19|20)\d\d[-_/.]\d\d?[-_/.]\d\d?"
+_YEAR_LAST = r"\d\d?[-_/.]\d\d?[-_/.](?:19|20)?\d\d"
+_DIGITS_ONLY = r"20\d\d(?:0[1-9]|1[0-2])[0-3]\d"
+_FRACTION = r"(?:(?P<mark>[-_.,:])(?P<fraction>\d+))?"
+_ZONE = r" ?(?P<half>[ap]m)? ?(?:z|utc|[-+]\d\d:?\d\d)?"
+_FORMS = [
+    re.compile(form, re.IGNORECASE)
+    for form in (
+        rf"(?:(?:{_YEAR_FIRST}|{_YEAR_LAST}|{_DIGITS_ONLY})[-_/,t ]+|(?=\d+:))"
+        rf"(?P<hour>\d\d?)[-_:.](?P<minute>\d\d)[-_:.](?P<second>\d\d){_FRACTION}{_ZONE}",
+        # Nanoseconds since 1970 have 19 digits and microseconds 16, which this never has.
+        rf"(?:{_YEAR_FIRST}|{_DIGITS_ONLY})[-_t ]?(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)"
+        rf"(?:(?P<mark>[-_.,]|(?=(?:\d{{3}})+$))(?P<fraction>\d+))?{_ZONE}",
+    )
+]
+
+
+def seconds_of_dates(cells: Sequence[str]) -> NDArray[np.float64] | None:
+    """Seconds since the midnight before the first cell. None if the cells hold no dates.
+
+    The day is not read, because 03/04 may be in March or in April. A log that passes midnight goes
+    on beyond 24 hours. A cell that is no date gives NaN.
+    """
+    first = next(filter(None, cells), "")
+    form = next((form for form in _FORMS if form.fullmatch(first)), None)
+    if form is None:
+        return None
+    dates = [form.fullmatch(cell) for cell in cells]
+    digits = max(len(date["fraction"] or "") for date in dates if date)
+    seconds = np.array([_time_of_day(date, digits) if date else math.nan for date in dates])
+    known = np.isfinite(seconds)
+    seconds[known] = np.unwrap(seconds[known], period=_DAY)
+    return seconds
+
+
+def _time_of_day(date: re.Match[str], most_digits: int) -> float:
+    """After a decimal mark, 4 is 0.4 s. After another mark it is a count, as of milliseconds."""
+    hour, fraction = int(date["hour"]), date["fraction"] or "0"
+    if date["half"]:
+        hour = hour % 12 + (12 if date["half"].lower() == "pm" else 0)
+    digits = len(fraction) if date["mark"] in (".", ",") else most_digits
+    whole = 3600 * hour + 60 * int(date["minute"]) + int(date["second"])
+    return whole + int(fraction) / 10**digits
