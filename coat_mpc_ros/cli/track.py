@@ -48,7 +48,9 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f"This command already uses {arguments.race_line}. Name another file.")
     track = load_track(settings)
 
+    from coat_mpc_ros.track.course import course
     from coat_mpc_ros.track.description import describe
+    from coat_mpc_ros.track.line_check import RaceLineError
 
     found = describe(track, settings)
     if arguments.json:
@@ -64,19 +66,22 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"Tightest turn  {found.min_radius:.2f} m radius")
         print(f"Direction      {_DIRECTIONS[found.direction]}")
         _print_corners(track)
-    options.warn([*how_read(track), *found.warnings], track)
-    line = None
-    if arguments.race_line or (arguments.draw and settings.race_line):
-        from coat_mpc_ros.track.course import course
-
-        line = course(track, settings).line(settings.border_margin)
+    line, no_line = None, None
+    try:
+        if arguments.race_line or settings.race_line:
+            line = course(track, settings).line(settings.border_margin)
+    except RaceLineError as error:
+        no_line = error
+    options.warn([*how_read(track), *(w for w in found.warnings if w != str(no_line))], track)
     if line and arguments.race_line:
         _export(track, line, settings, arguments.race_line)
-    if arguments.draw:
+    if arguments.draw:  # Also without a line, since the drawing shows why there is none.
         from coat_mpc_ros.report.track_map import draw_track
 
         with _writing(arguments.draw):
             draw_track(track, line, settings.sector_starts).savefig(arguments.draw)
+    if no_line:
+        raise no_line
 
 
 def _print_corners(track: "Track") -> None:

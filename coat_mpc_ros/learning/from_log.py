@@ -27,7 +27,8 @@ _LEAST_TURNING = 1.0  # rad
 _LARGEST_STEER = 1.6  # More is in another unit.
 _AS_GOOD = 0.005  # Of the distance driven. Noise makes two equal models differ by as much.
 _FASTEST = 30.0  # m/s
-_LEAST_RESPONSE = 0.015  # s of delay and lag. A Chronos, which is quick, takes about 0.035.
+# s of delay and lag. A Chronos, which is quick, steers in about 0.035.
+_LEAST_RESPONSE = {"steering": 0.025, "speed": 0.07}
 _LONGEST_SPEED_LAG = 1.0  # s
 _CHECKED_SECONDS = max(HORIZONS.values())
 
@@ -92,7 +93,7 @@ def _doubts(model: Model) -> list[str]:
     doubts = []
     lags = {"steering": model["car_steer_lag"], "speed": model.get("car_speed_lag") or math.inf}
     for command, lag in lags.items():
-        if model["delay"] + lag < _LEAST_RESPONSE:
+        if model["delay"] + lag < _LEAST_RESPONSE[command]:
             doubts.append(
                 f"The car seems to follow its {command} command at once, which no real car does. "
                 f"If the log holds the measured {command}, log the command and fit again."

@@ -33,8 +33,11 @@ def track_finding(track: Track, car: DriveSettings) -> Finding:
     if wrong := impassable(track, car):
         return wrong
     value = f"{track.name} is {track.length:.1f} m long, and at least {track.min_width:.2f} m wide"
-    warnings = describe(track, car).warnings
-    return TRACK.doubtful(value, " ".join(warnings)) if warnings else TRACK.fine(value)
+    found = describe(track, car)
+    if not found.warnings:
+        return TRACK.fine(value)
+    verdict = TRACK.doubtful if found.is_drivable else TRACK.wrong
+    return verdict(value, " ".join(found.warnings))
 
 
 def place_finding(heard: Heard, track: Track, car: DriveSettings) -> Finding:

@@ -2,12 +2,14 @@
 
 import json
 import math
+from array import array
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from rosbags.serde import SerdeError
 
 from coat_mpc_ros.bags.poses import poses_among
@@ -16,6 +18,7 @@ from coat_mpc_ros.bags.reader import Bag, DamagedBagError, is_bag
 from coat_mpc_ros.bags.sensors import nearest_topic
 from coat_mpc_ros.bags.topics import position_topic
 from coat_mpc_ros.bags.types import decoder
+from coat_mpc_ros.bags.up_axis import require_z_up
 from coat_mpc_ros.car.state import CarState
 from coat_mpc_ros.estimation.progress import CLOCK_RESET
 from coat_mpc_ros.laps.ordering import StampOrder
@@ -54,6 +57,7 @@ class RecordedLaps:
     travelled: float = 0.0  # m along the track. Negative when driven the other way.
     began: float = math.inf  # The first stamp.
     longest: tuple[float, float] = (0.0, 0.0)  # Metres of the longest stretch, and its end.
+    positions: "array[float]" = field(default_factory=lambda: array("f"))  # x, y and z in turn.
 
     def time(
         self, events: Iterable[CarState | InForce | _Imu], track: Track, line: float = 0.0
@@ -67,6 +71,7 @@ class RecordedLaps:
                 continue
             time, s = progress.time, progress.s
             if isinstance(event, CarState):
+                self.positions.extend((event.x, event.y, event.z))
                 self.began = self.began if math.isfinite(self.began) else event.time
                 stale = -CLOCK_RESET < event.time - latest <= 0
                 out_of_order, latest = out_of_order + stale, latest if stale else event.time
@@ -151,6 +156,7 @@ def _timed(
         except DamagedBagError:
             bag.give_up_on_index()
             recorded = _read(bag, topic, track, configure, line)
+        require_z_up(np.reshape(recorded.positions, (-1, 3)), path)
         recorded.notes[:0] = bag.notes + notes
         return recorded
 

@@ -24,6 +24,7 @@ from coat_mpc_ros.store.traces import WARM_UP, read_motion
 from coat_mpc_ros.store.track_copy import track_of_run
 from coat_mpc_ros.track.course import course
 from coat_mpc_ros.track.geometry import Track
+from coat_mpc_ros.track.line_check import RaceLineError
 from coat_mpc_ros.track.lines import Line
 
 _MOST_FRAMES = 80  # Above this the page would take tens of megabytes.
@@ -133,7 +134,10 @@ class Report:
 def _race_line(state: RunState, track: Track, lap: StoredLap) -> Line | None:
     settings = state.settings
     margin = lap.record.weights.get("border_margin", settings.border_margin)
-    return course(track, settings).line(margin) if settings.race_line else None
+    try:
+        return course(track, settings).line(margin) if settings.race_line else None
+    except RaceLineError:  # An earlier release may have driven on a line that is now refused.
+        return None
 
 
 def _limits(state: RunState, track: Track) -> dict[str, float]:

@@ -5,11 +5,11 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.spatial import KDTree
 
 from coat_mpc_ros.track.geometry import Array
+from coat_mpc_ros.track.geometry import evenly as evenly
 from coat_mpc_ros.track.survey import Survey
 
 _POINTS_PER_WIDTH = 10
 _SMOOTHING = 0.2  # Track widths. It evens out cells and cones, and hardly cuts a hairpin.
-_MOST_POINTS = 50_000
 
 
 def with_borders(points: Array, one: Array, other: Array) -> Survey:
@@ -18,16 +18,6 @@ def with_borders(points: Array, one: Array, other: Array) -> Survey:
     is_left = np.sum(heading[:, 0] * across[:, 1] - heading[:, 1] * across[:, 0]) > 0
     left, right = (one, other) if is_left else (other, one)
     return Survey(points, *(np.linalg.norm(side - points, axis=1) for side in (left, right)))
-
-
-def evenly(loop: Array, spacing: float, *columns: Array) -> Array:
-    """A closed polyline, and `columns` beside it, at about every `spacing` metres."""
-    table = np.column_stack([loop, *columns])
-    closed = np.vstack([table, table[:1]])
-    along = np.append(0, np.cumsum(np.linalg.norm(np.diff(closed[:, :2], axis=0), axis=1)))
-    count = int(np.clip(along[-1] / spacing, 8, _MOST_POINTS))
-    at = np.linspace(0, along[-1], count, endpoint=False)
-    return np.column_stack([np.interp(at, along, column) for column in closed.T])
 
 
 def between_borders(middle: Array, left: Array, right: Array, inset: float = 0.0) -> Survey:

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 
 from coat_mpc_ros.settings.catalogue import DriveSettings
-from coat_mpc_ros.track.borders import evenly
-from coat_mpc_ros.track.geometry import Array, Track
+from coat_mpc_ros.track.geometry import Array, Track, evenly, steps_round
+from coat_mpc_ros.track.line_check import require_borders_apart, require_drivable, require_inside
 from coat_mpc_ros.track.lines import Lane, Line
 from coat_mpc_ros.track.race_line import Span, drivable_offsets, race_line
 
@@ -40,6 +40,7 @@ class Course(Protocol):
 
 
 def course(track: Track, car: DriveSettings) -> Course:
+    """It and its `line` raise RaceLineError if the track gives the car no race line."""
     if not (car.race_line and car.car_length):
         return _AlongCentreLine(track, car.swept_width)
     right, left = (_USABLE_LOCK * math.tan(s) / (car.car_lf + car.car_lr) for s in car.steer_span)
@@ -62,20 +63,30 @@ class _AlongCentreLine:
         return s
 
     def line(self, margin: float) -> Line:
+        _check_widest_line(self.track, self._width)
         return race_line(self.track, self._width, margin)
 
     def lane(self, margin: float) -> Lane:
         return Lane.of(self.track, self._width / 2 + margin)
 
 
+@lru_cache(maxsize=4)
+def _check_widest_line(track: Track, width: float) -> None:
+    """The lines for other margins lie between this one and the middle of the lane."""
+    require_borders_apart(track)
+    require_drivable(race_line(track, width, 0.0), track)
+
+
 class _AlongRaceLine:
     """Where the steering cannot follow a line inside the lane, the lane gives way."""
 
     def __init__(self, real: Track, width: float, swept: float, curvatures: Span) -> None:
+        require_borders_apart(real)
         self._real, self._width, self._swept = real, width, swept
         track, usual = real, (0.5 + _USUAL_MARGIN) * swept
         for _ in range(_ROUNDS):
             line = Line(track, drivable_offsets(track, width, usual, curvatures))
+            require_inside(line, real)  # It may still have a cusp, which `_around` smooths.
             track = _around(line, real, usual)
         self.track, self._places = track, _feet(track, real.points)
         self._margins = 0.0, 2 * _USUAL_MARGIN * swept
@@ -83,6 +94,8 @@ class _AlongRaceLine:
             drivable_offsets(track, width, swept / 2 + margin, curvatures)
             for margin in self._margins
         ]
+        for offsets in self._lines:
+            require_drivable(Line(track, offsets), real)
 
     def progress(self, s: float) -> float:
         laps, index = divmod(int(s // self._real.spacing), len(self._places))
@@ -105,10 +118,10 @@ _along_race_line = lru_cache(maxsize=4)(_AlongRaceLine)
 
 def _around(line: Line, real: Track, clearance: float) -> Track:
     """A track with `line` as its centre line, and the room of `real`."""
-    width = float(np.median(real.left + real.right))
+    width = real.usual_width
     points = evenly(line.points, _SPACING * width)
     points = gaussian_filter1d(points, _SMOOTHING / _SPACING / 2, axis=0, mode="wrap")
-    length = float(np.linalg.norm(points - np.roll(points, 1, axis=0), axis=1).sum())
+    length = float(steps_round(points).sum())
     bare = Track(real.name, points, np.ones(len(points)), np.ones(len(points)), length)
     left, right = _widths(real, bare, clearance, width)
     return Track(real.name, points, left, right, length, real.inset)

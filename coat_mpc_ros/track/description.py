@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from coat_mpc_ros.settings.catalogue import DriveSettings
 from coat_mpc_ros.track.course import course
 from coat_mpc_ros.track.geometry import Array, Track
+from coat_mpc_ros.track.line_check import RaceLineError
 
 _PLAUSIBLE_WIDTHS = (0.1, 30.0)  # m: from a 1:43 track to a full-size circuit.
 _LEAST_SIDE_ROOM = 0.4  # Of the width of a long car, between its side and the border.
@@ -28,25 +29,39 @@ class Description:
     read_as: str = ""
     obstacles: list[list[float]] = field(default_factory=list)  # The x and y of each, on a map.
     noise: list[list[float]] = field(default_factory=list)  # The cells that count as free.
+    is_drivable: bool = True  # False if the car follows a race line, and the track gives none.
 
 
 def describe(track: Track, settings: DriveSettings) -> Description:
     widths = track.left + track.right
     min_radius = float(1 / np.abs(track.curvature).max())
-    found = (track.plan.obstacle_places, track.plan.specks) if track.plan else ()
+    plan, no_line = track.plan, _why_no_race_line(track, settings)
     return Description(
         track.length,
         track.min_width,
         float(widths.max()),
         min_radius,
         _direction(track),
-        _warnings(track, min_radius, settings),
+        _warnings(track, min_radius, settings, has_line=not no_line) + no_line,
         track.read_as,
-        *(points.round(3).tolist() for points in found),
+        obstacles=plan.obstacle_places.round(3).tolist() if plan else [],
+        noise=plan.specks.round(3).tolist() if plan else [],
+        is_drivable=not no_line,
     )
 
 
-def _warnings(track: Track, min_radius: float, settings: DriveSettings) -> list[str]:
+def _why_no_race_line(track: Track, settings: DriveSettings) -> list[str]:
+    try:
+        if settings.race_line:
+            course(track, settings).line(settings.border_margin)
+    except RaceLineError as error:
+        return [str(error)]
+    return []
+
+
+def _warnings(
+    track: Track, min_radius: float, settings: DriveSettings, has_line: bool
+) -> list[str]:
     widths = track.left + track.right
     width = float(np.median(widths))
     if not _PLAUSIBLE_WIDTHS[0] <= width <= _PLAUSIBLE_WIDTHS[1] or min_radius > 100 * width:
@@ -69,7 +84,7 @@ def _warnings(track: Track, min_radius: float, settings: DriveSettings) -> list[
         )
     lock = min(abs(settings.car_steer_gain) * settings.max_steer, math.pi / 2)
     turning_radius = (settings.car_lf + settings.car_lr) / math.tan(lock)
-    if settings.race_line and settings.car_length:
+    if settings.race_line and settings.car_length and has_line:
         warnings += _steering_warnings(track, settings)
     elif min_radius < turning_radius:
         warnings.append(

@@ -7,7 +7,12 @@ import numpy as np
 from coat_mpc_ros.track.geometry import Array
 from coat_mpc_ros.track.lines import Line
 
-_HEADER = "# s_m; x_m; y_m; psi_rad; kappa_radpm; vx_mps; ax_mps2\n"
+# Teams' loaders skip two rows and take the third as the header, as TUM's files have it.
+_HEADER = (
+    "# A race line from coat-mpc track. The last row repeats the first point.\n"
+    "# psi_rad is measured anticlockwise from the x axis.\n"
+    "# s_m; x_m; y_m; psi_rad; kappa_radpm; vx_mps; ax_mps2\n"
+)
 _SPACING = 0.1  # Track widths between two rows.
 
 

@@ -6,12 +6,11 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
-from coat_mpc_ros.track.geometry import Array, Track
+from coat_mpc_ros.track.geometry import Array, Track, named_places
 from coat_mpc_ros.track.map_image import Grey
 
 _AT_THE_WALL = 0.22  # Cells. A way between two cells that touch at a corner leaves less room.
 _BESIDE = 2.0  # Cells beyond a border.
-_MOST_NAMED = 10
 
 
 @dataclass(frozen=True)
@@ -77,21 +76,15 @@ class FloorPlan:
         found = []
         if count := len(self.obstacles):
             what = "1 obstacle narrows" if count == 1 else f"{count} obstacles narrow"
-            found.append(f"{what} the track, at {_places(self.obstacle_places)}.")
+            found.append(f"{what} the track, at {named_places(self.obstacle_places)}.")
         if len(self.specks):
             found.append(
-                f"Specks on the track were taken for noise, at {_places(self.specks)}. Paint any "
-                "that is real larger."
+                f"Specks on the track were taken for noise, at {named_places(self.specks)}. Paint "
+                "any that is real larger."
             )
         if len(self.smears):
             found.append(
                 f"{len(self.smears)} faint grey cells on the track were taken for noise, the first "
-                f"at {_places(self.smears[:1])}."
+                f"at {named_places(self.smears[:1])}."
             )
         return found
-
-
-def _places(points: Array) -> str:
-    named = ", ".join(f"({x:.2f}, {y:.2f})" for x, y in points[:_MOST_NAMED])
-    more = len(points) - _MOST_NAMED
-    return f"{named} and {more} more places, which --draw marks" if more > 0 else named

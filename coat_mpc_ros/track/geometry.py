@@ -15,6 +15,8 @@ Array = NDArray[np.float64]
 
 _MOST_PROJECTION_STEPS = 200
 _LONGEST_CUT = 3.0  # Track widths of centre line.
+_MOST_POINTS = 50_000
+_MOST_NAMED = 10
 
 
 class Track:
@@ -24,6 +26,7 @@ class Track:
     """
 
     read_as = ""  # What the reader of its file had to assume.
+    is_mended = False  # Whether the centre line in its file had kinks or spurs.
     plan: Any = None  # The `FloorPlan` of a track from a map.
     even_width = 0.0  # Above 0, track use is that of the same room on a track of this width.
 
@@ -54,6 +57,10 @@ class Track:
         other = copy(self)
         other.even_width = width
         return other
+
+    @cached_property
+    def usual_width(self) -> float:
+        return float(np.median(self.left + self.right))
 
     @cached_property
     def normals(self) -> Array:
@@ -165,8 +172,53 @@ class Track:
 
     def matches(self, outline: list[list[float]]) -> bool:
         """Whether `outline` is of this track, perhaps read from another file."""
+        if self.is_mended:
+            return self._roughly_matches(np.array(outline))
         difference = np.abs(np.array(self.outline(len(outline))) - outline)
         moved, widened = difference[:, :2].max() - self.spacing, difference[:, 2:].max()
         if self.plan:  # Releases differ by a cell or two in how they trace a map's walls.
             moved, widened = moved - 2 * abs(self.plan.cell), difference[:, 2:].mean()
         return bool(moved < 0.1 * self.min_width and widened < 0.02 * self.min_width)
+
+    def _roughly_matches(self, outline: Array) -> bool:
+        """Earlier releases kept the kinks and spurs, which shift an outline along the track."""
+        gaps = np.linalg.norm(outline[:, None, :2] - self.points, axis=2)
+        nearest = gaps.argmin(axis=1)
+        shifts = nearest / len(self.points) - np.arange(len(outline)) / len(outline)
+        widened = outline[:, 2:].sum(axis=1) - (self.left + self.right)[nearest]
+        moved, shifted, widened = (
+            np.percentile(np.abs(each), 90)  # A few of the points may be on a spur.
+            for each in (gaps.min(axis=1), (shifts + 0.5) % 1 - 0.5, widened)
+        )
+        has_same_start = gaps[0, 0] < 0.25 * self.usual_width
+        is_as_wide = widened < 0.05 * self.usual_width
+        is_in_place = moved < 0.1 * self.usual_width and shifted < 0.1
+        return bool(has_same_start and is_as_wide and is_in_place)
+
+
+def steps_round(points: Array) -> Array:
+    """The distance from each point to the next, around the loop."""
+    steps: Array = np.linalg.norm(np.roll(points, -1, axis=0) - points, axis=1)
+    return steps
+
+
+def turns_round(points: Array) -> Array:
+    """The angle by which a loop turns left at each of its points."""
+    moves = (np.roll(points, -1, axis=0) - points) @ [1, 1j]
+    return np.asarray(np.angle(moves * np.roll(moves, 1).conj()))
+
+
+def evenly(loop: Array, spacing: float, *columns: Array) -> Array:
+    """A closed polyline, and `columns` beside it, at about every `spacing` metres."""
+    table = np.column_stack([loop, *columns])
+    closed = np.vstack([table, table[:1]])
+    along = np.append(0, np.cumsum(np.linalg.norm(np.diff(closed[:, :2], axis=0), axis=1)))
+    count = int(np.clip(along[-1] / spacing, 8, _MOST_POINTS))
+    at = np.linspace(0, along[-1], count, endpoint=False)
+    return np.column_stack([np.interp(at, along, column) for column in closed.T])
+
+
+def named_places(points: Array) -> str:
+    named = ", ".join(f"({x:.2f}, {y:.2f})" for x, y in points[:_MOST_NAMED])
+    more = len(points) - _MOST_NAMED
+    return f"{named} and {more} more places" if more > 0 else named

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from coat_mpc_ros.track.geometry import Array, Track
+from coat_mpc_ros.track.geometry import Array, Track, steps_round
 
 NARROWEST = 0.1  # Of the track's half-width: the least that is left for half the lane.
 
@@ -31,7 +31,7 @@ class Line:
     def __init__(self, track: Track, offsets: Array) -> None:
         self.track, self.offsets = track, offsets
         self.points: Array = track.points + track.normals * offsets[:, None]
-        steps = np.linalg.norm(np.roll(self.points, -1, axis=0) - self.points, axis=1)
+        steps = steps_round(self.points)
         self.length = float(steps.sum())
         self.distances: Array = np.cumsum(steps) - steps  # Along the line, from the start.
 

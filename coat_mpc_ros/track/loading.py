@@ -52,6 +52,7 @@ def load_track(settings: TrackSettings | str) -> Track:
         raise InputError(f"{name}{where} the file {problem} with --set track_width=METRES.")
     survey = replace(survey, points=survey.points * scale, left=left, right=right, inset=inset)
     track = build_track(name, survey)
+    mended = track.read_as
     plan = survey.plan and survey.plan.scaled(scale)
     if plan and not settings.track_width:
         track = plan.confine(track)
@@ -63,16 +64,22 @@ def load_track(settings: TrackSettings | str) -> Track:
         track = type(track)(name, points, left, right, track.length, track.inset)
     track = track.reversed() if settings.reverse_track else track
     track.plan, track.even_width = plan and plan.on(track), settings.track_use_width
-    track.read_as = " ".join([survey.read_as, *(track.plan.findings() if plan else ())])
+    read_as = f"{survey.read_as or 'a centre line.'} {mended}" if mended else survey.read_as
+    track.read_as = " ".join([read_as, *(track.plan.findings() if plan else ())])
+    track.is_mended = bool(mended)
     return track
 
 
 def track_warnings(track: Track, settings: Settings) -> list[str]:
+    """For a car that is about to drive. Raises InputError if it needs a race line and has none."""
     from coat_mpc_ros.track.description import describe
 
-    warnings = describe(track, settings).warnings
+    found = describe(track, settings)
+    warnings = found.warnings
     if warnings and settings.interface == "ackermann" and track.name == TrackSettings().track:
         warnings = [f"The track is the built-in {track.name}. Give your map as track.", *warnings]
+    if not found.is_drivable:
+        raise InputError(" ".join(warnings))
     return [*how_read(track), *warnings]
 
 

@@ -52,7 +52,7 @@ def _offsets(track: Track, car_width: float) -> Array:
 
 def _optimised(track: Track, car_width: float, wishes: tuple[Lane, Span] | None) -> Array:
     """A QP that is linearised round the centre line would be quicker, but has cusps in hairpins."""
-    width, samples = float(np.median(track.left + track.right)), len(track.points)
+    width, samples = track.usual_width, len(track.points)
     count = min(max(round(track.length / (_SPACING * width)), 8), samples)
     knots = np.arange(count) * samples // count
     low, high = _bounds(track, Lane.of(track, car_width / 2), samples // count)

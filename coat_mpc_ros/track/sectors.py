@@ -36,7 +36,7 @@ def inside(place: Any, start: Any, end: float, length: float) -> Any:
 @lru_cache(maxsize=4)
 def corners(track: Track) -> list[Corner]:
     """In driving order. They depend on the track alone, and the first has the number 1."""
-    width = float(np.median(track.left + track.right))
+    width = track.usual_width
     bends = gaussian_filter1d(track.curvature, _SMOOTHING * width / track.spacing, mode="wrap")
     sides = np.sign(bends) * (np.abs(bends) > _BENT * np.abs(bends).mean())
     edges = np.flatnonzero(sides != np.roll(sides, 1))

@@ -7,7 +7,9 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.track.geometry import Array, Track
+from coat_mpc_ros.track.geometry import Array, Track, evenly, named_places, steps_round, turns_round
+from coat_mpc_ros.track.smoothing import denoised, has_kinks, is_chain_of_cells, without_kinks
+from coat_mpc_ros.track.spurs import spurs_in
 
 if TYPE_CHECKING:
     from coat_mpc_ros.track.floor_plan import FloorPlan
@@ -16,7 +18,9 @@ MOST_POINTS = 200_000
 _FEWEST_POINTS = 8
 _SAMPLES_PER_WIDTH = 50
 _MOST_SAMPLES = 50_000
-_NEGLIGIBLE_NOISE = 1e-3  # Of the track's width.
+_LONG_STEP = 0.5  # Track widths.
+_JUMP = 10  # Usual steps. A straight may be one such step too, but the line does not turn at it.
+_TURN_ASIDE, _TURN_BACK = 1.05, 2.35  # rad
 
 
 @dataclass(frozen=True)
@@ -40,42 +44,70 @@ class Survey:
 
 
 def build_track(name: str, survey: Survey) -> Track:
+    """The track's `read_as` says what had to be mended in the centre line."""
     assert survey.left is not None and survey.right is not None
     table = np.column_stack([survey.points, survey.left, survey.right])
     _check_values(name, survey, table)
     width = float(np.median(table[:, 2] + table[:, 3]))
-    kept = _one_lap(table[:, :2], width)
-    if len(kept) < _FEWEST_POINTS:
+    lap = _one_lap(table[:, :2], width)
+    if len(lap) < _FEWEST_POINTS:
         raise InputError(
-            f"{name} has only {len(kept)} different points. Give at least {_FEWEST_POINTS}."
+            f"{name} has only {len(lap)} different points. Give at least {_FEWEST_POINTS}."
         )
+    kept, tips = _without_spurs(survey.points, lap, width)
+    _check_order(name, survey, kept, width)
     table = table[kept]
-    _check_closed(name, survey, kept, width)
-    table[:, :2] = _denoised(table[:, :2], width)
-    table = table[_steps(table[:, :2]) > 1e-9 * width]
+    mended = [_spurs_text(survey, tips)] if tips else []
+    points = table[:, :2] if is_chain_of_cells(table[:, :2]) else denoised(table[:, :2], width)
+    track = _sampled(name, np.column_stack([points, table[:, 2:]]), width, survey.inset)
+    if not survey.plan and has_kinks(track):  # A map's line is smooth, and fitted to its walls.
+        table = without_kinks(evenly(table[:, :2], track.spacing, *table[:, 2:].T), width)
+        track = _sampled(name, table, width, survey.inset)
+        mended.append("Its kinks, such as the steps of a map's cells, are smoothed away.")
+    if np.min(np.minimum(track.left, track.right) / (track.left + track.right)) <= 0.1:
+        # The line runs along a border, where track use has no meaning. Take the middle instead.
+        half = (track.left + track.right) / 2
+        middle = track.points + track.normals * (track.left - half)[:, None]
+        track = build_track(name, Survey(middle, half, half, survey.inset))
+    track.read_as, track.is_mended = " ".join(mended), bool(mended)
+    return track
 
+
+def _sampled(name: str, table: Array, width: float, inset: float) -> Track:
+    """Evenly, along a spline through the rows of x, y, left and right width."""
+    table = table[steps_round(table[:, :2]) > 1e-9 * width]
     closed = np.vstack([table, table[:1]])
-    knots = np.concatenate([[0.0], np.cumsum(_steps(table[:, :2]))])
+    knots = np.concatenate([[0.0], np.cumsum(steps_round(table[:, :2]))])
     curve = CubicSpline(knots, closed[:, :2], bc_type="periodic")
     count = int(np.clip(round(knots[-1] / width * _SAMPLES_PER_WIDTH), 200, _MOST_SAMPLES))
     fine = np.linspace(0, knots[-1], 4 * count + 1)
-    distance = np.concatenate([[0.0], np.cumsum(_steps(curve(fine[:-1])))])
+    distance = np.concatenate([[0.0], np.cumsum(steps_round(curve(fine[:-1])))])
     at = np.interp(np.linspace(0, distance[-1], count, endpoint=False), distance, fine)
-    points = curve(at)
     left, right = (np.interp(at, knots, closed[:, side]) for side in (2, 3))
-    track = Track(name, points, left, right, float(distance[-1]), survey.inset)
-    if np.min(np.minimum(left, right) / (left + right)) > 0.1:
-        return track
-    # The line runs along a border, where track use has no meaning. Take the middle instead.
-    half = (left + right) / 2
-    middle = points + track.normals * (left - half)[:, None]
-    return build_track(name, Survey(middle, half, half, survey.inset))
+    return Track(name, curve(at), left, right, float(distance[-1]), inset)
 
 
-def _steps(points: Array) -> Array:
-    """The distance from each point to the next, around the loop."""
-    steps: Array = np.linalg.norm(np.roll(points, -1, axis=0) - points, axis=1)
-    return steps
+def _without_spurs(points: Array, lap: np.ndarray, width: float) -> tuple[np.ndarray, list[int]]:
+    """The indices of the `lap` that are on no spur, and those of the spurs' tips.
+
+    A lone point far from its neighbours is no spur. It may be a mistyped one, and is refused.
+    """
+    points, steps = points[lap], steps_round(points[lap])
+    is_stray = np.minimum(steps, np.roll(steps, 1)) > _LONG_STEP * width
+    is_kept, tips = np.ones(len(lap), dtype=bool), []
+    for spur in spurs_in(points, width):
+        if not is_stray[spur.tip]:
+            is_kept[spur.points] = False
+            tips.append(int(lap[spur.tip]))
+    lap = lap[is_kept]
+    return lap[steps_round(points[is_kept]) > 1e-6 * width], tips
+
+
+def _spurs_text(survey: Survey, tips: list[int]) -> str:
+    places = named_places(survey.points[tips])
+    if len(tips) == 1:
+        return f"A spur that goes aside to {places} and back is left out."
+    return f"Spurs that go aside and back are left out. Their tips are at {places}."
 
 
 def _check_values(name: str, survey: Survey, table: Array) -> None:
@@ -94,7 +126,7 @@ def _check_values(name: str, survey: Survey, table: Array) -> None:
 
 def _one_lap(points: Array, width: float) -> np.ndarray:
     """The indices of the first lap, without repeated points."""
-    moved = np.concatenate([[True], _steps(points)[:-1] > 1e-6 * width])
+    moved = np.concatenate([[True], steps_round(points)[:-1] > 1e-6 * width])
     kept = np.flatnonzero(moved)
     points = points[kept]
     away = np.linalg.norm(points - points[0], axis=1)
@@ -112,58 +144,22 @@ def _one_lap(points: Array, width: float) -> np.ndarray:
     return kept[:-1] if len(kept) > 1 and away[-1] <= 1e-6 * width else kept
 
 
-def _check_closed(name: str, survey: Survey, kept: np.ndarray, width: float) -> None:
+def _check_order(name: str, survey: Survey, kept: np.ndarray, width: float) -> None:
+    """The points must go once round the track, with no stretch missing."""
     points = survey.points[kept]
-    steps = _steps(points)
-    moves = np.roll(points, -1, axis=0) - points
-    if steps[-1] > max(width, 3 * np.percentile(steps[:-1], 95), 1.5 * steps[:-1].max()):
+    steps, turns = steps_round(points), np.abs(turns_round(points))
+    usual = np.percentile(steps[:-1], 95)
+    if steps[-1] > max(width, 3 * usual, 1.5 * steps[:-1].max()):
         raise InputError(
             f"{name}, {survey.where(kept[-1])}: the track is not closed. It ends {steps[-1]:.3g} m "
             "from its first point. Add the missing stretch."
         )
-    previous = np.roll(steps, 1)
-    turn = np.sum(moves * np.roll(moves, 1, axis=0), axis=1) / (steps * previous)
-    spike = (turn < -0.7) & (np.maximum(steps, previous) > 0.5 * width)
-    if spike.any():
-        raise InputError(
-            f"{name}, {survey.where(kept[np.argmax(spike)])}: the centre line doubles back. "
-            "Put the points in driving order, and remove stray ones."
-        )
-
-
-def _noise(points: Array) -> float:
-    """The scatter of the points, from how far each lies off the cubic through its neighbours."""
-    window = np.stack([np.roll(points, -shift, axis=0) for shift in range(-2, 3)], axis=1)
-    along = np.cumsum(
-        np.linalg.norm(np.diff(window, axis=1, prepend=window[:, :1]), axis=2), axis=1
-    )
-    gaps = along[:, :, None] - along[:, None, :] + np.eye(5)
-    stencil = 1 / gaps.prod(axis=2)  # The fourth divided difference, which is zero on a cubic.
-    stencil /= np.linalg.norm(stencil, axis=1, keepdims=True)
-    residual = np.linalg.norm(np.einsum("nk,nkd->nd", stencil, window - points[:, None]), axis=1)
-    return float(np.median(residual) / 0.6745)
-
-
-def _denoised(points: Array, width: float) -> Array:
-    """Low-pass the loop as strongly as the scatter of its points justifies."""
-    # Points closer together than their noise have no usable order, so judge by a sparser set.
-    stride = max(1, int(0.05 * width / np.median(_steps(points))))
-    noise = _noise(points[:: min(stride, max(1, len(points) // 200))])
-    if noise < _NEGLIGIBLE_NOISE * width or np.median(_steps(points)) > width:
-        return points
-    smooth = points
-    for _ in range(3):
-        knots = np.concatenate([[0.0], np.cumsum(_steps(smooth) + 1e-9 * width)])
-        length, knots = knots[-1], knots[:-1]
-        grid = np.linspace(0, length, 4 * len(points), endpoint=False)
-        spectrum = np.fft.fft(np.interp(grid, knots, points @ [1, 1j], period=length))
-        frequency = np.fft.fftfreq(len(grid), grid[1])
-        for wavelength in np.geomspace(2 * width, 0.1 * width, 14):
-            curve = np.fft.ifft(spectrum / (1 + (frequency * wavelength) ** 6))
-            fitted = np.interp(knots, grid, curve, period=length)
-            tangent = np.interp(knots, grid, np.roll(curve, -1) - np.roll(curve, 1), period=length)
-            sideways = ((points @ [1, 1j] - fitted) * np.exp(-1j * np.angle(tangent))).imag
-            if np.sqrt(np.mean(sideways**2)) < 1.15 * noise:
-                break
-        smooth = np.column_stack([fitted.real, fitted.imag])
-    return smooth
+    longer = np.maximum(steps, np.roll(steps, 1))  # Of the two steps at each point.
+    is_spike = (turns > _TURN_BACK) & (longer > _LONG_STEP * width)
+    is_jump = (turns > _TURN_ASIDE) & (longer > max(width, _JUMP * usual))
+    for places, problem in ((is_spike, "doubles back"), (is_jump, "jumps")):
+        if places.any():
+            raise InputError(
+                f"{name}, {survey.where(kept[np.argmax(places)])}: the centre line {problem}. "
+                "Put the points in driving order, and remove stray ones."
+            )

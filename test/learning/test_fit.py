@@ -77,13 +77,13 @@ def test_glitches_a_late_clock_and_reversed_steering_do_not_spoil_it(fit, rows, 
     result = fit(save(rows[:, [0, 1, 2, 3, 7, 8]], "t,x,y,yaw,torque,steer"))
     assert result["car"]["car_steer_gain"] == pytest.approx(-0.75, abs=0.1)
     assert result["car"]["delay"] + result["car"]["car_steer_lag"] == pytest.approx(0.08, abs=0.02)
-    assert result["error_after"]["2"] < 0.3 and "changed sign" in result["notes"][0]
+    assert result["error_after"]["2"] < 0.3 and "changed sign" in result["notes"][-1]
 
 
 def test_the_error_is_taken_on_the_second_log(fit, log, rows, save):
     rows[:, 8] *= 0.5
     result = fit(log, "--check", save(rows))
-    assert result["error_after"]["2"] > 0.5 and "poorly" in result["notes"][0]
+    assert result["error_after"]["2"] > 0.5 and "poorly" in result["notes"][-1]
 
 
 def test_a_slow_log_does_not_vouch_for_grip(fit, tmp_path):

@@ -6,10 +6,12 @@ from dataclasses import replace
 
 import pytest
 
+from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.laps.records import Departure, Lap, Outcome, Purpose
 from coat_mpc_ros.store.journal import Journal, read_events
 from coat_mpc_ros.store.state import RunState
-from support.data import summary_of
+from coat_mpc_ros.store.wording import manoeuvre_text
+from support.data import ROOT, summary_of
 from support.sessions import answer, assert_tuned, drive, full_disk, kinds
 
 
@@ -119,3 +121,33 @@ def test_an_event_is_synced_before_append_returns(tmp_path, monkeypatch):
     journal.close()
     stored = (tmp_path / "journal.jsonl").stat()
     assert [(file.st_ino, file.st_size) for file in synced] == [(stored.st_ino, stored.st_size)]
+
+
+def _without_one_field(event):
+    """Each field of the event, and of the records in it, is left out in turn."""
+    for name, value in event.items():
+        yield {key: each for key, each in event.items() if key != name}
+        if name in ("track", "incident", "error") and isinstance(value, dict):
+            yield from (event | {name: less} for less in _without_one_field(value))
+        if name in ("laps", "trials") and value:
+            yield from (event | {name: [less]} for less in _without_one_field(value[0]))
+
+
+@pytest.mark.parametrize("sample", ["run_v1", "run_v4_f1tenth", "race_v4"])
+def test_an_event_that_lacks_a_field_is_read_or_called_damaged(tmp_path, sample):
+    lines = (ROOT / "test/samples" / sample / "journal.jsonl").read_text().splitlines()
+    events, refused = [*map(json.loads, lines)], 0
+    one_of_each = {(event["event"], *event): index for index, event in enumerate(events[:-1])}
+    for index in one_of_each.values():
+        for event in _without_one_field(events[index]):
+            text = "\n".join([*lines[:index], json.dumps(event), lines[index + 1], ""])
+            (tmp_path / "journal.jsonl").write_text(text)
+            try:
+                state = RunState.of(read_events(tmp_path))
+            except InputError as error:
+                assert f"line {index + 1} is damaged" in str(error)
+                refused += 1
+                continue
+            assert all(lap.lap_time for lap in state.timed_laps) and state.start["track"]["outline"]
+            assert all(isinstance(manoeuvre_text(stage), str) for stage in state.learned.stages)
+    assert refused > 10

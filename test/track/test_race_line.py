@@ -44,8 +44,11 @@ def test_the_export_is_a_closed_lap_within_the_cars_grip(tmp_path):
     file, picture = tmp_path / "line.csv", tmp_path / "line.svg"
     options = ["--config", "car", "--config", "race", "--race-line", file, "--draw", picture]
     subprocess.run([COAT_MPC, "track", "demo", *options], check=True)
-    assert file.read_text().startswith("# s_m; x_m; y_m; psi_rad; kappa_radpm; vx_mps; ax_mps2\n")
+    assert (
+        file.read_text().splitlines()[2] == "# s_m; x_m; y_m; psi_rad; kappa_radpm; vx_mps; ax_mps2"
+    )
     rows = np.loadtxt(file, delimiter=";")
+    assert np.array_equal(rows, np.loadtxt(file, delimiter=";", skiprows=3))
     s, x, y, heading, curvature, speed, gain = rows.T
     assert rows[0, 1:] == pytest.approx(rows[-1, 1:])
     assert np.diff(x + 1j * y) == pytest.approx(np.diff(s) * np.exp(1j * heading[1:]), abs=0.006)

@@ -1,0 +1,76 @@
+"""What must hold of a race line before it is written or driven, whatever the track's file held."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coat_mpc_ros.errors import InputError
+from coat_mpc_ros.track.geometry import Array, Track, named_places, steps_round, turns_round
+from coat_mpc_ros.track.lines import Line
+
+_LENGTHS = (0.5, 1.25)  # Of the centre line's. Wide hairpins shorten a line, and tight ones add.
+_LONGEST_STEP, _CHECKED_EVERY, _SAME_STRETCH = 0.5, 0.05, 2.0  # Track widths.
+_SEGMENTS = 400  # Of the centre line, when it is checked against the borders.
+
+
+class RaceLineError(InputError):
+    """The track has no race line that a car may be given."""
+
+
+def require_drivable(line: Line, track: Track) -> None:
+    """The `line` must be inside the `track`, near its length, closed, and without loops."""
+    require_inside(line, track)
+    points, steps, turns = line.points, steps_round(line.points), turns_round(line.points)
+    if steps.max() > max(_LONGEST_STEP * track.usual_width, 4 * track.spacing):
+        raise _refusal(track, "the line has a gap", points[np.argmax(steps)])
+    if np.abs(turns).max() > np.pi / 2:
+        raise _refusal(track, "the line doubles back", points[np.argmax(np.abs(turns))])
+    if abs(turns.sum() - turns_round(track.points).sum()) > np.pi:
+        raise _refusal(track, "the line loops", points[np.argmax(np.abs(turns))])
+
+
+def require_inside(line: Line, track: Track) -> None:
+    """The `line` must be inside the `track`, and near its length."""
+    if not _LENGTHS[0] < line.length / track.length < _LENGTHS[1]:  # Also if it holds a NaN.
+        raise _refusal(track, f"the line is {line.length:.1f} m long, not about {track.length:.1f}")
+    s, stride = 0.0, max(int(_CHECKED_EVERY * track.usual_width / line.track.spacing), 1)
+    for x, y in line.points[::stride].tolist():
+        foot = track.project(x, y, s)[0]
+        s = (track.across_turn(x, y, foot) or (foot,))[0]
+        if max(track.room(x, y, foot), track.room(x, y, s)) < 0:
+            raise _refusal(track, "the line leaves the track", np.array([x, y]))
+
+
+def require_borders_apart(track: Track) -> None:
+    """No width may reach over another stretch's centre line, unless the track crosses itself.
+
+    A script that measures widths by rays gives such ones, where a ray slips through a wall.
+    """
+    samples = np.unique(np.linspace(0, len(track.points), _SEGMENTS, endpoint=False).astype(int))
+    centre = track.points[samples] @ [1, 1j]
+    apart = np.abs(samples[:, None] - samples) * track.spacing
+    is_other = np.minimum(apart, track.length - apart) > _SAME_STRETCH * track.usual_width
+    if (_cross_line(centre, np.roll(centre, -1)) & is_other).any():
+        return
+    for border in track.borders:
+        reaches_over = (_cross_line(centre, border[samples] @ [1, 1j]) & is_other).any(axis=1)
+        if reaches_over.any():
+            place = track.points[samples[np.argmax(reaches_over)]]
+            raise _refusal(track, "a width reaches over another part of the track", place)
+
+
+def _cross_line(line: NDArray[np.complex128], ends: NDArray[np.complex128]) -> NDArray[np.bool_]:
+    """Whether the way from point i of a closed `line` to `ends[i]` crosses the line's step j."""
+    ways, steps = (ends - line)[:, None], np.roll(line, -1) - line
+    between = line - line[:, None]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        across = (ways.conj() * steps).imag
+        on_way, on_step = ((between.conj() * other).imag / across for other in (steps, ways))
+    return np.asarray((on_way >= 0) & (on_way <= 1) & (on_step >= 0) & (on_step <= 1))
+
+
+def _refusal(track: Track, fault: str, place: Array | None = None) -> RaceLineError:
+    where = "" if place is None else f" at {named_places(place[None])}"
+    return RaceLineError(
+        f"{track.name} gives no race line for this car: {fault}{where}. Look at the track with "
+        "coat-mpc track --draw, and mend its centre line or its widths."
+    )
