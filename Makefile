@@ -4,7 +4,7 @@ INSTALLED := .venv/.installed
 # A sourced ROS distribution would mix its packages into the environment.
 unexport PYTHONPATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH LD_LIBRARY_PATH
 
-.PHONY: demo demo-f1tenth demo-tune test install lint browser ipopt acceptance bench docs
+.PHONY: demo demo-f1tenth demo-tune test test-nodes test-logic install lint browser ipopt acceptance bench docs
 
 demo: install
 	@$(BIN)/coat-mpc up --sim --config car --config race --set sim_car=chronos
@@ -17,9 +17,16 @@ demo-tune: install
 
 # The tests start hundreds of Python processes, so the package is compiled once.
 test:
-	@$(MAKE) --no-print-directory -j2 lint browser
+	@$(MAKE) --no-print-directory -j2 install browser
 	@$(BIN)/python -m compileall -q coat_mpc_ros
-	$(BIN)/pytest -n 3 --dist worksteal
+	@$(MAKE) --no-print-directory -j3 --keep-going lint test-nodes test-logic
+
+# Nodes burn processor time while they wait for each other, so the other tests give way to them.
+test-nodes: install
+	$(BIN)/pytest -n 2 --dist worksteal -m realtime
+
+test-logic: install
+	nice -n 19 $(BIN)/pytest -n 2 --dist worksteal -m "not realtime"
 
 install: $(INSTALLED)
 

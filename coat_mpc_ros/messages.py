@@ -426,7 +426,8 @@ def lap_profile_fields(lap: Lap) -> Fields:
 
 def read_lap_profile(message: Any) -> Lap:
     profile = Profile(list(message.seconds), list(message.track_uses))
-    is_even = len(profile.seconds) == len(profile.track_uses) >= _FEWEST_STRETCHES
+    stretches = len(profile.seconds)
+    is_even = stretches == len(profile.track_uses) and stretches >= _FEWEST_STRETCHES
     if not (is_even and all(map(math.isfinite, (*profile.seconds, *profile.track_uses)))):
         raise InputError(
             f"Ignored a lap's profile. Send two equally long lists of {_FEWEST_STRETCHES} or more "

@@ -21,7 +21,7 @@ from coat_mpc_ros.track.loading import load_track
 
 TRACK = load_track(Settings(track="oval"))
 SECTOR_STARTS = 1.0, 2.9, 4.9, 6.8  # m: a bend, a straight, a bend and a straight.
-PERIOD, LAG, SPEED_LAG = 0.025, 0.06, 0.4  # s
+PERIOD, LAG, SPEED_LAG, BRAKE_LAG = 0.025, 0.06, 0.4, 0.08  # s
 GRIP = 6.0  # m/s²
 NOISE = 0.002  # m
 
@@ -38,7 +38,8 @@ class Body:
         self.position, self.speed, self.curvature = complex(x, y), 0.0, 0.0
 
     def advance(self, speed: float, curvature: float) -> None:
-        self.speed += (speed - self.speed) * PERIOD / SPEED_LAG
+        lag = SPEED_LAG if speed else BRAKE_LAG  # Speed 0 is a full brake.
+        self.speed += (speed - self.speed) * PERIOD / lag
         self.curvature += (curvature - self.curvature) * PERIOD / LAG
         sideways = GRIP * math.tanh(self.speed**2 * self.curvature / GRIP)
         self.heading += sideways / max(self.speed, 0.01) * PERIOD

@@ -81,7 +81,8 @@ def _from_table(
     columns, labels = dict(table.columns), table.labels
     if missing := [name for name in (drive, "steer") if name not in columns]:
         cure = f"Log {drive} and steer too, or name their columns with --command-topic A,B."
-        cure += f" {SPEED_CURE}" * (missing == ["torque"])
+        if missing == ["torque"]:
+            cure += f" {SPEED_CURE}"
         raise InputError(f"{path} holds no commands: it has no column {missing[0]}. {cure}")
     if "yaw" not in columns:
         level = np.zeros_like(columns["t"])

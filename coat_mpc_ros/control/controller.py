@@ -299,7 +299,8 @@ class Controller:
     def _step(self, now: float) -> Command | None:
         estimate, was_driving = self.estimator.estimate(now), isinstance(self._mode, Driving)
         self.guard.judge(estimate)
-        starts_or_stops = was_driving == bool(self.guard.halt)
+        may_drive = not self.guard.halt
+        starts_or_stops = may_drive != was_driving
         if not (starts_or_stops or estimate.by_model or self._is_due(estimate)):
             return None
         command = None if self.guard.halt else self._drive(estimate)

@@ -88,9 +88,8 @@ class SpeedLoopBank:
 
     def take_news(self) -> SpeedLimits | None:
         """The limits, once, when a kind that was not known has been found and has settled."""
-        is_new = any(
-            now < told == math.inf for now, told in zip(self.limits, self._told, strict=True)
-        )
+        pairs = zip(self.limits, self._told, strict=True)
+        is_new = any(now < math.inf and told == math.inf for now, told in pairs)
         if not is_new or self._time - self._changed_at < _SETTLES_IN:
             return None
         self._told = SpeedLimits(*map(min, self._told, self.limits))

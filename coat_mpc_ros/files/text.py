@@ -95,7 +95,7 @@ def parse_yaml(text: str, path: Path, as_written: bool = False) -> Any:
 
     strict: Any = type("StrictLoader", (loader,), {})
     strict.add_constructor("tag:yaml.org,2002:map", mapping)
-    for tag in ("timestamp", *("int", "float", "bool") * as_written):
+    for tag in ("timestamp", "int", "float", "bool") if as_written else ("timestamp",):
         strict.add_constructor(f"tag:yaml.org,2002:{tag}", strict.construct_scalar)
     text = text.expandtabs(2)
     try:

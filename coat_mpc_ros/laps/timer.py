@@ -173,9 +173,9 @@ class LapTimer:
             # A car that never moved off is switched off or stuck, whatever the weights.
             moved_off = self._has_moved_off
             outcome = Outcome.UNFINISHED if moved_off else Outcome.INTERRUPTED
-            told = self._stands and not moved_off
+            is_news = moved_off or not self._stands  # A car that stands is reported once.
             self._stands = not moved_off
-            laps = [] if told else self._end(outcome, fault, crashed=self._most_use > 1)
+            laps = self._end(outcome, fault, crashed=self._most_use > 1) if is_news else []
             self._restart()
             return laps
         if attempt.complete:

@@ -77,7 +77,7 @@ class Checker(SettingsNode):
         commands = self.topic_named(self._car.command_topic, "command_topic")
         senders = {each.node_name for each in self.get_publishers_info_by_topic(commands)}
         takers = {each.node_name for each in self.get_subscriptions_info_by_topic(commands)}
-        heard.rivals = sorted(name for name in senders - {*_OWN_NODES} if name[:1] != "_")
+        heard.rivals = sorted(name for name in senders - {*_OWN_NODES} if not name.startswith("_"))
         heard.is_obeyed = bool(takers - {self.get_name()})
         return heard
 

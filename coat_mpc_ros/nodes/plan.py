@@ -74,7 +74,7 @@ def make_plan(
         nodes.append("tuner")
         check_weight_space(settings)
         # Chosen here, so that a tuner that is started again goes on in the same folder.
-        folder = choose_folder(settings.out, "replay-" * settings.replay)
+        folder = choose_folder(settings.out, "replay-" if settings.replay else "")
         if not settings.out:
             atexit.register(remove_if_unused, folder)
         settings = settings.changed({"out": folder})

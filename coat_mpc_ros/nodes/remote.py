@@ -213,6 +213,7 @@ def _plain(value: Any) -> Any:
 
 
 def _descriptor(said: Any) -> Descriptor:
-    spans = [*said.floating_point_range, *said.integer_range][:1]
-    bounds = [(s.from_value, s.to_value, abs(s.step)) for s in spans]
-    return Descriptor(said.read_only, *(bounds[0] if bounds else (-math.inf, math.inf, 0)))
+    spans = [*said.floating_point_range, *said.integer_range]
+    if not spans:
+        return Descriptor(said.read_only, -math.inf, math.inf, 0)
+    return Descriptor(said.read_only, spans[0].from_value, spans[0].to_value, abs(spans[0].step))

@@ -59,7 +59,7 @@ def with_seeds(
             ours = name in undone or any(
                 math.isclose(present, value, rel_tol=undo.FLOAT32) for value in known
             )
-            notes[name] = [{name: present}] * ours
+            notes[name] = [{name: present}] if ours else []
         forza.check_room(details.values(), remote)
     for name, held_now in notes.items():
         undo.remember(held_now[0] if held_now else {name: details[name].seed}, *held_now)
@@ -97,6 +97,7 @@ def _left_by(events: list[Event], name: str) -> list[float]:
     if not events:
         return []
     state = RunState.of(events)
-    last = [event for event in events if event["event"] == "request"][-1:]
-    checked = [event["weights"] for event in last if event["purpose"] == Purpose.CHECK]
+    requests = [event for event in events if event["event"] == "request"]
+    was_checking = bool(requests) and requests[-1]["purpose"] == Purpose.CHECK
+    checked = [requests[-1]["weights"]] if was_checking else []
     return [weights[name] for weights in (state.best or state.seed, *checked) if name in weights]

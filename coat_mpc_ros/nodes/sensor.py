@@ -20,11 +20,11 @@ def when_published(
     """Calls `subscribe` once, with the message class. `found` is called even without one."""
 
     def search() -> None:
-        for publisher in node.get_publishers_info_by_topic(topic)[:1]:
+        if publishers := node.get_publishers_info_by_topic(topic):
             timer.cancel()
             found()
             try:
-                subscribe(message_class(publisher.topic_type, topic))
+                subscribe(message_class(publishers[0].topic_type, topic))
             except MissingPackageError as error:
                 node.get_logger().error(str(error))
 

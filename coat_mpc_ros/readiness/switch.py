@@ -33,8 +33,8 @@ def switch_finding(heard: Heard, settings: InterfaceSettings) -> Finding:
             "A joystick that is unplugged will not stop the car. Start the joystick's driver.",
         )
     switch = DeadMan(topic)
-    for time in times[-1:]:
-        switch.hear(time)
+    if len(times):
+        switch.hear(times[-1])
     if switch.is_silent(heard.ended):
         return silent_switch(topic)
     value = f"{topic} at {rate_of(times):.0f} Hz"

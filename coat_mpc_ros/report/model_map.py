@@ -188,4 +188,6 @@ def ticks(space: Space, index: int) -> tuple[Array, Array]:
         return inside(MaxNLocator(5, steps=[1, 2, 5, 10]), low), np.empty(0)
     start = max(low, OFFSET * high / 2)
     major = inside(LogLocator(subs=(1, 3)), start)
-    return np.r_[[0.0] * (low == 0), major], inside(LogLocator(subs=range(1, 10)), start)
+    if low == 0:
+        major = np.r_[0.0, major]
+    return major, inside(LogLocator(subs=range(1, 10)), start)

@@ -204,7 +204,7 @@ class Session:
         stage_ended = self._warm_up and self._warm_up.poll()
         rehearsed = self._rehearses and self._rehearsal.poll()
         waits = self.request.purpose is Purpose.HOLD
-        if stage_ended or (rehearsed and waits) or self._held_by_disk != bool(self.books.error):
+        if stage_ended or (rehearsed and waits) or self._disk_has_changed:
             self._advance()
 
     def on_lap(self, lap: Lap) -> None:
@@ -270,8 +270,14 @@ class Session:
         self.books.save()
         self.on_saved()
 
+    @property
+    def _disk_has_changed(self) -> bool:
+        """Whether the disk has become full, or has room again, since that was last said."""
+        is_full = bool(self.books.error)
+        return is_full != self._held_by_disk
+
     def _note_disk(self) -> None:
-        if self._held_by_disk != bool(self.books.error):
+        if self._disk_has_changed:
             self._held_by_disk = bool(self.books.error)
             waits = f"{self.books.error} Until then no trial is driven, and nothing is lost."
             self._say(waits if self._held_by_disk else "The run is saved again.")

@@ -46,7 +46,7 @@ class Declaration:
             case int():
                 return f"a whole number from {self.low:.0f} to {self.high:.0f}"
             case float():
-                return f"a number {span}" + ", or off" * self.optional
+                return f"a number {span}, or off" if self.optional else f"a number {span}"
             case str():
                 return f"one of {', '.join(self.choices)}" if self.choices else "text"
             case () if self.is_numbers:
@@ -107,7 +107,7 @@ class Declaration:
             value = [item.strip(" '\"") for item in value.strip("[] ").split(",")]
         items = tuple(self._convert(like[0], item) for item in value)
         if self.choices:
-            valid = 0 < len(set(items)) == len(items)
+            valid = bool(items) and len(set(items)) == len(items)
         else:
             valid = len(items) == 2 and items[0] < items[1]
         if not valid:

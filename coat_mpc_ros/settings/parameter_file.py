@@ -93,8 +93,9 @@ def simulated_car(settings: _WithSimulator) -> _WithSimulator:
         raise InputError(
             f"sim_car: {settings.sim_car} sets no car_* value. Give a car.yaml from coat-mpc fit."
         )
-    if bool(own.get("car_speed_lag")) != bool(settings.car_speed_lag):
-        takes, cure = ("torque", "Drop") if settings.car_speed_lag else ("speed", "Add")
+    takes_speed, is_sent_speed = bool(own.get("car_speed_lag")), bool(settings.car_speed_lag)
+    if takes_speed != is_sent_speed:
+        takes, cure = ("speed", "Add") if takes_speed else ("torque", "Drop")
         raise InputError(f"sim_car: {settings.sim_car} takes a {takes}. {cure} the config f1tenth.")
     delay = {"sim_delay": given.get("delay", settings.sim_delay)}
     return settings.changed(CarSettings.values_in(CarSettings()) | own | delay)

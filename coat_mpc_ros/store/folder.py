@@ -115,11 +115,12 @@ def difference(
 
 
 def _tuned_text(settings: Settings, ranges: bool) -> str:
-    return ", ".join(
-        f"{t.name}{f'={t.low:g}..{t.high:g}' * ranges} from {t.seed:g}"
-        + ("" if t.sector is None else f" in sector {t.sector}")
-        for t in tuned(settings)
-    )
+    texts = []
+    for item in tuned(settings):
+        span = f"={item.low:g}..{item.high:g}" if ranges else ""
+        sector = "" if item.sector is None else f" in sector {item.sector}"
+        texts.append(f"{item.name}{span} from {item.seed:g}{sector}")
+    return ", ".join(texts)
 
 
 def check_resumable(
@@ -131,7 +132,7 @@ def check_resumable(
     has_model = source in ("car", "sim") and not settings.tuned_parameters
     if reason and has_model and start["source"] == source:
         cure = f"To start a new run from its car, {from_this_car(folder)}."
-    if (source == RACE) != (start["source"] == RACE):
+    if RACE in (source, start["source"]) and source != start["source"]:
         reason = "a race and a tuning run each need a folder of their own"
     if not reason and "replay" in (source, start["source"]):
         reason = "a replay needs a folder of its own"

@@ -101,7 +101,7 @@ class Journal:
             self.close()
             raise
         self._torn = data[self._size :]
-        self._ends_line = data[: self._size][-1:] in (b"", b"\n")
+        self._ends_line = self._size == 0 or data[: self._size].endswith(b"\n")
         directory = os.open(folder, os.O_RDONLY)
         os.fsync(directory)
         os.close(directory)

@@ -43,7 +43,8 @@ def _result(events: list[Event], folder: Path) -> Event | None:
     except (OSError, ValueError, KeyError, TypeError):
         pass
     commands = [e["event"] for e in events if e["event"] in ("pause", "unpause", "finish")]
-    if events[-1].get("purpose") != "hold" or commands[-1:] not in ([], ["unpause"]):
+    is_held_by_user = bool(commands) and commands[-1] != "unpause"
+    if events[-1].get("purpose") != "hold" or is_held_by_user:
         return None
     settings = [event["settings"] for event in events if "settings" in event][-1]
     moved = len({str(event["weights"]) for event in events if event["event"] == "trial"}) > 1

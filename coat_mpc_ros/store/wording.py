@@ -35,7 +35,9 @@ def names_text(settings: Settings) -> str:
     weights = tuned(settings)
     sectors = {item.sector for item in weights} - {None}
     names = [item.name for item in weights if item.sector is None]
-    return ", ".join(names + [count(len(sectors), "sector")] * bool(sectors))
+    if sectors:
+        names.append(count(len(sectors), "sector"))
+    return ", ".join(names)
 
 
 def in_brief(weights: Mapping[str, float], state: RunState) -> str:

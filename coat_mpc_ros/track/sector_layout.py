@@ -62,7 +62,9 @@ def _starts(names: Mapping[tuple[float, float], str], track: Track) -> list[floa
     stretches, starts, slack = sorted(names), [], _SHORTEST * track.length
     for index, (start, span) in enumerate(stretches):
         following = stretches[(index + 1) % len(stretches)]
-        room = following[0] - start + track.length * (index == len(stretches) - 1)
+        room = following[0] - start
+        if index == len(stretches) - 1:  # The next one begins beyond the start line.
+            room += track.length
         if room < max(span - slack, slack):
             raise InputError(
                 f"The sectors of {names[start, span]} and {names[following]} overlap. Give them "

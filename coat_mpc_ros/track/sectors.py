@@ -38,7 +38,7 @@ def corners(track: Track) -> list[Corner]:
     """In driving order. They depend on the track alone, and the first has the number 1."""
     width = track.usual_width
     bends = gaussian_filter1d(track.curvature, _SMOOTHING * width / track.spacing, mode="wrap")
-    sides = np.sign(bends) * (np.abs(bends) > _BENT * np.abs(bends).mean())
+    sides = np.where(np.abs(bends) > _BENT * np.abs(bends).mean(), np.sign(bends), 0.0)
     edges = np.flatnonzero(sides != np.roll(sides, 1))
     turns = []
     for first, after in zip(edges, np.r_[edges[1:], edges[:1] + len(bends)], strict=True):

@@ -60,7 +60,6 @@ def test_the_example_is_tuned_through_a_stop_a_person_and_a_kill(tune, client, n
     wait_for(lambda: "does not count" in first.output and held(client) == [1.2, 0.6])
     set_parameter(client, "car", "dead_man", True)
     in_trial(3)
-    stopped_at = len(poses)
     set_parameter(client, "pure_pursuit", "speed", 0.0)
     wait_for(lambda: statuses and statuses[-1].state == "paused")
     assert "pure_pursuit:speed to 0" in statuses[-1].reason and "tuner/resume" in first.output
@@ -68,8 +67,6 @@ def test_the_example_is_tuned_through_a_stop_a_person_and_a_kill(tune, client, n
     assert held(client)[0] == 0
     assert call(client, "tuner/resume", Trigger).success
     in_trial(4)
-    # At speed 0 a Twist holds no steering, so the car has coasted straight on, wherever it was.
-    del poses[stopped_at:]
     nodes = node_processes(first.pid).values()
     for process in (*nodes, first):
         process.send_signal(signal.SIGSTOP)

@@ -143,7 +143,7 @@ def test_a_stretch_of_track_that_a_jump_passes_by_is_no_spur(save):
     """A search through the cells has gone to one end, and jumps back for the rest."""
     wave = np.linspace(0, 1, 100)[:, None]
     aside = BOX[50] + np.c_[2 * np.sin(math.tau * wave), 8 * wave]
-    with pytest.raises(InputError, match="the centre line (jumps|doubles back)"):
+    with pytest.raises(InputError, match=r"the centre line (jumps|doubles back)"):
         load_track(str(save(np.vstack([BOX[:50], aside, BOX[51:]]))))
 
 

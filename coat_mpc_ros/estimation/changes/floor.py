@@ -81,7 +81,7 @@ class Floor:
         for patch in self._patches:
             starts = np.array([[patch.start], [patch.approach]])
             is_inside = inside(places, starts, patch.end, self._length)
-            below = np.minimum(below, is_inside * (patch.grip - self._trend.settled))
+            below = np.minimum(below, np.where(is_inside, patch.grip - self._trend.settled, 0.0))
         grips = below + np.array([[self.level], [self.trusted]])
         has, may_use = np.exp(np.maximum(grips, LEAST_GRIP))
         return has, may_use

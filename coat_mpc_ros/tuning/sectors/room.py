@@ -123,9 +123,9 @@ class SectorRoom:
         )
         is_clear = np.isinf(to_failed) | (to_clean < to_failed)
         if not self._has_use:
-            return np.asarray(1.0 * is_clear)
+            return np.where(is_clear, 1.0, 0.0)
         found = self._gp.predict(points - tried[0])
-        return np.asarray(is_clear * found.chance_of_lap_below(self._limits))
+        return np.where(is_clear, found.chance_of_lap_below(self._limits), 0.0)
 
 
 def _verdicts(history: History, uses: Array) -> tuple[Mask, Mask]:
