@@ -16,5 +16,8 @@ class StrEnum(str, Enum):
 
 
 def module_command(module: str) -> list[str]:
-    """Where Python can, it keeps the working directory off the path."""
+    """The command that runs `module` in this Python.
+
+    Where Python can, it keeps the working directory off the path.
+    """
     return [sys.executable, *["-P"] * _NEW, "-m", module]

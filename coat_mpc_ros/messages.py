@@ -130,7 +130,7 @@ _STATE_READERS: dict[str, Callable[[Any], tuple[float, ...]]] = {
 
 
 def read_transforms(message: Any, arrived: float) -> list[Transform]:
-    """Of a TFMessage. The time of arrival stands in for a stamp of zero."""
+    """The transforms of a TFMessage. The time of arrival stands in for a stamp of zero."""
     found = []
     for item in message.transforms:
         t, q = item.transform.translation, item.transform.rotation
@@ -172,17 +172,20 @@ def imu_fields(sample: Inertial) -> Fields:
 
 
 def wheel_fields(sample: Inertial) -> Fields:
-    """Of an Odometry that holds only the wheels' speed."""
+    """The fields of an Odometry that holds only the wheels' speed."""
     return odometry_fields(CarState(sample.time, 0.0, 0.0, 0.0, sample.wheel_speed), "odom")
 
 
 def torque_fields(command: Command) -> Fields:
-    """Of a CarCommand, or of CRS's CarInput."""
+    """The fields of a CarCommand, or of CRS's CarInput."""
     return {"torque": command.drive, "steer": command.steer}
 
 
 def drive_fields(command: Command) -> Fields:
-    """Of an AckermannDriveStamped. Its float32 is rounded towards 0, to stay within the limits."""
+    """The fields of an AckermannDriveStamped.
+
+    Its float32 is rounded towards 0, to stay within the limits.
+    """
     speed, steer = (_as_float32(value) for value in (command.drive, command.steer))
     return {"drive": {"speed": speed, "steering_angle": steer}}
 
@@ -238,7 +241,7 @@ def request_fields(request: Request, time: float) -> Fields:
 
 
 def read_request(message: Any) -> Request:
-    """From a Weights message, or from a LapSample, which has no limits."""
+    """The request in a Weights message, or in a LapSample, which has no limits."""
     return Request(
         _named(message.names, message.values),
         message.trial,
@@ -283,7 +286,7 @@ def read_model(message: Any) -> CarModel:
 
 
 def manoeuvre_fields(manoeuvre: Manoeuvre | None, time: float) -> Fields:
-    """Empty arrays call the last one off."""
+    """The fields of a Manoeuvre message. Empty arrays call the last one off."""
     given = asdict(manoeuvre) if manoeuvre else {}
     return {"header": _header(time), **{k: np.asarray(v).tolist() for k, v in given.items()}}
 

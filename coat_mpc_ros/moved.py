@@ -64,12 +64,18 @@ class _Aliases:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        """Python hands the importer whatever it then finds in `sys.modules`."""
+        """Put the moved module into `sys.modules` under its old name.
+
+        Python hands the importer whatever it then finds there.
+        """
         name = module.__name__
         sys.modules[name] = import_module(_PACKAGE + MOVED[name.removeprefix(_PACKAGE)])
 
 
 def keep_old_paths() -> None:
-    """Each folder that has lost a module calls this. colcon leaves the top `__init__` empty."""
+    """Let moved modules be imported by their old paths.
+
+    Each folder that has lost a module calls this, because colcon leaves the top `__init__` empty.
+    """
     if not any(isinstance(finder, _Aliases) for finder in sys.meta_path):
         sys.meta_path.insert(0, _Aliases())  # Before a file that an old install has left behind.

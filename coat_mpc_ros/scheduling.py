@@ -8,7 +8,10 @@ _REAL_TIME_PRIORITY = 10  # Below the kernel's interrupt threads, which run at 5
 
 
 def use_one_thread() -> None:
-    """Call before numpy is imported. The matrices are small, and idle threads spin on a core."""
+    """Keep the numerical libraries to one thread.
+
+    Call before numpy is imported. The matrices are small, and idle threads spin on a core.
+    """
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
 

@@ -27,7 +27,10 @@ class CornerFigures(NamedTuple):
 
 
 def places_of(track: Track, motion: Motion) -> Array:
-    """Metres from the start line. A timed lap may begin anywhere, and they count on from there."""
+    """The place of each sample, in metres from the start line.
+
+    A timed lap may begin anywhere, and the places count on from there.
+    """
     places = [track.locate(motion.x[0], motion.y[0], motion.yaw[0])[0]]
     for x, y in zip(motion.x[1:].tolist(), motion.y[1:].tolist(), strict=True):
         place = track.project(x, y, places[-1])[0]
@@ -38,7 +41,10 @@ def places_of(track: Track, motion: Motion) -> Array:
 def corner_figures(
     track: Track, car: CarSettings, motion: Motion, lap_time: float
 ) -> list[CornerFigures]:
-    """Their seconds add up to `lap_time`. A corner that holds no sample is left out."""
+    """The figures of each corner, whose seconds add up to `lap_time`.
+
+    A corner that holds no sample is left out.
+    """
     places, starts = places_of(track, motion), sector_starts(track, PaceSettings())
     poses = zip(motion.x + 1j * motion.y, motion.yaw.tolist(), places.tolist(), strict=True)
     room = np.array([outline_room(track, car, *pose) for pose in poses])

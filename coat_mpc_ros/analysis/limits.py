@@ -54,7 +54,7 @@ class _Change:
 
 
 def ideal_lap(track: Track, car: Settings, shown: float) -> float:
-    """On all of the grip, with no margin to the borders, and without a person's limits.
+    """The lap time on all of the grip, with no margin to the borders and no person's limits.
 
     The grip is the model's, or the sideways acceleration that the lap has `shown` if that is more.
     """
@@ -70,7 +70,10 @@ def ideal_lap(track: Track, car: Settings, shown: float) -> float:
 def advise(
     track: Track, car: Settings, motion: Motion, lap_time: float, is_out_of_trials: bool = False
 ) -> Advice | None:
-    """`car` has the weights that the lap was driven on."""
+    """The change that would gain the most time, or None if none is worth a run.
+
+    `car` has the weights that the lap was driven on.
+    """
     planned, found = _lap(track, car), []
     for change in _changes(car, motion, is_out_of_trials):
         faster = _lap(track, car.changed(change.changes | change.effects))
@@ -116,7 +119,10 @@ def _higher_cap(car: Settings) -> Iterator[_Change]:
 
 
 def _on_untested_grip(car: Settings) -> _Change:
-    """Without a test, the cap and the share of the fitted grip both hold, so both must rise."""
+    """The change that lets the car use more of a grip that was not tested.
+
+    Without a test, the cap and the share of the fitted grip both hold, so both must rise.
+    """
     limits, (low, high) = acceleration_limits(car), car.grip_use_range
     lowest = min(limits, key=limits.__getitem__, default="grip_use")
     changes: dict[str, Any] = {"max_acceleration": _rounded(_STEP * acceleration_limit(car))}
@@ -133,7 +139,10 @@ def _more_of(share: float) -> float:
 
 
 def _with_more_grip(car: Settings) -> dict[str, Any]:
-    """A warm-up under a limit has not seen the grip beyond it, so that is taken to rise too."""
+    """The settings to change for one step more of grip and of acceleration.
+
+    A warm-up under a limit has not seen the grip beyond it, so that is taken to rise too.
+    """
     limits = {"proven_acceleration": _STEP * acceleration_limit(car), "grip_use": 0.0}
     return _scaled_grip(car, _STEP) | limits
 
@@ -160,7 +169,10 @@ def _more_of_the_grip(car: Settings, is_out_of_trials: bool) -> Iterator[_Change
 
 
 def _climbed(use: float, top: float) -> dict[str, float]:
-    """The tuner ends short of the top, where another step is not worth a lap."""
+    """The grip_use that tuning can be expected to reach, from `use` towards `top`.
+
+    The tuner ends short of the top, where another step is not worth a lap.
+    """
     return {"grip_use": use + _CLIMBED * (top - use)}
 
 

@@ -64,7 +64,10 @@ class Role(IntEnum):
 
     @classmethod
     def of(cls, name: str) -> "Role":
-        """The last word that names a role decides, as in `odom/steer_cmd`."""
+        """The role that `name` states.
+
+        The last word that names a role decides, as in `odom/steer_cmd`.
+        """
         patterns = {cls.COMMAND: _COMMAND, cls.TARGET: _TARGET, cls.MEASURED: _MEASURED}
         for word in reversed(_words(name)):
             word = "".join(glued.groups("")) if (glued := re.search(_GLUED_ROLE, word)) else word
@@ -142,7 +145,10 @@ def named_commands(given: str, drive: str) -> dict[str, str]:
 
 
 def _named_columns(labels: list[str], given: str | None, drive: str) -> dict[str, int]:
-    """The name of one topic picks no columns. It may be meant for a bag beside the table."""
+    """The position of each command's column, if `given` names a pair.
+
+    The name of one topic picks no columns. It may be meant for a bag beside the table.
+    """
     names = named_commands(given.lower(), drive) if given and "," in given else {}
     for name in names.values():
         if name not in labels:
@@ -189,7 +195,10 @@ def _source(words: list[str]) -> Source:
 
 
 def by_order(cells: list[str]) -> dict[str, int]:
-    """Without a header: as `ros2 topic echo --csv` prints a stamped pose, or else t, x and y."""
+    """The position of each quantity in a table without a header.
+
+    The order is that in which `ros2 topic echo --csv` prints a stamped pose, or else t, x and y.
+    """
     is_text = [not re.fullmatch(r"[-+\d.,e]+|nan", cell.lower()) for cell in cells]
     if len(cells) >= 10 and is_text[:3] == [False, False, True]:
         first = 3 if len(cells) in _WITHOUT_CHILD_FRAME else 4

@@ -33,8 +33,9 @@ def read_drive_log(
     drive: str = "torque",
     sensors: InterfaceSettings | None = None,
 ) -> Log:
-    """`drive` is what the car is commanded: torque or speed. `sensors` names their topics.
+    """Read the poses and the commands of a bag or a table.
 
+    `drive` is what the car is commanded: torque or speed. `sensors` names the sensors' topics.
     `commands_on` is a topic, or two topics or columns with a comma between them.
     """
     inertial = np.zeros((0, len(Inertial._fields)))
@@ -122,6 +123,6 @@ def _commands_from(drive: str, drive_name: str, steer_name: str) -> list[str]:
 
 
 def _one_after_another(time: Array) -> Array:
-    """Where the clock starts again, as in two joined logs, time goes on after a pause."""
+    """The times, going on after a pause wherever the clock starts again, as in two joined logs."""
     steps = np.diff(time, prepend=time[0])
     return time + np.cumsum(np.where(steps < -CLOCK_RESET, 1 - steps, 0))

@@ -30,7 +30,10 @@ def decoded(bag: Bag, topics: Collection[str], notes: list[str]) -> Iterator[Mes
 
 
 def tree_of(bag: Bag, topic: str) -> Tree:
-    """Of one car: `topic`, with the static transforms of its namespace, or else the global ones."""
+    """The tf tree of one car.
+
+    It holds `topic`, with the static transforms of its namespace, or else the global ones.
+    """
     held = {channel.topic for channel in bag.counts if is_transforms(channel)}
     own = f"{topic}_static"
     topics = {topic} | ({own} if own in held else held & {"/tf_static", "tf_static"})
@@ -44,7 +47,10 @@ def tree_of(bag: Bag, topic: str) -> Tree:
 def poses_among(
     bag: Bag, poses_on: str, others: Collection[str], notes: list[str]
 ) -> Iterator[Message]:
-    """Each pose comes as a CarState. `poses_on` is a topic, or `TOPIC:PARENT:CHILD` for tf."""
+    """Yield the poses, each as a CarState, among the messages of the `others`.
+
+    `poses_on` is a topic, or `TOPIC:PARENT:CHILD` for tf.
+    """
     topic, *frames = poses_on.split(":")
     own = next(channel for channel in bag.counts if channel.topic == topic)
     if frames:

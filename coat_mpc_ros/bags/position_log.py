@@ -102,7 +102,10 @@ def _time(table: Table, path: Path, notes: list[str]) -> tuple[Array, str]:
 
 
 def _without_arrays(text: str) -> str:
-    """NumPy wraps a long array over lines. Blank lines keep the rows' line numbers."""
+    """The text with its arrays emptied, because NumPy wraps a long array over lines.
+
+    Blank lines keep the rows' line numbers.
+    """
 
     def on_one_line(row: re.Match[str]) -> str:
         return re.sub(_ARRAY, "[]", row[0]) + "\n" * row[0].count("\n")
@@ -127,7 +130,10 @@ def _are_usable(stamps: Array, x: Array) -> bool:
 
 
 def _filled(stamps: Array, received: Array | None) -> Array:
-    """A row without a stamp, such as a command's, gets its time of receipt on the stamps' clock."""
+    """The stamps, with the missing ones filled in.
+
+    A row without a stamp, such as a command's, gets its time of receipt on the stamps' clock.
+    """
     if received is None or np.isfinite(stamps).all():
         return stamps
     received = _rescaled(received)
@@ -135,7 +141,10 @@ def _filled(stamps: Array, received: Array | None) -> Array:
 
 
 def in_seconds(time: Array, path: Path, lines: list[int]) -> Array:
-    """A log's times, if they rise as seconds or ROS's nanoseconds do."""
+    """A log's times in seconds.
+
+    Raises InputError unless they rise as seconds or ROS's nanoseconds do.
+    """
     if len(time) < 2:
         raise InputError(f"{path} has fewer than two rows with a time. Give seconds, as numbers.")
     time = _rescaled(time)

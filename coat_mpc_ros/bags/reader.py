@@ -118,7 +118,10 @@ class Bag:
         self._files = [(path, kind, None) for path, kind, _ in self._files]
 
     def give_up_on_index(self) -> None:
-        """Call after a `DamagedBagError`, and read again."""
+        """Note the damage, and ignore the indices from now on.
+
+        Call after a `DamagedBagError`, and read again.
+        """
         self.notes.append("The bag is damaged. What comes before the damage was read.")
         self.read_as_written()
 

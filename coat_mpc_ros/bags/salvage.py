@@ -50,7 +50,10 @@ _ROS1_MESSAGE, _ROS1_CHUNK, _ROS1_CONNECTION = b"\x02", b"\x05", b"\x07"
 
 
 def salvage(path: Path, kind: str) -> Iterator[Record]:
-    """`kind` is the file's usual suffix: .mcap, .db3 or .bag."""
+    """Yield the records that can still be read from a damaged file.
+
+    `kind` is the file's usual suffix: .mcap, .db3 or .bag.
+    """
     with suppress(*_DAMAGE), path.open("rb") as file:
         if kind == ".mcap":
             file.seek(8)
@@ -63,7 +66,10 @@ def salvage(path: Path, kind: str) -> Iterator[Record]:
 
 
 def _unpacked(compression: bytes, data: bytes) -> IO[bytes]:
-    """Streaming decompressors give up what they can of a block that was cut short."""
+    """The block, decompressed.
+
+    Streaming decompressors return what they can of a block that was cut short.
+    """
     if compression not in (b"", b"none"):
         data = _DECOMPRESSORS[compression]().decompress(data)
     return io.BytesIO(data)
@@ -137,7 +143,10 @@ def _ros1(file: IO[bytes], channels: dict[bytes, Channel]) -> Iterator[Record]:
 
 
 def _sqlite(path: Path) -> Iterator[Record]:
-    """Works on a copy, because sqlite writes to a database to recover it."""
+    """Yield the records of a damaged .db3 file.
+
+    It works on a copy, because sqlite writes to a database to recover it.
+    """
     with tempfile.TemporaryDirectory() as folder:
         for suffix in ("", "-wal", "-journal"):
             if (part := Path(f"{path}{suffix}")).exists():

@@ -44,7 +44,10 @@ def nearest_topic(bag: Bag, name: str, kind: str, poses_on: str) -> str:
 
 
 def _rows(bag: Bag, topic: str, width: int) -> Array:
-    """With rising stamps. The damage of a bag has been noted when its poses were read."""
+    """A row of stamp and values for each of a sensor's messages, with rising stamps.
+
+    The damage of a bag has been noted when its poses were read.
+    """
     rows = []
     with suppress(DamagedBagError):
         for recorded, _, message in decoded(bag, {topic}, []) if topic else ():

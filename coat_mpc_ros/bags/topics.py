@@ -28,7 +28,10 @@ SPEED_CURE = "For a car that takes a speed, add --config f1tenth."
 def position_topic(
     bag: Bag, path: Path, wanted: str | None, notes: list[str] | None = None, frame: str = "map"
 ) -> str:
-    """A pose in the track's `frame` is preferred, and wheel odometry is the last resort."""
+    """The topic to read the car's positions from.
+
+    A pose in the track's `frame` is preferred, and wheel odometry is the last resort.
+    """
     notes = [] if notes is None else notes
     found = {c.topic: c.type_name for c in _held(bag) if StateReader.reads(c.type_name)}
     tf = sorted({c.topic for c in _held(bag) if is_transforms(c) and not is_static(c.topic)})
@@ -73,7 +76,7 @@ def position_topic(
 
 
 def _is_better(tree: Tree, frame: str, rank: tuple[bool, ...], count: int) -> bool:
-    """Than the best topic, which has `count` poses."""
+    """Whether `tree` gives better poses than the best topic, which has `count` poses."""
     too_few, drifts = rank[:2]
     for body in tree.bodies():
         parent = _fixed_frame(tree, body, frame)
@@ -104,7 +107,7 @@ def _source_note(source: str, frame: str, tracks: str, rate: float = math.inf) -
 
 
 def _rate_of(bag: Bag, topic: str) -> float:
-    """Of its first messages, in Hz."""
+    """The rate of the topic's first messages, in Hz."""
     times: list[int] = []
     with suppress(DamagedBagError):
         times.extend(time for _, time, _ in islice(bag.messages({topic}), _RATE_MESSAGES))
@@ -139,9 +142,10 @@ def _from_tree(tree: Tree, topic: str, body: str, frame: str, path: Path, notes:
 def command_topic(
     bag: Bag, path: Path, wanted: str | None, positions_on: str, drive: str = "torque"
 ) -> str:
-    """Of several cars' commands, those in the namespace of the positions are taken.
+    """The topic to read the car's commands from.
 
-    Of speed commands, those that the mux passed on are taken, since they include the driver's.
+    Of several cars' commands, those in the namespace of the positions are taken. Of speed commands,
+    those that the mux passed on are taken, since they include the driver's.
     """
     speeds = {c.topic: c.type_name for c in _held(bag) if c.type_name.endswith(_SPEED_TYPES)}
     found = {c.topic: c.type_name for c in _held(bag) if _is_command(c)}

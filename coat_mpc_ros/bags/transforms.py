@@ -42,12 +42,15 @@ class _Link:
 
     @property
     def rows(self) -> Array:
-        """With rising stamps. A static link has one."""
+        """The link's transforms, with rising stamps. A static link has one."""
         rows = np.frombuffer(self.values).reshape(-1, _COLUMNS)
         return rows[np.unique(rows[:, 1], return_index=True)[1]]
 
     def knows(self, stamps: Array) -> NDArray[np.bool_]:
-        """tf2 does not extrapolate, so a link that has stopped gives no pose."""
+        """Whether the link has a transform at each of `stamps`.
+
+        tf2 does not extrapolate, so a link that has stopped gives no pose.
+        """
         if self.static:
             return np.ones(len(stamps), dtype=bool)
         own = np.r_[-np.inf, self.rows[:, 1], np.inf]
@@ -88,7 +91,7 @@ class Tree:
         return [other for other in linked if other not in children] or [*linked][-1:]
 
     def chain(self, frame: str) -> list[str]:
-        """From the nearest root down to `frame`."""
+        """The frames from the nearest root down to `frame`."""
         return self.routes(self.roots(frame)[0])[frame]
 
     def moving(self) -> list[str]:
@@ -134,7 +137,10 @@ class Tree:
         return found
 
     def poses(self, parent: str, child: str) -> Iterator[tuple[float, CarState]]:
-        """One for each stamp of the fastest link, while every link is known."""
+        """Yield the time of recording and the pose of `child` in `parent`.
+
+        There is one for each stamp of the fastest link, while every link is known.
+        """
         links, rows = self._along(parent, child), self._fastest(parent, child)
         recorded, stamps = rows[np.all([link.knows(rows[:, 1]) for link in links], axis=0), :2].T
         if not len(stamps):

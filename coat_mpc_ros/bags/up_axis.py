@@ -12,7 +12,10 @@ _LEAST_MOVE = 0.3  # m
 
 
 def require_z_up(positions: Array, path: Path) -> None:
-    """`positions` are rows of x, y and z."""
+    """Raise InputError if the car's moves show that x or y is up.
+
+    `positions` are rows of x, y and z.
+    """
     positions = positions[np.isfinite(positions).all(axis=1) & positions.any(axis=1)]
     if not len(positions):
         return

@@ -21,7 +21,10 @@ class Compiled:
         self._buffer.set_res(0, self._output.data)
 
     def __copy__(self) -> "Compiled":
-        """With buffers of its own. That is far quicker than building the expression again."""
+        """A copy with buffers of its own.
+
+        That is far quicker than building the expression again.
+        """
         other = object.__new__(Compiled)
         other._attach(self._function)
         return other

@@ -86,7 +86,7 @@ class Drivetrain(Protocol):
         """The next command of a stop. A negative one is reverse torque."""
 
     def stop_forces(self, car: DriveSettings, stop: Stopping, drive: float) -> Forces:
-        """For a plan that only steers, while the stop sends `drive`."""
+        """The forces for a plan that only steers, while the stop sends `drive`."""
 
 
 class Motor:
@@ -131,9 +131,10 @@ class Motor:
         return self.forces(car).drag(speed) / car.car_mass
 
     def stop(self, car: DriveSettings, stop: Stopping, may_reverse: bool) -> float:
-        """Reverse torque would drive a standing car backwards, so the brake lets go early.
+        """The torque of a stop: the brake, or 0 once it has let go.
 
-        Whatever the odometry says, it never acts for longer than would stop the model.
+        Reverse torque would drive a standing car backwards, so the brake lets go early. Whatever
+        the odometry says, it never acts for longer than would stop the model.
         """
         slowing = car.brake_torque * car.car_cm1 / car.car_mass
         least = max(
@@ -162,7 +163,10 @@ class SpeedLoop:
     _LEAST_SLOWING = 1.0  # m/s²
 
     def forces(self, car: CarSettings) -> Forces:
-        """A first-order lag is a motor with linear drag."""
+        """The forces that stand for the speed loop.
+
+        A first-order lag is a motor with linear drag.
+        """
         damping = car.car_mass / car.car_speed_lag
         return Forces(damping * car.car_speed_gain, 0.0, 0.0, damping, 0.0)
 
@@ -194,7 +198,10 @@ class SpeedLoop:
         return 0 * speed + np.minimum(self.braking_rate(car), self._TURN_IN_SLOWING * grip)
 
     def stop(self, car: DriveSettings, stop: Stopping, may_reverse: bool) -> float:
-        """A ramp, because speed 0 is a full brake, which can spin a car in a turn."""
+        """The next speed of a stop's ramp.
+
+        Speed 0 at once is a full brake, which can spin a car in a turn.
+        """
         speed = min(stop.last, car.max_speed) - self._stop_slowing(car, stop) * stop.period
         return speed if speed > self._STALLS else 0.0
 

@@ -116,7 +116,7 @@ def motor_force(car: CarSettings, speed: Expression, torque: Expression) -> Expr
 def slip_angles(
     car: CarSettings, state: Expression, steer: Expression, step: float
 ) -> tuple[Expression, Expression]:
-    """Front and rear, for an integrator whose steps are at most `step` seconds.
+    """The front and the rear slip angle, for an integrator with steps of at most `step` seconds.
 
     Slip divides by the speed, so the model is singular at rest and stiff near it. The speed is
     therefore given a smooth floor, just high enough to keep RK4 stable.
@@ -169,7 +169,10 @@ def derivative(
     step: float,
     grip: Grip = FULL_GRIP,
 ) -> Expression:
-    """Here, as for the tyres, `steer` is the angle that the wheels have."""
+    """The rate of change of `state`.
+
+    Here, as for the tyres, `steer` is the angle that the wheels have.
+    """
     _, _, yaw, vx, vy, yaw_rate = ca.vertsplit(state)
     front, rear = tyre_forces(car, state, steer, step)
     drive = motor_force(car, vx, torque) - drag(car, ca.fabs(vx)) * ca.tanh(vx / _FRICTION_ONSET)
@@ -248,7 +251,10 @@ class Motion:
     def advance(
         self, state: Sequence[float], command: Command, duration: float, grip: Grip = FULL_GRIP
     ) -> list[float]:
-        """A seventh number in `state` is the wheels' angle. Without it, the servo has settled."""
+        """The state after `duration` seconds of `command`.
+
+        A seventh number in `state` is the wheels' angle. Without it, the servo has settled.
+        """
         moved = [*state, wheel_angle(self.car, command.steer)][:7]
         calls = math.ceil(duration / (_STEPS_PER_CALL * MOTION_STEP))
         for _ in range(calls):

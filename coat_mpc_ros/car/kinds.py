@@ -47,7 +47,7 @@ KINDS = {
 
 
 def kind_of(settings: InterfaceSettings) -> CarKind:
-    """With the topics that the settings give."""
+    """The kind of car that `interface` names, with the topics that the settings give."""
     kind = KINDS[settings.interface]
     if kind.has_driver and getattr(settings, "simulated", False):
         # The simulator node needs no ackermann_msgs, and must not reach a real mux.

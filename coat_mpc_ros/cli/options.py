@@ -84,7 +84,10 @@ def track_to_drive(settings: Settings) -> Track:
 
 
 def warn(warnings: list[str], track: Track | None = None) -> None:
-    """Every map has a line on how it was read, so that one is no warning."""
+    """Print the warnings to stderr.
+
+    Every map has a line on how it was read, so that one is no warning.
+    """
     routine = how_read(track) if track and track.plan else []
     for line in warnings:
         print(line if line in routine else f"Warning: {line}", file=sys.stderr)

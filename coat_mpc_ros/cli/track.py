@@ -85,7 +85,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _print_corners(track: "Track") -> None:
-    """Each ends with its sector, as `tune` takes it."""
+    """Print a line for each corner. Each ends with its sector, as `tune` takes it."""
     from coat_mpc_ros.track.sectors import corners, sector_end
 
     starts = [corner.sector_start for corner in corners(track)]

@@ -41,5 +41,5 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _words(argument: str) -> tuple[str, ...]:
-    """One argument may list several parameters, as the setting does."""
+    """The parameters that one argument names. It may list several, as the setting does."""
     return Settings().changed({"tuned_parameters": argument}).tuned_parameters

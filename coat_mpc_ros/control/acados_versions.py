@@ -43,10 +43,11 @@ class Acados:
         return self.root / "lib" / "libacados.so"
 
     def linker_flags(self) -> list[str]:
-        """The path is built in, so LD_LIBRARY_PATH need not be set.
+        """The flags that link against acados.
 
-        Do not load these libraries with RTLD_GLOBAL instead. BLASFEO exports BLAS's function
-        names, and torch crashes when it binds to them.
+        The path is built in, so LD_LIBRARY_PATH need not be set. Do not load these libraries with
+        RTLD_GLOBAL instead. BLASFEO exports BLAS's function names, and torch crashes when it binds
+        to them.
         """
         folder = self.root / "lib"
         paths = [

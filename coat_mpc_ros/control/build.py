@@ -66,7 +66,10 @@ def solver_library(settings: DriveSettings) -> Path:
 
 
 def _is_whole(library: Path) -> bool:
-    """A library that a power cut has left short would end the process with SIGBUS."""
+    """Whether the library matches its checksum.
+
+    A library that a power cut has left short would end the process with SIGBUS.
+    """
     try:
         return library.with_suffix(".sha256").read_bytes() == _checksum(library)
     except OSError:

@@ -46,7 +46,7 @@ class Checks:
         self.put_down()
 
     def put_down(self) -> None:
-        """A person has placed the car, so its height and its place count from here."""
+        """Count the car's height and place from here, because a person has put it down."""
         self._ground, self._jumped_at = math.inf, -math.inf
         self._rested_at: CarState | None = None
 
@@ -81,12 +81,18 @@ class Checks:
         return estimate.now - self._unsettled_at > _SETTLES_IN
 
     def held(self) -> Fault | None:
-        """Wherever the driver takes the car, that is no fault until it is let go there."""
+        """The fault to report while the driver has the car, or else None.
+
+        Wherever the driver takes the car, that is no fault until it is let go there.
+        """
         held = self.estimate.driver_has_car and not self.estimate.loss
         return (self.awaited() or Fault.HELD) if held else None
 
     def moved(self) -> Fault | None:
-        """Height need not be measured, but a car that has stood does not move without torque."""
+        """`Fault.MOVED` if the car has jumped, or was caught, carried or lifted.
+
+        Height need not be measured, but a car that has stood does not move without torque.
+        """
         estimate, rest = self.estimate, self._rested_at
         leeway = _CARRIED + LEEWAY * estimate.odometry.noise
         carried = rest and estimate.state.distance_to(rest) > leeway
@@ -130,7 +136,7 @@ class Checks:
         return Fault.STALLED if self.under_way else Fault.BLOCKED
 
     def settling(self) -> Fault | None:
-        """A car whose pose jumped while its driver had it stays held for a moment."""
+        """`Fault.HELD` for a moment after the car's pose has jumped while its driver had it."""
         has_jumped = self.estimate.now - self._jumped_at < _SETTLES_IN
         return Fault.HELD if has_jumped else None
 

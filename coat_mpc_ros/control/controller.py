@@ -87,7 +87,10 @@ class Controller:
 
     @property
     def in_force(self) -> InForce:
-        """A car that is driven between its poses is under control too."""
+        """The active request, the stamps between which it has held, and any halt.
+
+        A car that is driven between its poses is under control too.
+        """
         seen = max(self.guard.progress.time, 0.0)
         answered = seen if self.guard.halt else max(seen, self.answered)
         return InForce(self._choice.active, self._since, answered, self.guard.halt)
@@ -117,7 +120,10 @@ class Controller:
         self._choice.take(request)
 
     def _pace_under(self, weights: Mapping[str, float]) -> PaceSettings:
-        """A tuner's sector_pace takes the place of the controller's own."""
+        """The pace settings that hold under `weights`.
+
+        A tuner's sector_pace takes the place of the controller's own.
+        """
         own = PaceSettings.values_in(self.by_hand)
         return PaceSettings(**own | {k: v for k, v in as_settings(weights).items() if k in own})
 
@@ -150,7 +156,10 @@ class Controller:
         self._awaits_review = False
 
     def _plan_with(self, car: ControllerSettings, is_warm_up: bool) -> None:
-        """The references belong to the controller's own model. A warm-up learns the car itself."""
+        """Give the model `car` to the estimator and the MPCC.
+
+        The references belong to the controller's own model. A warm-up learns the car itself.
+        """
         if is_warm_up or car != self.settings:
             unknown = AdaptSettings(adapt=car.adapt and not is_warm_up)
             car = car.changed(AdaptSettings.values_in(unknown))
@@ -183,7 +192,10 @@ class Controller:
     def _in_place_of_tuned_pace(
         self, wanted: PaceSettings, given: Collection[str]
     ) -> dict[str, float]:
-        """Once a tuner has set sector_pace, it is set by hand as the other weights are."""
+        """The sectors' weights for a sector_pace that is set by hand, or none.
+
+        Once a tuner has set sector_pace, it is set by hand as the other weights are.
+        """
         tuned = as_settings(self._choice.fallback.weights).get(SECTOR_PACE)
         if tuned and "sector_starts" in given:
             raise InputError(
@@ -209,7 +221,7 @@ class Controller:
             self.mpcc.manoeuvres.cancel()
 
     def take_log(self) -> DriveLog | None:
-        """All since the last log, if one is due. Ask after each command."""
+        """All that was driven since the last log, if one is due. Ask after each command."""
         log, halt, fault = self._log, self.guard.halt, self.guard.fault
         if log is None or (halt is log.halt and len(log.commands) * self._period < _LOG_PERIOD):
             return None
@@ -324,7 +336,10 @@ class Controller:
         return command
 
     def _is_due(self, estimate: Estimate) -> bool:
-        """Poses set the pace. A localiser's are often late, and the steering must not wait."""
+        """Whether a command is due.
+
+        Poses set the pace. A localiser's are often late, and the steering must not wait.
+        """
         waited = (estimate.now - self._sent_at) / self._period
         if News.POSE in estimate.news:
             is_early = estimate.progress.time < self._due - _JITTER * self._period

@@ -100,7 +100,10 @@ class Guard:
         return self._advice(self.fault) + call
 
     def _advice(self, fault: Fault) -> str:
-        """A car that is refused at its start has often been given the wrong track."""
+        """The advice for `fault`, which names the loaded track if the car is misplaced.
+
+        A car that is refused at its start has often been given the wrong track.
+        """
         is_misplaced = fault in (Fault.OFF_TRACK, Fault.WRONG_WAY, Fault.NO_ROOM)
         return f"{fault.advice} {self.loaded_track}" if is_misplaced else fault.advice
 

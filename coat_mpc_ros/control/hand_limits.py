@@ -13,7 +13,10 @@ NAMES = (*PaceSettings.declarations(), "max_speed", "max_acceleration")
 def checked(
     first: ControllerSettings, before: ControllerSettings, values: Mapping[str, Any]
 ) -> ControllerSettings:
-    """`before` with `values`. The car was tuned within the `first` settings, and stays there."""
+    """`before` with `values`. Raises InputError for a limit beyond the `first` settings.
+
+    The car was tuned within those, and stays there.
+    """
     after = before.changed(values)
     least_drive, _ = drivetrain(first).span(first)
     if not least_drive <= after.max_speed <= first.max_speed:
@@ -31,7 +34,10 @@ def checked(
 
 
 def check_acceleration(values: Mapping[str, Any], tuned: float) -> None:
-    """Below the share of the `tuned` limit that the least pace leaves, the car may stall."""
+    """Raise InputError for a max_acceleration that is too low.
+
+    Below the share of the `tuned` limit that the least pace leaves, the car may stall.
+    """
     least = round(PaceSettings.declarations()["pace"].low * tuned, 1)
     if 0 < values.get("max_acceleration", 0) < least:
         raise InputError(

@@ -34,7 +34,7 @@ def lane_table(track: Track, settings: DriveSettings) -> Array:
 
 
 def turns(track: Track, settings: DriveSettings) -> Turns:
-    """From which `lane_table` works out the speed at a plan's end."""
+    """The turns from which `lane_table` works out the speed at a plan's end."""
     planned_on, margin = course(track, settings), settings.border_margin
     line = planned_on.line(margin) if settings.race_line else None
     return _turns(planned_on.track, planned_on.lane(margin), line, settings)

@@ -57,7 +57,10 @@ class Limit:
         self._written = None
 
     def set_pace(self, settings: PaceSettings, cap: float) -> None:
-        """`cap` is in m/s². A pace that does not fit raises InputError, and nothing changes."""
+        """Set the pace, and the `cap` in m/s².
+
+        A pace that does not fit raises InputError, and nothing changes.
+        """
         self._pace, self._cap = pace_at(self.places, self._track, settings), cap
         self._is_easing = True
 
@@ -70,15 +73,18 @@ class Limit:
         self._caution, self._is_easing = shares, True
 
     def at(self, progress: float) -> float:
-        """In m/s², at this progress along the course."""
+        """The limit at this progress along the course, in m/s²."""
         return self.tuned * self.shares.item(int(progress // self._spacing) % len(self.shares))
 
     def along(self, places: Array) -> Array:
-        """In m/s², at places on the real track."""
+        """The limit at places on the real track, in m/s²."""
         return self.tuned * np.interp(places, self.places, self.shares, period=self._track.length)
 
     def step(self, progress: float, speed: float, learned_grip: float, at_once: bool) -> None:
-        """Call before each plan. `learned_grip` is the weaker axle's share, by `learn_grip`."""
+        """Move the limit one step towards its aim, and write it to the table.
+
+        Call before each plan. `learned_grip` is the weaker axle's share, by `learn_grip`.
+        """
         self._fade.finish() if at_once else self._fade.step()
         if self._is_easing:
             self._ease(math.inf if at_once and speed < ROLLING else self._change(progress, speed))
@@ -119,5 +125,5 @@ class Limit:
         return coasting_limit(*found, self._settings, self.shares) / usual
 
     def _write(self, column: int, values: Array) -> None:
-        """The table has its first row again at the end."""
+        """Write one column of the table, which has its first row again at the end."""
         self._columns[:-1, column], self._columns[-1, column] = values, values[0]

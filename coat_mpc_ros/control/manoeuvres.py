@@ -21,7 +21,10 @@ class Manoeuvres:
         self.planned: Manoeuvre | None = None  # The one in the table.
 
     def take(self, manoeuvre: Manoeuvre) -> None:
-        """In place of any other. A bad one raises InputError, and nothing changes."""
+        """Await `manoeuvre` in place of any other.
+
+        A bad one raises InputError, and nothing changes.
+        """
         manoeuvre.check()
         self.cancel()
         self._awaited = manoeuvre
@@ -32,7 +35,10 @@ class Manoeuvres:
         self._awaited = self.planned = None
 
     def follow(self, progress: float) -> None:
-        """Call before each plan. A manoeuvre whose start has been missed is not driven."""
+        """Plan the awaited manoeuvre once it is in sight, and drop one that is over.
+
+        Call before each plan. A manoeuvre whose start has been missed is not driven.
+        """
         awaited = self._awaited
         if self.planned and progress > self.planned.end:
             self.cancel()
@@ -43,7 +49,10 @@ class Manoeuvres:
             self._awaited, self.planned = None, awaited
 
     def _is_in_sight(self, manoeuvre: Manoeuvre, progress: float) -> bool:
-        """The table has one lap, so the car must first be past the place of the manoeuvre's end."""
+        """Whether the manoeuvre is near enough to be written to the table.
+
+        The table has one lap, so the car must first be past the place of the manoeuvre's end.
+        """
         is_within_a_lap = manoeuvre.end - progress < self._track.length
         return is_within_a_lap and manoeuvre.start - progress < self._longest_plan
 

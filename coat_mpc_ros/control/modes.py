@@ -35,7 +35,7 @@ class Driving:
             mpcc.reset(estimate.state.vx)
 
     def command(self, estimate: Estimate, crawls: bool) -> Command | None:
-        """None when no plan can be found."""
+        """The MPCC's next command, or None when no plan can be found."""
         self._sets_off = self._sets_off and self._is_unsure(estimate)
         if crawls := crawls or self._sets_off:
             self._mpcc.manoeuvres.cancel()
@@ -57,7 +57,7 @@ class Stopping:
     """
 
     def __init__(self, mpcc: Mpcc, guard: Guard, estimate: Estimate, progress: float) -> None:
-        """`progress` is where the car was when it was last commanded."""
+        """Begin a stop. `progress` is where the car was when it was last commanded."""
         self._mpcc, self._guard = mpcc, guard
         self._blind: DeadReckoning | None = None  # It takes the place of odometry that is in doubt.
         self.state = estimate.by_model or estimate.state
@@ -69,7 +69,7 @@ class Stopping:
         self._is_planned = True
 
     def command(self, estimate: Estimate, last: Command) -> Command:
-        """`last` is the controller's own previous command."""
+        """The next command of the stop. `last` is the controller's own previous command."""
         guard, stop, is_held = self._guard, self._stop, self._guard.state is State.HELD
         self.state = state = self._follow(estimate, is_held)
         if self._blind or guard.halt is Halt.MOVED:  # It may be in a hand.
@@ -105,7 +105,10 @@ class Stopping:
         return estimate.state
 
     def _reckon(self, blind: DeadReckoning, estimate: Estimate) -> CarState:
-        """Odometry in doubt may still have a good position or heading. What fits is used."""
+        """The state by dead reckoning, corrected by as much of the odometry as fits it.
+
+        Odometry in doubt may still have a good position or heading.
+        """
         state, seen = blind.estimate(estimate.now), estimate.state
         near = _FITS * self._mpcc.predictor.car.wheelbase + LEEWAY * estimate.odometry.noise
         if News.POSE not in estimate.news or seen.distance_to(state) > near:

@@ -77,7 +77,10 @@ class Mpcc:
         self.reset()
 
     def set_weights(self, weights: Mapping[str, float]) -> None:
-        """`weights` has all six. It may have `grip_use` and `border_margin`, which fade in."""
+        """Plan with `weights`, which has all six.
+
+        It may have `grip_use` and `border_margin`, which fade in.
+        """
         self.solver.weights[:] = [weights[name] for name in WEIGHT_NAMES]
         self.set_limits({k: v for k, v in weights.items() if k in MarginSettings.declarations()})
 
@@ -165,9 +168,10 @@ class Mpcc:
         return solved
 
     def steer(self, state: CarState, progress: float, forces: Forces) -> float | None:
-        """Like `keep_up`, for a car that a stop slows with these `forces`. None if it cannot.
+        """The steering for a car that a stop slows with these `forces`, or None without a plan.
 
-        It aims for the middle of the lane, which leaves the most room for the model's errors.
+        It plans as `keep_up` does. It aims for the middle of the lane, which leaves the most room
+        for the model's errors.
         """
         self._plan_with(with_forces(self.predictor.car, forces))
         table, weights = Row(*self.solver.table.T), self.solver.weights

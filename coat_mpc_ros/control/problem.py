@@ -152,13 +152,13 @@ def formulate(ocp: Any, settings: DriveSettings) -> None:
 
 
 def lower_bounds(settings: DriveSettings) -> list[float]:
-    """Of the states in `BOUNDED`."""
+    """The lower bounds of the states in `BOUNDED`."""
     least_drive, _ = drivetrain(settings).span(settings)
     return [0.0, -settings.max_yaw_rate, least_drive, settings.steer_span[0]]
 
 
 def upper_bounds(settings: DriveSettings) -> list[float]:
-    """Of the states in `BOUNDED`."""
+    """The upper bounds of the states in `BOUNDED`."""
     _, most_drive = drivetrain(settings).span(settings)
     return [settings.max_speed, settings.max_yaw_rate, most_drive, settings.steer_span[1]]
 
@@ -172,7 +172,10 @@ def input_bounds(settings: DriveSettings) -> tuple[Any, Any]:
 
 
 def _accelerations(car: Any, x: Any, lengthwise: Any) -> Any:
-    """The three that are limited: sideways, and that combined with speeding up or slowing down."""
+    """The three accelerations that are limited.
+
+    They are the sideways one, and that combined with speeding up or slowing down.
+    """
     sideways = x[VX] * x[YAW_RATE]
     forward = (motor_force(car, x[VX], x[TORQUE]) - drag(car, x[VX])) / car.car_mass
     forward *= lengthwise
@@ -185,7 +188,10 @@ def _peak_slip(stiffness: Any, shape: Any) -> Any:
 
 
 def _set_limits(ocp: Any, settings: DriveSettings) -> None:
-    """The inputs have hard limits. Limits on the motion are soft, so a QP is always feasible."""
+    """Set the constraints of `ocp`, and their penalties.
+
+    The inputs have hard limits. Limits on the motion are soft, so a QP is always feasible.
+    """
     limits, cost = ocp.constraints, ocp.cost
     limits.x0 = np.zeros(STATES)
     limits.idxbu = np.arange(INPUTS)

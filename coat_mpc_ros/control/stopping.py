@@ -42,9 +42,10 @@ class ControlledStop:
         self._may_reverse = False
 
     def step(self, state: CarState, measured_speed: float, last: float) -> Command:
-        """`state` may be the model's. `measured_speed` is that of the last odometry.
+        """The next command of the stop.
 
-        `last` is the controller's own previous drive command, whatever reached the motor.
+        `state` may be the model's. `measured_speed` is that of the last odometry. `last` is the
+        controller's own previous drive command, whatever reached the motor.
         """
         predictor, drive = self._predictor, drivetrain(self._predictor.car)
         body = predictor.after_delay(state)

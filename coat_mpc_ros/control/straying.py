@@ -57,7 +57,7 @@ class Straying:
         self.reference, self._laps = reference, deque[float](maxlen=_MOST_LAPS)
 
     def forget_plans(self) -> None:
-        """The car is not following them."""
+        """Forget the plans and this lap's straying, because the car is not following them."""
         self._plans: deque[tuple[float, complex, float]] = deque()
         self._lap_began, self._most = math.inf, 0.0
         self._worst: _Stretch | None = None
@@ -68,7 +68,7 @@ class Straying:
         return bool(self._stretches)
 
     def shares(self, places: Array) -> Array:
-        """Of the limit of acceleration."""
+        """The share of the limit of acceleration that is left at each of `places`."""
         shares = np.ones(len(places))
         for each in self._stretches:
             is_inside = inside(places, each.start, each.end, self._length)
@@ -76,7 +76,10 @@ class Straying:
         return shares
 
     def lose_sight(self) -> None:
-        """The car's place is too vague to judge it by."""
+        """Drop the plans and any straying not yet judged.
+
+        The car's place is too vague to judge it by.
+        """
         self._plans.clear()
         self._worst = None
 
@@ -147,7 +150,7 @@ class Straying:
         self.changes.append(Change(Kind.STRAYING, found.strayed, found.passed_at))
 
     def _passed_before(self, found: _Stretch, stretches: list[_Stretch]) -> list[_Stretch]:
-        """Those from earlier laps that hold its place."""
+        """The `stretches` from earlier laps that hold the place of `found`."""
         earlier = (s for s in stretches if found.passed_at - s.passed_at > self._length / 2)
         return [s for s in earlier if inside(found.passed_at, s.start, s.end, self._length)]
 

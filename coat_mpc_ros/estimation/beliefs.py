@@ -27,5 +27,5 @@ def packed(mean: Any, covariance: Any) -> Any:
 
 
 def _symmetric(matrix: Any) -> Any:
-    """From its upper half, so that the lower one is never worked out."""
+    """The symmetric matrix with this upper half, so that the lower one is never worked out."""
     return ca.triu2symm(ca.triu(matrix))

@@ -133,7 +133,7 @@ class Estimator:
         return [sample for sample in samples if not all(map(math.isnan, sample[1:]))]
 
     def estimate(self, now: float) -> Estimate:
-        """Each piece of news is given once."""
+        """The estimate at `now`. Each piece of news is given once."""
         self._bridge(now)
         estimate = Estimate(
             now,
@@ -162,7 +162,10 @@ class Estimator:
             reckoning.fix(replace(state, z=self.pose.z), now + state.time - stamp)
 
     def _learn_speed_limits(self, bank: SpeedLoopBank, state: CarState) -> None:
-        """For every two commands that have acted, and from the wheels if there are any."""
+        """Update `bank` with the car's speed, once for every two commands that have acted.
+
+        The speed is from the wheels, if there are any.
+        """
         commands = self._commands
         if len(commands) < 3 or commands[2][0] > state.time:
             return
@@ -201,7 +204,10 @@ class Estimator:
             progress.search(state.yaw)
 
     def follow_changes(self) -> None:
-        """Call for each plan that the car is driven on."""
+        """Update the follower, and adapt the model to the trim, motor and grip that it finds.
+
+        Call for each plan that the car is driven on.
+        """
         follower, state, model = self.follower, self.odometry.last, self.model
         if not (follower and state and (sample := self._sampler.take(state, follower))):
             return

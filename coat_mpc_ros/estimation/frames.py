@@ -52,7 +52,7 @@ def routes(links: Collection[tuple[str, str]], start: str) -> dict[str, list[str
 
 
 def pose_between(transforms: Iterable[Transform], start: str, end: str) -> Array | None:
-    """Of the frame `end` in `start`, as a matrix. None if no way leads there."""
+    """The pose of the frame `end` in `start`, as a matrix. None if no way leads there."""
     links = {transform[:2]: transform for transform in transforms}
     route = routes(links, start).get(end)
     return _composed(_along(links, route), route) if route else None
@@ -84,7 +84,10 @@ class LiveFrames:
                 self._keep(transform)
 
     def add(self, transforms: Iterable[Transform], now: float) -> CarState | None:
-        """A pose comes with each transform of the moving link that is nearest to the car."""
+        """Take transforms, and return the car's pose if they give a new one.
+
+        A pose comes with each transform of the moving link that is nearest to the car.
+        """
         news = [transform for transform in transforms if transform.is_usable]
         for transform in news:
             self._keep(transform)

@@ -39,7 +39,7 @@ class MotionCheck:
     def stuck(
         self, state: CarState, pose: CarState, noise: float, may_stutter: bool, may_stall: bool
     ) -> CarState | None:
-        """If the pose has stayed for too long: where the car is, if it has driven nonetheless.
+        """Where the model puts the car, if it has driven while its pose has stayed for too long.
 
         The motor `may_stutter` before it starts. The pose `may_stall` while the wheels turn.
         """
@@ -64,7 +64,10 @@ MoveOffCheck = MotionCheck  # Its released name.
 
 
 def rolled_on(predictor: Predictor, before: CarState, state: CarState, noise: float) -> bool:
-    """Height need not be measured, so only its motion tells a rolling car from one in a hand."""
+    """Whether the car has rolled from `before` to `state` as the model expects.
+
+    Height need not be measured, so only its motion tells a rolling car from one in a hand.
+    """
     has_stopped = before.speed > ROLLING and state.speed < NEARLY_AT_REST
     if has_stopped or state.time - before.time > BRIEF_DROPOUT:
         return False

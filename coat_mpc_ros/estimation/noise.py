@@ -43,7 +43,7 @@ class RecentNoise:
 
 
 def noise_of(poses: Array) -> float:
-    """The same, of all rows of rising time, x and y."""
+    """The `sigma` of `RecentNoise`, over all rows of rising time, x and y."""
     noise = RecentNoise(len(poses))
     for row in poses[:, :3].tolist():
         noise.add(*row)

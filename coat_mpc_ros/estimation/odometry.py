@@ -118,7 +118,10 @@ class OdometryWatch:
         return is_comparable and age > oldest_allowed(self.delay)
 
     def _has_a_wild_stamp(self, latency: float) -> bool:
-        """If the next sample agrees with it, the clock has stepped, and that one is usable."""
+        """Whether a sample's latency fits neither the smoothed one nor the previous sample's.
+
+        If the next sample agrees with it, the clock has stepped, and that one is usable.
+        """
         known, self._previous_latency = (self._latency, self._previous_latency), latency
         fits = any(-_EARLIEST < latency - other < CLOCK_RESET for other in known)
         return self.last is not None and not fits

@@ -42,7 +42,10 @@ class PoseFilter:
         return self.clock_stepped or self.motion_jumped
 
     def _is_occluded(self, state: CarState, last: CarState | None, speed: float) -> bool:
-        """A tracker that has lost the car sends zeros, or its `last` pose under new stamps."""
+        """Whether the sample is from a tracker that has lost the car.
+
+        Such a tracker sends zeros, or its `last` pose under new stamps.
+        """
         zero = state.x == state.y == 0
         if zero and not self._origin_on_track:
             return True
@@ -110,7 +113,10 @@ class SampleFilter(PoseFilter):
         )
 
     def _motion_jumps(self, last: CarState, state: CarState) -> bool:
-        """A step in velocity does not become plausible by lasting, so it gets one period's room."""
+        """Whether the yaw, its rate or the velocity has changed by more than a car's can.
+
+        A step in velocity does not become plausible by lasting, so it gets one period's room.
+        """
         elapsed = abs(state.time - last.time)
         period = abs(self._held[0].time - last.time) if self._held else elapsed
         turned = (state.yaw - last.yaw + math.pi) % math.tau - math.pi

@@ -40,12 +40,15 @@ class Predictor:
         self.reset(0.0)
 
     def set_model(self, settings: DriveSettings, floor: float = 1.0) -> None:
-        """`floor` is the share of its grip that the car has where it is. `car` is without that."""
+        """Predict with these settings from now on.
+
+        `floor` is the share of its grip that the car has where it is. `car` is without that.
+        """
         self.car, self._motion.car = settings, with_grip(settings, floor)
         self.figures, self.floor = self._motion.figures, floor
 
     def adapt(self, car: DriveSettings, floor: float) -> None:
-        """Like `set_model`, for a trim that the wheels have had for a while already."""
+        """Set the model as `set_model` does, for a trim that the wheels have had for a while."""
         turned = car.car_steer_trim - self.car.car_steer_trim
         for index in range(-min(len(self._sent), _ADAPTED_COMMANDS), 0):
             sent = self._sent[index]
@@ -53,7 +56,7 @@ class Predictor:
         self.set_model(car, floor)
 
     def reset(self, steer: float, drive: float = 0.0) -> None:
-        """The car has had this command for long, and the wheels have settled."""
+        """Start over as if the car had had this command for long, and the wheels had settled."""
         self.last = Command(drive, steer)  # As it was sent, before the car's limits.
         self._sent = deque([_Sent(-math.inf, self.last, wheel_angle(self.car, steer))])
 
@@ -103,7 +106,7 @@ class Predictor:
         return body
 
     def _index(self, time: float) -> int:
-        """Of the command that acts at `time`."""
+        """The index of the command that acts at `time`."""
         index = len(self._sent) - 1
         while index and self._sent[index].acts_at > time:
             index -= 1
@@ -130,7 +133,7 @@ class DeadReckoning:
         self.fix(CarState(0.0, 0.0, 0.0, 0.0), 0.0)
 
     def fix(self, state: CarState, now: float) -> None:
-        """The car was in `state` at `now`."""
+        """Reckon on from `state`, in which the car was at `now`."""
         self.last_fix = self._estimate = state
         self._fixed_at = now
 

@@ -79,7 +79,10 @@ class Progress:
         return True
 
     def _cut_across(self, move: complex) -> None:
-        """A turn that is tighter than the track is wide has no inner border, and may be cut."""
+        """Measure the car from the other side of a tight turn, if it is nearer to that.
+
+        A turn that is tighter than the track is wide has no inner border, and may be cut.
+        """
         track = self._track
         other = track.across_turn(self.x, self.y, self.s)
         if other is None or other[1] >= self.track_use:

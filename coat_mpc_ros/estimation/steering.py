@@ -26,7 +26,10 @@ class SteeringCheck:
         return self._turned < -_ENOUGH
 
     def update(self, pose: CarState, wheels: float, wheelbase: float, is_driven: bool) -> None:
-        """`wheels` is the angle that the model gives them."""
+        """Add how far the car has turned with its steering, or against it, since the last pose.
+
+        `wheels` is the angle that the model gives the wheels.
+        """
         before, self._pose = self._pose or pose, pose
         if self.is_proven:
             return

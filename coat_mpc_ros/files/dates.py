@@ -44,7 +44,10 @@ def seconds_of_dates(cells: Sequence[str]) -> NDArray[np.float64] | None:
 
 
 def _time_of_day(date: re.Match[str], most_digits: int) -> float:
-    """After a decimal mark, 4 is 0.4 s. After another mark it is a count, as of milliseconds."""
+    """The seconds since midnight.
+
+    After a decimal mark, 4 is 0.4 s. After another mark it is a count, as of milliseconds.
+    """
     hour, fraction = int(date["hour"]), date["fraction"] or "0"
     if date["half"]:
         hour = hour % 12 + (12 if date["half"].lower() == "pm" else 0)

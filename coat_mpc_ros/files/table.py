@@ -43,7 +43,10 @@ Finder = Callable[[list[str]], dict[str, int]]
 
 
 def by_spelling(names: Mapping[str, Collection[str]]) -> Finder:
-    """`names` maps each column to its spellings, without units and punctuation."""
+    """A finder that knows columns by their labels.
+
+    `names` maps each column to its spellings, without units and punctuation.
+    """
 
     def find(labels: list[str]) -> dict[str, int]:
         places: dict[str, int] = {}
@@ -77,11 +80,12 @@ def read_table(
     units: Mapping[str, Units] | None = None,
     as_text: Collection[str] = (),
 ) -> Table:
-    """Without `by_header`, any header is passed over. `cure` is for columns that neither finds.
+    """Read the columns that `by_header`, or else `by_position`, finds in `text`.
 
-    With `allow_gaps`, a missing value becomes NaN. Otherwise it is an error. `angles` names the
-    columns that hold one, and `units` those that hold neither an angle, a length nor a time. The
-    cells of the columns `as_text` are kept too.
+    Without `by_header`, any header is passed over. `cure` is for columns that neither finds. With
+    `allow_gaps`, a missing value becomes NaN. Otherwise it is an error. `angles` names the columns
+    that hold one, and `units` those that hold neither an angle, a length nor a time. The cells of
+    the columns `as_text` are kept too.
     """
     units = {**dict.fromkeys(angles, ANGLE), **(units or {})}
     rows = rows_of(text, path)
@@ -128,7 +132,7 @@ def read_table(
 
 
 def _cell(cells: list[str], position: int) -> str:
-    """Empty cells at the end of a row have been cut off."""
+    """The cell at `position`, or "" beyond the row's end, where empty cells have been cut off."""
     return cells[position] if position < len(cells) else ""
 
 

@@ -42,7 +42,10 @@ def read_text(path: Path, limit_mb: float) -> str:
 
 
 def refuse_long_lines(text: str, path: Path, limit_mb: float = _LONGEST_LINE_MB) -> None:
-    """Parsing a line of millions of values would take many seconds, and a gigabyte."""
+    """Raise InputError for a line that is longer than `limit_mb`.
+
+    Parsing a line of millions of values would take many seconds, and a gigabyte.
+    """
     limit, start = int(limit_mb * 1e6), 0
     while start + limit < len(text):
         line_end = text.rfind("\n", start, start + limit + 1)

@@ -42,7 +42,10 @@ def without_unit(label: str) -> str:
 
 
 def factor_to_si(label: str, units: Units) -> float:
-    """A label without a unit is in SI already. Raises ValueError for a unit that is not known."""
+    """The factor from the label's unit to SI.
+
+    A label without a unit is in SI already. Raises ValueError for a unit that is not known.
+    """
     if not (found := _UNIT.search(label)):
         return 1.0
     unit = re.sub(rf"^{_RATE}$", r"\1p\2", found["inside"] or found["after"])

@@ -111,9 +111,9 @@ def _limit_of(address: Address, nodes: Parameters) -> float | None:
 
 
 def below_limit(address: Address, seed: float, low: float, nodes: Parameters) -> Address:
-    """With a range that ends at the node's limit. Beyond it, a lap proves nothing of the value.
+    """`address`, with a range that ends at the node's limit.
 
-    `low` is the least value that the node takes.
+    Beyond it, a lap proves nothing of the value. `low` is the least value that the node takes.
     """
     if (limit := _limit_of(address, nodes)) is None:
         return address
@@ -127,7 +127,10 @@ def below_limit(address: Address, seed: float, low: float, nodes: Parameters) ->
 
 
 def check_room(weights: Collection[Tuned], nodes: Parameters) -> None:
-    """ForzaETH's own files begin with every scaler at the limit."""
+    """Raise InputError if no scaler can rise.
+
+    ForzaETH's own files begin with every scaler at the limit.
+    """
     if all(each.seed == _limit_of(Address.parse(each.name), nodes) for each in weights):
         raise InputError(f"Every scaler is at its node's {_LIMIT}, so none can rise. {_MAKE_ROOM}")
 

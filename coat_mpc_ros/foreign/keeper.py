@@ -68,7 +68,7 @@ class Keeper:
         return next(filter(None, waits.values()), None)
 
     def take_over(self) -> None:
-        """The person has handed the changed parameters back."""
+        """Count the changed parameters as ours again, because the person has handed them back."""
         self._ours |= {name: [value] for name, value in self.changed.items()}
         self.changed, self._owed = {}, {}
 
@@ -113,7 +113,10 @@ class Keeper:
         return None
 
     def _judge(self, node: str, values: dict[str, float], refusal: RefusedError) -> Wait:
-        """A node that refuses even the values that it holds is busy, whatever it is asked for."""
+        """The wait after a refusal. Raises the refusal if a node that is not busy repeats it.
+
+        A node that refuses even the values that it holds is busy, whatever it is asked for.
+        """
         asked = repr(values)
         if not (refusal.reason in self._busy_reasons or _SAYS_BUSY.search(refusal.reason)):
             self._refusals[asked] += 1
@@ -163,7 +166,10 @@ class Keeper:
                 self._yield(name, held[name])
 
     def _put_back(self, node: str, names: list[str]) -> Wait | None:
-        """A node has no way to set a value only if it is still the one last read."""
+        """Write back what somebody set just before a trial's values. Returns a wait if that fails.
+
+        A node has no way to set a value only if it is still the one last read.
+        """
         if theirs := {name: self._owed[name][1] for name in names if name in self._owed}:
             try:
                 self._nodes.write(theirs)

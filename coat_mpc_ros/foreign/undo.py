@@ -22,7 +22,10 @@ def _file(name: str) -> Path:
 
 
 def remember(safe: Mapping[str, float], *trials: Mapping[str, float]) -> None:
-    """Call before the values are set. The node may hold those of any of the `trials`."""
+    """Note each parameter's `safe` value, and its values in the `trials`.
+
+    Call before the values are set. The node may hold those of any of the `trials`.
+    """
     for name, value in safe.items():
         _file(name).parent.mkdir(parents=True, exist_ok=True)
         tried = [trial[name] for trial in trials if name in trial]

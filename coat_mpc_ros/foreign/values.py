@@ -95,12 +95,15 @@ def _on_steps(low: float, high: float, step: float, origin: float) -> tuple[floa
 
 
 def parameter_file(tuned: Iterable[Tuned], values: Mapping[str, float]) -> str:
-    """For `--params-file`. A list is written whole."""
+    """The text of one file for `--params-file`. A list is written whole."""
     return "".join(node_files(tuned, values).values())
 
 
 def node_files(tuned: Iterable[Tuned], values: Mapping[str, float]) -> dict[str, str]:
-    """One for each node, because Jazzy's `ros2 param load` gives a node all a file's sections."""
+    """The text of a parameter file for each node.
+
+    Jazzy's `ros2 param load` gives a node all a file's sections, so one file would not do.
+    """
     nodes: dict[str, dict[str, Any]] = {}
     for item in tuned:
         address = Address.parse(item.name)
@@ -114,7 +117,10 @@ def node_files(tuned: Iterable[Tuned], values: Mapping[str, float]) -> dict[str,
 
 
 def _loadable(value: Any) -> Any:
-    """`ros2 param load` takes a float that prints as 1e-05, with no point, for text."""
+    """`value`, with each float that prints without a point raised to the next float.
+
+    `ros2 param load` takes a float that prints as 1e-05, with no point, for text.
+    """
     if isinstance(value, list):
         return [*map(_loadable, value)]
     pointless = isinstance(value, float) and "." not in repr(value)

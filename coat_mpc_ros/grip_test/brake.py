@@ -21,7 +21,7 @@ _FREE = 3.0  # × the ramp. Under that limit of acceleration, only the ramp hold
 
 
 def brakes(places: Places) -> dict[Manoeuvre, float]:
-    """One for each place that has room for it, each with its deceleration in m/s²."""
+    """A brake for each place that has room for it, each with its deceleration in m/s²."""
     car = places.car
     first, last = min(_SPEED, car.max_speed), drivetrain(car).span(car)[0] * car.car_speed_gain
     if first - last < _LEAST_DROP:

@@ -39,7 +39,10 @@ def measured_margins(settings: Settings) -> dict[str, Any]:
 def tuning_on_measured_grip(
     settings: Settings, measured: Mapping[str, float], track: Track
 ) -> dict[str, Any]:
-    """The settings to change. `measured` has the model and the grip."""
+    """The settings to change for tuning on a measured grip.
+
+    `measured` has the model and the grip.
+    """
     values = measured_margins(settings)
     if values and not settings.epsilon:
         line = course(track, settings).line(settings.border_margin)

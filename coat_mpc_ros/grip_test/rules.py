@@ -65,7 +65,10 @@ class GripTest:
         self._course = course(track, car)
 
     def next_choice(self, stage: Trying, progress: float, speed: float) -> tuple[Trying, Manoeuvre]:
-        """The first that a car at that progress has time to prepare for, and the stage for it."""
+        """The stage for the next manoeuvre, and that manoeuvre.
+
+        It is the first that a car at that progress has time to prepare for.
+        """
         here, lap = self._course.progress(progress), self._course.track.length
 
         def next_start(choice: Manoeuvre) -> float:
@@ -83,7 +86,7 @@ class GripTest:
         return self._course.progress(progress) > manoeuvre.end + _RUN_OUT
 
     def broken_off(self, stage: Stage, review: Review) -> Review:
-        """For a stage in which the car has strayed or crashed."""
+        """The review that gives up the test, after the car has strayed or crashed in a stage."""
         return Review(self.without_test(stage), review.error, given_up="the car has strayed")
 
     def is_enough(self, stage: Stage, driven: Log, distance: float) -> bool:
@@ -100,7 +103,10 @@ class GripTest:
         return samples.turned > _GENTLE_TURNING
 
     def review(self, stage: Stage, driven: Log, everything: Log, track_use: float) -> Review:
-        """As `WarmUp.review`. If the test is `given_up`, the next stage is one without it."""
+        """Judge a stage, as `WarmUp.review` does.
+
+        If the test is `given_up`, the next stage is one without it.
+        """
         if not has_sensors(driven):
             return self._given_up(stage, driven, everything, track_use, NO_SENSORS)
         start = stage.shown.fit.model if isinstance(stage, Testing) else None
@@ -194,7 +200,10 @@ def why_not_tested(settings: Settings, has_spun: bool) -> str:
 def _trying(
     stage: Stage, shown: Shown, places: Places, kind: str, choices: Mapping[Manoeuvre, float]
 ) -> Trying:
-    """Its speed limit becomes that of the choice that is driven."""
+    """The next stage, which tries one of `choices`.
+
+    Its speed limit becomes that of the choice that is driven.
+    """
     limits, aim = _on(stage, places, stage.speed_limit), max(choices.values(), default=0.0)
     return Trying(**limits, shown=shown, kind=kind, aim=aim, choices=choices)
 

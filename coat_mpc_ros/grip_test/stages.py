@@ -34,7 +34,10 @@ class Shown:
 
     @property
     def grip(self) -> float:
-        """A tyre may hold less sideways than in a brake, so the swerves must bear the fit out."""
+        """The fitted grip, as far as the swerves bear it out.
+
+        A tyre may hold less sideways than in a brake.
+        """
         return min(self.fit.grip, _BEYOND_TURNING * self.fit.turning)
 
     def after(self, stage: "Testing", fit: InertialFit, driven: Log) -> "Shown":
@@ -50,7 +53,10 @@ class Shown:
         return Shown(fit, self.braking, self.swerves + 1, in_vain, has_slid)
 
     def is_final(self, next_aim: float) -> bool:
-        """`next_aim` is the hardest swerve that could be driven next, in m/s²."""
+        """Whether the test needs no more swerves.
+
+        `next_aim` is the hardest swerve that could be driven next, in m/s².
+        """
         has_had_enough = self.in_vain >= _MOST_IN_VAIN or self.swerves >= _MOST_SWERVES
         can_do_no_more = next_aim < _GAIN * self.fit.turning
         return self.swerves > 0 and (self.has_slid or has_had_enough or can_do_no_more)

@@ -48,7 +48,7 @@ class _Pulse:
 
 
 def swerves(places: Places, acceleration: float) -> dict[Manoeuvre, float]:
-    """One for each place that has room, each with the acceleration that it reaches, in m/s².
+    """A swerve for each place that has room, with the acceleration that it reaches, in m/s².
 
     That is less than is asked for if the steering or the track allows no more.
     """
@@ -75,7 +75,7 @@ def swerves(places: Places, acceleration: float) -> dict[Manoeuvre, float]:
 
 
 def swing_of(manoeuvre: Manoeuvre) -> float:
-    """From the least angle of the wheels that it adds to the most, in rad."""
+    """The span from the least to the most angle that the manoeuvre adds to the wheels, in rad."""
     return float(np.ptp(cumulative_trapezoid(manoeuvre.steering, manoeuvre.distance)))
 
 
@@ -88,7 +88,7 @@ def was_steered(driven: Log, swing: float) -> bool:
 
 
 def _pulse(car: DriveSettings, speed: float, width: float, acceleration: float) -> _Pulse:
-    """Sized on the model, as far as the steering allows."""
+    """A steering pulse, sized on the model for `acceleration` as far as the steering allows."""
     time = np.arange(0, (_BEFORE + _AFTER) * width, STEP)
     u = time / width - _BEFORE
     shape = np.sign(car.car_steer_gain) * (1 - u**2) * np.exp(-(u**2) / 2)

@@ -43,7 +43,7 @@ class Judge:
         self._unbooked = {"laps_driven": 0.0, "seconds_driven": 0.0}
 
     def note_request(self, request: Request) -> dict[str, float]:
-        """Returns the driving that no event holds yet, for the request's own."""
+        """Note a request. Returns the driving that no event holds yet, for the request's own."""
         self._requested.add(request.token)
         return self._take_unbooked() if any(self._unbooked.values()) else {}
 
@@ -56,7 +56,7 @@ class Judge:
         self._unbooked["seconds_driven"] += lap.seconds_driven
 
     def take_departure(self, departure: Departure) -> bool:
-        """Returns whether it is new, and of this run."""
+        """Record a departure. Returns whether it is new, and of this run."""
         state = self._state
         if is_new := self._record_once("departure", departure, state.left_track.tokens):
             so_far = wording.count(state.departures, "departure")
@@ -64,19 +64,22 @@ class Judge:
         return is_new
 
     def take_touch(self, touch: Departure) -> bool:
-        """Returns whether it is new, and of this run."""
+        """Record a touch. Returns whether it is new, and of this run."""
         if is_new := self._record_once("touch", touch, self._state.touches):
             so_far = wording.touches_text(self._state)
             self._say(f"The poses show the car touching a border: {so_far} so far.")
         return is_new
 
     def blame_for_touch(self, touch: Departure, held: Request) -> bool:
-        """Returns whether the values that are held between trials have failed by it."""
+        """Count a touch against the values that are held between trials.
+
+        Returns whether they have failed by it.
+        """
         lap = Lap(held, Outcome.UNFINISHED, touch.time, None, touch.track_use, _TOUCHED)
         return held.purpose is Purpose.HOLD and touch.during == held.token and self._take_crash(lap)
 
     def take_incident(self, incident: Incident) -> bool:
-        """Returns whether it is new."""
+        """Record an incident. Returns whether it is new."""
         known = ((each["time"], each["text"]) for each in self._state.incidents)
         if is_new := (incident.time, incident.text) not in known:
             details = asdict(incident)
@@ -94,7 +97,10 @@ class Judge:
         return True
 
     def take_lap(self, lap: Lap, requested: Request) -> bool:
-        """Returns whether a new request is due. Laps that are unasked or repeated are ignored."""
+        """Judge and record a lap. Returns whether a new request is due.
+
+        Laps that are unasked or repeated are ignored.
+        """
         state, request = self._state, lap.request
         if lap.lap_time is not None and not 0 < lap.lap_time < math.inf:
             raise InputError(f"Ignored a lap with a lap time of {lap.lap_time}. Send seconds.")
@@ -147,9 +153,10 @@ class Judge:
         return replace(record, sector_times=times, sector_track_uses=uses)
 
     def _take_crash(self, lap: Lap) -> bool:
-        """Values on which another controller has crashed are a failed trial, also between trials.
+        """Record values on which another controller has crashed as a failed trial.
 
-        Returns whether they were the best or the safe ones. The seed's crashes are left to a check.
+        That holds between trials too. Returns whether they were the best or the safe ones. The
+        seed's crashes are left to a check.
         """
         state, weights = self._state, lap.request.weights
         if not (state.settings.tuned_parameters and lap.outcome is Outcome.UNFINISHED):
@@ -175,7 +182,10 @@ class Judge:
         return None
 
     def _is_overrun(self, lap: Lap, asked: Request | None) -> bool:
-        """Leaving the track just after a trial was given up is still that trial's doing."""
+        """Whether the lap is a failure to recover from the last trial.
+
+        Leaving the track just after a trial was given up is still that trial's doing.
+        """
         if lap.outcome is not Outcome.UNFINISHED:
             return False
         if lap.request.purpose is Purpose.CHECK:
@@ -229,7 +239,10 @@ class Judge:
             self._say("The car has repeated the earlier laps, so they count.")
 
     def _add_check(self, record: Record, lap: Lap) -> None:
-        """One odd lap is driven again. Two in a row mean that the car has changed."""
+        """Record a check lap, and whether it shows a change.
+
+        One odd lap is driven again. Two in a row mean that the car has changed.
+        """
         state = self._state
         # Off the seed, the early signs make track use vary too much to show a change.
         has_signs = state.settings.early_signs and record.weights != state.seed

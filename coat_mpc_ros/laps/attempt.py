@@ -53,7 +53,10 @@ class Attempt:
             self._poses.append((now.time - self.started_at, now.x, now.y))
 
     def smooth_trace(self) -> Trace:
-        """Until the lap is complete, the trace is as noisy as the poses."""
+        """The lap's smoothed trace.
+
+        Until the lap is complete, the trace is as noisy as the poses.
+        """
         if not self.complete or len(self._poses) < FEWEST_SAMPLES:
             return list(self.trace)
         first, last = (0.0, *self.trace[0][:2]), (self.splits[-1], *self.trace[-1][:2])

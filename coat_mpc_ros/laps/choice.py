@@ -20,7 +20,7 @@ class Choice:
         self.fallback = Request(request.fallback) if request.fallback else request
 
     def give_up(self, token: str) -> None:
-        """The lap timer has given up the trial with this token."""
+        """Give up the trial with this token, as the lap timer has done."""
         if token == self.requested.token and self.requested.track_use_limit:
             self._given_up = self.requested
 
@@ -28,9 +28,10 @@ class Choice:
         return now - self.tuner_heard_at < TUNER_TIMEOUT
 
     def update(self, now: float, track_use: float, under_way: bool) -> bool:
-        """Untried weights need a moving car, room to the border, and a tuner that is watching.
+        """Choose the `active` request.
 
-        Returns whether `active` has changed.
+        Untried weights need a moving car, room to the border, and a tuner that is watching. Returns
+        whether `active` has changed.
         """
         requested = wanted = self.requested
         if self.active is requested and 0 < requested.track_use_limit < track_use:

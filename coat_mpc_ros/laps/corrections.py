@@ -67,7 +67,10 @@ class Corrections:
             self._add_window(middle, sum(self._excess))
 
     def _excess_of(self, interval: _Interval) -> float:
-        """In metres. A step shows in both the speed and the progress, and a bend in only one."""
+        """The metres that a step has added in `interval`, or 0 if it has none.
+
+        A step shows in both the speed and the progress, and a bend in only one.
+        """
         excess = interval.speed - self.speed
         agrees = (interval.progress_rate - self._progress_rate) * excess > excess**2 / 3
         return excess * interval.seconds if agrees else 0.0

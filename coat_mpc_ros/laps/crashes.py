@@ -11,7 +11,10 @@ _AT_THE_BORDER = 0.25  # Car widths of room. The poses and the map may be off by
 
 
 def stands_at_border(track: Track, car: CarSettings, now: Progress, yaw: float | None) -> bool:
-    """Without a `yaw`, the car is taken to point along the track."""
+    """Whether a corner of the car is at a border.
+
+    Without a `yaw`, the car is taken to point along the track.
+    """
     car = CarSettings(
         car_width=car.car_width,
         car_length=car.car_length or _USUAL_LENGTH * car.car_width,

@@ -48,7 +48,7 @@ class DepartureCounter:
         self._counted_at = time
 
     def take(self) -> list[Departure]:
-        """Those since the last call."""
+        """The departures since the last call."""
         found, self._found = self._found, []
         return found
 
@@ -66,7 +66,10 @@ class TouchCounter(DepartureCounter):
     def update(
         self, now: Progress, elapsed: float, driven: bool, during: str, yaw: float | None = None
     ) -> None:
-        """Without a `yaw`, the car is taken to point along the track."""
+        """Count a touch if the car's outline has reached a border.
+
+        Without a `yaw`, the car is taken to point along the track.
+        """
         yaw = self._track.pose(now.s)[2] if yaw is None else yaw
         self._uses.append(outline_use(self._track, self._car, complex(now.x, now.y), yaw, now.s))
         self._count(now, median(self._uses), elapsed, driven, during)

@@ -34,7 +34,10 @@ class Motion(NamedTuple):
 
 
 def motion_of_steps(steps: Sequence[Step], pose_offset: float) -> Motion:
-    """Of the centre of mass, `pose_offset` behind the tracked point. Time starts at 0."""
+    """The motion of the centre of mass, `pose_offset` behind the tracked point.
+
+    Time starts at 0.
+    """
     stamps, *columns = np.array(steps).T
     time, period = np.linspace(0, stamps[-1] - stamps[0], len(stamps), retstep=True)
     columns[2] = np.unwrap(columns[2])
@@ -50,7 +53,10 @@ def motion_of_steps(steps: Sequence[Step], pose_offset: float) -> Motion:
 
 
 def motion_of_trace(trace: Trace, lap_time: float) -> Motion:
-    """A trace has no heading, so the car is taken to point along its path."""
+    """The motion along a lap's trace.
+
+    A trace has no heading, so the car is taken to point along its path.
+    """
     time = _times_of(trace, lap_time)
     path = _path(np.column_stack([time, np.array(trace)[:, :2]]), lap_time)
     velocity, acceleration = (path(time, order) @ [1, 1j] for order in (1, 2))
@@ -61,7 +67,10 @@ def motion_of_trace(trace: Trace, lap_time: float) -> Motion:
 
 
 def _times_of(trace: Trace, lap_time: float) -> Array:
-    """A trace has speeds and no times. These are integrated, and scaled to add up to `lap_time`."""
+    """The time of each point of a trace.
+
+    A trace has speeds and no times. The times are integrated, and scaled to add up to `lap_time`.
+    """
     rows = np.array(trace)
     speeds = np.maximum(np.abs(rows[:, 2]), _LEAST_SPEED)
     steps = np.hypot(*np.diff(rows[:, :2], axis=0).T)
@@ -70,14 +79,20 @@ def _times_of(trace: Trace, lap_time: float) -> Array:
 
 
 def smoothed_trace(poses: Array, times: Array) -> Trace:
-    """`poses` has rows of time, x and y, from the start of a lap at time 0 to its end."""
+    """The x, y and speed at `times`, along a smooth path through `poses`.
+
+    `poses` has rows of time, x and y, from the start of a lap at time 0 to its end.
+    """
     path = _path(poses, times[-1])
     rows = np.column_stack([path(times), np.linalg.norm(path(times, 1), axis=1)])
     return [(x, y, speed) for x, y, speed in rows.tolist()]
 
 
 def _path(poses: Array, lap_time: float) -> BSpline:
-    """A spline runs straight at its ends, so the lap is continued there with its other end."""
+    """A smoothing spline of x and y over the lap's time.
+
+    A spline runs straight at its ends, so the lap is continued there with its other end.
+    """
     time, lap = poses[:, 0], poses[-1] - poses[0]
     smoothing = _NOISY_SMOOTHING if noise_of(poses) else _SMOOTHING
     rows = np.vstack([poses[time > lap_time - _OVERLAP] - lap, poses, poses[time < _OVERLAP] + lap])

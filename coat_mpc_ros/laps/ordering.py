@@ -67,7 +67,10 @@ class StampOrder:
         return laps
 
     def _is_due(self, report: InForce) -> bool:
-        """A report holds from just after the sample that it answers."""
+        """Whether it is time to pass `report` on to the timer.
+
+        A report holds from just after the sample that it answers.
+        """
         stamp = _stamp(report)
         return stamp <= self.timer.progress.time or bool(
             self._samples and stamp < self._samples[0].time

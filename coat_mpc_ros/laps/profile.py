@@ -19,13 +19,16 @@ class Stretches:
         self._uses = [NOT_DRIVEN] * SPLITS
 
     def mark(self, before: float, s: float, use: float) -> None:
-        """The car has gone from the progress `before` to `s`."""
+        """Note the track `use` in each stretch from the progress `before` to `s`."""
         last = int(s // self._stretch)
         for index in range(min(int(before // self._stretch), last), last + 1):
             self._uses[index % SPLITS] = max(self._uses[index % SPLITS], use)
 
     def profile(self, attempt: Attempt | None) -> Profile:
-        """The attempt's own stretches begin wherever its clock started."""
+        """The seconds and the track use of each stretch, counted from the start line.
+
+        The attempt's own stretches begin wherever its clock started.
+        """
         seconds, shift, rest = np.full(SPLITS, np.nan), 0.0, 0.0
         if attempt:
             seconds[: len(attempt.splits)] = np.diff([0.0, *attempt.splits])

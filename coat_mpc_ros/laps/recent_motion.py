@@ -25,7 +25,10 @@ class RecentMotion:
                 self._steps.append(step)
 
     def of_lap(self, lap: Lap, pose_offset: float) -> Motion | None:
-        """None unless the states cover it. What is missing of its end is taken from before it."""
+        """The motion of `lap`, or None unless the states cover it.
+
+        What is missing of its end is taken from before it.
+        """
         if not (self._steps and lap.lap_time):
             return None
         end = min(lap.time, self._steps[-1].time)
@@ -35,7 +38,10 @@ class RecentMotion:
         return motion_of_steps(steps, pose_offset) if is_covered else None
 
     def of_last(self, seconds: float, pose_offset: float) -> Motion | None:
-        """Of so much driving. The time for which the car stood is left out."""
+        """The motion of the last `seconds` of driving.
+
+        The time for which the car stood is left out.
+        """
         if not self._steps:
             return None
         stamps = [step.time for step in self._steps]

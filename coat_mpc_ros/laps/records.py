@@ -186,7 +186,10 @@ class Adaptation:
 
     @property
     def worth_storing(self) -> dict[str, Any]:
-        """As fields of a journal event. A limit that is the same everywhere is not."""
+        """The references and the limit, as fields of a journal event.
+
+        A limit that is the same everywhere is not worth storing.
+        """
         is_uneven = len(set(self.limit)) > 1
         return {"references": self.references, "limit": self.limit if is_uneven else []}
 

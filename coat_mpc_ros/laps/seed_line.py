@@ -35,14 +35,17 @@ class SeedTurns:
         self._per_metre: Array | None = None
 
     def add(self, line: Track, before: float, s: float, turned: float) -> None:
-        """On the seed, the car has turned by so many rad between two places on the line."""
+        """Note that on the seed, the car has turned so many rad between two places on the line."""
         index = _index(line, before, s)
         self._turned[index] += turned
         self._passed[index] += s - before
         self._per_metre = None
 
     def between(self, line: Track, before: float, s: float) -> float:
-        """In rad. NaN where the gyro was not heard on the seed."""
+        """How far the car turned on the seed between two places on the line, in rad.
+
+        NaN where the gyro was not heard on the seed.
+        """
         if self._per_metre is None:
             turned, passed = (
                 gaussian_filter1d(each, self._smoothing / line.spacing, mode="wrap")

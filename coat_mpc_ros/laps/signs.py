@@ -42,7 +42,10 @@ class Signs:
         self._time = self._aside = self._overturned = self._slide = 0.0
 
     def take_seed(self, seed: dict[str, float], trace: Trace) -> None:
-        """Without the trace of a whole lap, the next lap on the seed gives the line."""
+        """Take the seed's weights, and its line from `trace`.
+
+        Without the trace of a whole lap, the next lap on the seed gives the line.
+        """
         self._seed = seed
         if len({row[:2] for row in trace}) >= FEWEST_SAMPLES:
             self._line, self._s = line_of(trace, self._track), None
@@ -69,7 +72,7 @@ class Signs:
         return max(now.track_use, min(sign, 1.0))
 
     def _follow(self, now: Progress, is_seed: bool) -> bool:
-        """Returns whether the car's place on the line is known."""
+        """Follow the car along the seed's line. Returns whether its place on the line is known."""
         line, before, began = self._line, self._s, self._time
         self._time, elapsed = now.time, now.time - began
         if line is None:

@@ -126,7 +126,10 @@ class LapTimer:
         return laps
 
     def add_imu(self, stamp: float, values: tuple[float, ...]) -> None:
-        """Three accelerations and three rates. The latest pose tells when they have arrived."""
+        """Take three accelerations and three rates.
+
+        The latest pose tells when they have arrived.
+        """
         if self.signs and math.isfinite(self.progress.time):
             self.signs.sensors.add_imu(stamp, values, self.progress.time)
 
@@ -238,7 +241,10 @@ class LapTimer:
 
     @property
     def _is_recovering(self) -> bool:
-        """A trial that was given up still answers for a departure just afterwards."""
+        """Whether a trial has only just been given up.
+
+        It still answers for a departure just afterwards.
+        """
         return (
             self._abandoned_at is not None
             and 0 <= self.progress.time - self._abandoned_at < _RECOVERY

@@ -44,7 +44,10 @@ class Notice:
         self._said: set[tuple[str, str]] = set()
 
     def update(self, wait: Wait | None, now: float) -> str:
-        """Returns the line if it is to be printed now, which is once for each cause."""
+        """Take the present wait, and return its line if it is to be printed now.
+
+        That is once for each cause.
+        """
         if wait is None:
             self.line, self._cause, self._said = "", None, set()
             return ""

@@ -57,7 +57,10 @@ def without_yaw_offset(poses: Array, commands: Array, name: str, notes: list[str
 
 
 def _turned(poses: Array, angle: float) -> Array:
-    """A pose of zeros stays one, since it stands for a lost frame."""
+    """The poses, with `angle` added to their yaw.
+
+    A pose of zeros stays one, since it stands for a lost frame.
+    """
     turned = poses.copy()
     turned[poses[:, 1:].any(axis=1), 3] += angle
     return turned
@@ -88,7 +91,7 @@ def _drift_on_a_straight(log: Log) -> tuple[float, float]:
 
 
 def with_forward_commands(log: Log, drive: str, notes: list[str]) -> Log:
-    """With the sign of the drive command changed, if a negative one drives the car forwards."""
+    """The log, with the drive command's sign changed if a negative one drives the car forwards."""
     if not _drives_on_negative_commands(log):
         return log
     notes.append(

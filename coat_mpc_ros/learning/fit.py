@@ -89,12 +89,15 @@ def fit(
 
 
 def to_four_digits(model: Model, given: Model) -> dict[str, float]:
-    """Only the values that differ from the `given` ones are rounded."""
+    """The model, with the values that differ from the `given` ones rounded to four digits."""
     return {n: v if v == given.get(n) else float(f"{v:.4g}") for n, v in model.items()}
 
 
 def softened(misses: Array) -> Array:
-    """By the soft L1 loss, so that a knock counts little. scipy's would soften the prior too."""
+    """The misses under the soft L1 loss, so that a knock counts little.
+
+    scipy's own loss would soften the prior too.
+    """
     misses = np.nan_to_num(misses, nan=1e3).clip(-1e3, 1e3)
     return np.asarray(misses * np.sqrt(2 / (1 + np.sqrt(1 + misses**2))))
 

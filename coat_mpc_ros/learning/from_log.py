@@ -53,7 +53,10 @@ class LogFit:
 
 
 def fit_log(log: Log, given: Model, unseen: Log | None = None) -> LogFit:
-    """Both logs must have passed `check_log`."""
+    """Fit a model to `log`, and check it on `unseen`, or else on the log's last part.
+
+    Both logs must have passed `check_log`.
+    """
     before = centre = to_scale(given)
     notes = []
     if steering_is_reversed(log, given):
@@ -89,7 +92,10 @@ def fit_log(log: Log, given: Model, unseen: Log | None = None) -> LogFit:
 
 
 def _doubts(model: Model) -> list[str]:
-    """A model can predict a log well although the log's commands are not what they seem."""
+    """A note for each fitted lag that is too short or too long for a real car.
+
+    A model can predict a log well although the log's commands are not what they seem.
+    """
     doubts = []
     lags = {"steering": model["car_steer_lag"], "speed": model.get("car_speed_lag") or math.inf}
     for command, lag in lags.items():

@@ -39,7 +39,7 @@ def twist_is_wrong(log: Log, reported: Array) -> bool:
 
 
 def within_speed_limits(log: Log, notes: list[str]) -> Log:
-    """With the commands that the speed loop got, if the log shows a top speed or a ramp."""
+    """The log with the commands that the speed loop got, if it shows a top speed or a ramp."""
     if not (len(log.time) and len(log.command_time)):
         return log
     bank, samples = SpeedLoopBank(), np.unique(log.time // _SPEED_PERIOD, return_index=True)[1]

@@ -21,7 +21,7 @@ _LARGEST_DRIFT = 0.6  # rad
 
 
 def make_log(poses: Array, commands: Array) -> Log:
-    """From rows of time, x, y and yaw, and rows of time, drive and steer.
+    """A log from rows of time, x, y and yaw, and rows of time, drive and steer.
 
     Rows out of order are sorted. Repeats, spikes, all-zero poses and rows with a NaN are dropped.
     """
@@ -51,7 +51,7 @@ def drift_angles(poses: Array) -> Array:
 
 
 def in_order(rows: Array) -> Array:
-    """With rising stamps in the first column, and without repeats or rows that hold a NaN."""
+    """The rows by rising stamps in the first column, without repeats or rows that hold a NaN."""
     rows = rows[np.isfinite(rows).all(axis=1)]
     return rows[np.unique(rows[:, 0], return_index=True)[1]]
 
@@ -61,7 +61,10 @@ def _stretches(poses: Array) -> list[Array]:
 
 
 def _without_jumps(poses: Array, spike: float) -> Array:
-    """Motion capture may mistake its markers for a while. Leave a gap, which no window spans."""
+    """The poses, with a gap after each jump that no window spans.
+
+    Motion capture may mistake its markers for a while.
+    """
     if len(poses) < _NEIGHBOURS:
         return poses
     time = poses[:, 0]

@@ -24,7 +24,10 @@ _LEAD_IN = 0.2  # s of commands before a window, from which the wheels' angle at
 
 
 def as_car(model: Model) -> CarSettings:
-    """Unchecked, which is far quicker than `Settings.changed`."""
+    """The model as car settings.
+
+    They are not checked, which is far quicker than `Settings.changed`.
+    """
     return cast(CarSettings, SimpleNamespace(**_STOCK | dict(model)))
 
 

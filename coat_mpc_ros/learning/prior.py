@@ -26,7 +26,10 @@ _DECLARED = Settings.declarations()
 
 
 def to_scale(model: Model) -> dict[str, float]:
-    """Stock forces and inertia suit the stock car only. Scale any that are left to this one."""
+    """The model, with any forces and inertia that are still the stock ones scaled to this car.
+
+    They suit the stock car only.
+    """
     stock = {name: _DECLARED[name].default for name in model}
     if model.get("car_speed_lag"):
         model = _to_scale_from(model, model_in(load_settings(["f1tenth"])), ("car_df", "car_dr"))
@@ -59,7 +62,7 @@ def wheelbase(model: Model) -> float:
 
 
 def allowed(model: Model) -> dict[str, float]:
-    """With each value inside the range of its setting."""
+    """The model, with each value inside the range of its setting."""
     return {n: min(max(v, _DECLARED[n].low), _DECLARED[n].high) for n, v in model.items()}
 
 
@@ -93,7 +96,10 @@ class Prior:
         return np.array([self._distance(name, values[name]) for name in self.names])
 
     def bounds(self, grip: float) -> tuple[Array, Array]:
-        """`grip` is the most sideways acceleration that the tyres may hold, in m/s²."""
+        """The least and the most distance from the prior for each parameter.
+
+        `grip` is the most sideways acceleration that the tyres may hold, in m/s².
+        """
         low, high = np.full(len(self.names), -_FARTHEST), np.full(len(self.names), _FARTHEST)
         for name in self._amounts:
             low[self.names.index(name)] = self._distance(name, _DECLARED[name].low)

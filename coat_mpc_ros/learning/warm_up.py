@@ -82,9 +82,10 @@ class WarmUp:
         first_acceleration: float = _FIRST_ACCELERATION,
         step: float = _ACCELERATION_STEP,
     ) -> None:
-        """`most_use` is the track use up to which the car counts as keeping its line.
+        """Set up the rules of a warm-up from the `given` model.
 
-        `grip_use` and `max_acceleration` are the most that the trials may plan with.
+        `most_use` is the track use up to which the car counts as keeping its line. `grip_use` and
+        `max_acceleration` are the most that the trials may plan with.
         """
         self.given, self._track = to_scale(given), track
         self._grip_use, self._max_acceleration, self._step = grip_use, max_acceleration, step
@@ -101,10 +102,11 @@ class WarmUp:
         return min(SLOWEST, self._first_limit / 3)
 
     def first_stage(self, known: Model | None = None, spun_at: float = math.inf) -> Stage:
-        """`known` is a model that was learned earlier, and `spun_at` an earlier spin's limit.
+        """The stage with which the warm-up begins.
 
-        A known model has only the grip that its own driving bore out. It may predict a slow stage
-        well and still hold the warm-up back, so it counts as `fitted`, and is fitted again.
+        `known` is a model that was learned earlier, and `spun_at` an earlier spin's limit. A known
+        model has only the grip that its own driving bore out. It may predict a slow stage well and
+        still hold the warm-up back, so it counts as `fitted`, and is fitted again.
         """
         model = {**self.given, **(known or {})}
         ceiling = spun_at / self._step
@@ -190,7 +192,10 @@ class WarmUp:
         return self._is_last(stage, min(self._highest(stage.model), stage.ceiling))
 
     def _is_last(self, stage: Stage, next_acceleration: float) -> bool:
-        """Less than half a step is not worth a stage."""
+        """Whether the stage is at full speed, and the next would add less than half a step.
+
+        So little is not worth a stage.
+        """
         near = next_acceleration < math.sqrt(self._step) * stage.acceleration
         return near and stage.speed_limit >= self._max_speed
 

@@ -41,9 +41,10 @@ _COLUMNS = {
 def compare(
     settings: Settings, track: Track, methods: Sequence[str], seeds: int, folder: Path, jobs: int
 ) -> Results:
-    """Each run has its own folder, so an interrupted comparison goes on where it stopped.
+    """Run each method on each random seed, and return the runs' summaries.
 
-    With `use_twin`, coat is run a second time with a twin, after the warm-up that a twin needs.
+    Each run has its own folder, so an interrupted comparison goes on where it stopped. With
+    `use_twin`, coat is run a second time with a twin, after the warm-up that a twin needs.
     """
     rows: dict[str, dict[str, Any]] = {m: {"method": m, "use_twin": False} for m in methods}
     if settings.use_twin:
@@ -92,9 +93,10 @@ def _run(settings: Settings, track: Track) -> None:
 
 
 def tabulate(results: Results) -> list[dict[str, Any]]:
-    """Means over the runs. `best_lap_s` is that of the recommended weights.
+    """A row for each method, with the means over its runs.
 
-    A run that found no clean lap counts with the seed's lap, as the other runs timed it.
+    `best_lap_s` is that of the recommended weights. A run that found no clean lap counts with the
+    seed's lap, as the other runs timed it.
     """
     every = [run for runs in results.values() for run in runs]
     seed_laps = [run["seed_lap_time"] for run in every if run["seed_lap_time"]]

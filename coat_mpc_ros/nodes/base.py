@@ -77,7 +77,7 @@ class SettingsNode(Node):
         self.declare_parameter(name, value, descriptor, ignore_override=True)
 
     def accept_changes(self) -> None:
-        """Call once the node is ready for `apply`."""
+        """Begin to take changes of parameters. Call once the node is ready for `apply`."""
         if hasattr(self, "add_pre_set_parameters_callback"):  # On Humble an integer stays one.
             self.add_pre_set_parameters_callback(self._convert)
         self.add_on_set_parameters_callback(self._on_set)
@@ -86,7 +86,7 @@ class SettingsNode(Node):
         """Act on checked values of live settings, or raise InputError and change nothing."""
 
     def wind_down(self) -> None:
-        """The node was told to end. It spins on while it is `busy`."""
+        """Begin to end the node, which was told to. It spins on while it is `busy`."""
 
     @property
     def busy(self) -> bool:

@@ -34,7 +34,10 @@ def listen_to_sensors(node: SettingsNode, controller: Controller) -> None:
 
 
 def _watch_dead_man(node: SettingsNode, controller: Controller) -> None:
-    """Once the topic has had a publisher, the switch is expected for good."""
+    """Listen to the dead man's switch, or warn and do without it if nobody publishes it.
+
+    Once the topic has had a publisher, the switch is expected for good.
+    """
     dead_man = controller.guard.checks.dead_man
     topic = node.topic_named(node.settings.dead_man_topic, "dead_man_topic")
 

@@ -65,7 +65,7 @@ class Checker(SettingsNode):
         self.heard.frame = self._poses.frame
 
     def finish(self) -> Heard:
-        """Adds what the graph shows."""
+        """What was heard, with what the graph shows added."""
         heard, settings = self.heard, self.settings
         heard.ended = self.ros_time()
         for setting in ("imu_topic", "wheel_speed_topic", "dead_man_topic"):
@@ -83,7 +83,7 @@ class Checker(SettingsNode):
 
 
 def listen(settings: Settings, namespace: str, scan_topic: str, seconds: float) -> Heard:
-    """For so many seconds after the first pose."""
+    """Listen to the car for so many seconds after the first pose, and return what was heard."""
     sim_time = f"use_sim_time:={str(settings.use_sim_time).lower()}"
     arguments = ["--ros-args", "-r", f"__ns:={namespace}", "-p", sim_time]
     try:

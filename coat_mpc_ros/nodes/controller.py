@@ -125,7 +125,10 @@ class ControllerNode(SettingsNode):
         )
 
     def _declare_sectors(self, track: Track) -> None:
-        """An empty list cannot be a parameter, so these two show what it stands for."""
+        """Declare sector_starts and sector_pace, if they are not parameters yet.
+
+        An empty list cannot be a parameter, so these two show what it stands for.
+        """
         starts = [round(start, 3) for start in sector_starts(track, self.settings)]
         for name, value in (("sector_starts", starts), ("sector_pace", [1.0])):
             if not self.has_parameter(name):
@@ -137,7 +140,10 @@ class ControllerNode(SettingsNode):
 
     @property
     def busy(self) -> bool:
-        """A simulated clock may have stopped, and then the car will never come to rest."""
+        """Whether the car is being stopped, and commands are still going out.
+
+        A simulated clock may have stopped, and then the car will never come to rest.
+        """
         return self._controller.stopping and time.monotonic() - self._sent_at < _CLOCK_STOPPED
 
     def close(self) -> None:
@@ -151,7 +157,7 @@ class ControllerNode(SettingsNode):
             time.sleep(0.02)
 
     def _stop_on_the_model(self) -> None:
-        """After an error, no more odometry is taken."""
+        """Bring the car to rest on the model alone. After an error, no more odometry is taken."""
         began, period = self.now(), 1 / self.settings.rate
         for step in range(round(LONGEST_STOP / period)):
             if not self._controller.stopping:
@@ -213,7 +219,10 @@ class ControllerNode(SettingsNode):
         self._tick()
 
     def _send(self, command: Command, stamp: Any = None) -> None:
-        """`stamp` is that of the odometry that the command answers, if any."""
+        """Publish the command, and then the logs, notes and views that are due.
+
+        `stamp` is that of the odometry that the command answers, if any.
+        """
         self._publish(command, stamp)
         if log := self._controller.take_log():
             fields = drive_streams_fields(log, self.ros_time())

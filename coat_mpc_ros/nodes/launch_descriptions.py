@@ -95,7 +95,10 @@ def _describe(
     defaults: Options,
     actions: Callable[[Settings, Options], list[Any]],
 ) -> LaunchDescription:
-    """Any setting can be given as an argument. An empty one is left to the file or its default."""
+    """A launch description that loads the settings, and starts the `actions` for them.
+
+    Any setting can be given as an argument. An empty one is left to the file or its default.
+    """
     own, known = _COMMON | own, Settings.declarations()
     shown = own | {name: known[name] for name in (*_SHOWN_SETTINGS, *more_settings)}
 
@@ -127,14 +130,17 @@ def _describe(
 
 
 def _files(config: str) -> list[str]:
-    """Commas part the files, unless they are in the name of one."""
+    """The files that `config` names. Commas part the files, unless they are in the name of one."""
     if Path(config).expanduser().is_file():
         return [config]
     return [name.strip() for name in config.split(",") if name.strip()]
 
 
 def _nodes(plan: Plan, remappings: list[tuple[str, str]]) -> list[Any]:
-    """A node that is killed starts again. One that ends of its own accord ends the launch."""
+    """The launch actions that print the plan's warnings and start its nodes.
+
+    A node that is killed starts again. One that ends of its own accord ends the launch.
+    """
 
     def node(name: str) -> Any:
         def on_exit(event: Any, context: Any) -> Any:

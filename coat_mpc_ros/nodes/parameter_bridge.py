@@ -102,7 +102,10 @@ class ParameterBridgeNode(SettingsNode):
             self._watch.request(request, time.monotonic())
 
     def _on_lap(self, message: LapSample) -> None:
-        """The lap timer sees signs that the poses alone do not show, and the tuner may be busy."""
+        """Give up a trial that the lap timer has given up.
+
+        The lap timer sees signs that the poses alone do not show, and the tuner may be busy.
+        """
         if message.outcome == Outcome.ABANDONED:
             self._watch.choice.give_up(message.token)
             self._update()
@@ -129,7 +132,10 @@ class ParameterBridgeNode(SettingsNode):
             self._report(self._in_force.request, self._watch.halt)
 
     def _keep(self, wanted: Request, requested: Request, safe: dict[str, float]) -> Wait | None:
-        """In the thread. A lap on values that the node clips would prove nothing of them."""
+        """Keep the `wanted` values set, or the `safe` ones if the request would be clipped.
+
+        It runs in the thread. A lap on values that the node clips would prove nothing of them.
+        """
         is_judged = requested.purpose is not Purpose.HOLD
         clipped = forza.clipping(requested.weights, self._remote) if is_judged else None
         return self._keeper.keep(safe if clipped else wanted.weights, safe) or clipped
@@ -166,7 +172,7 @@ class ParameterBridgeNode(SettingsNode):
 
     @property
     def _stamp(self) -> float:
-        """On the clock of the poses."""
+        """The present time, on the clock of the poses."""
         return max(self._watch.progress.time, 0.0)
 
     def _report(self, request: Request, halt: Halt | None) -> None:
@@ -179,7 +185,10 @@ class ParameterBridgeNode(SettingsNode):
             self._active_weights.publish(fill(Weights(), in_force_fields(self._in_force)))
 
     def _beat(self) -> None:
-        """The active weights are repeated, so that the lap timer can tell when it is deaf."""
+        """Publish the active weights and the node's status.
+
+        The weights are repeated, so that the lap timer can tell when it is deaf.
+        """
         self._publish_in_force()
         choice = self._watch.choice
         status = waiting.NodeStatus(

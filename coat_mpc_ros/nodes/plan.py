@@ -97,7 +97,7 @@ def make_plan(
 
 
 def checked_namespace(given: str) -> str:
-    """With its leading slash."""
+    """The namespace with its leading slash. Raises InputError if ROS would not take it."""
     namespace = "/".join(filter(None, given.split("/")))
     if not re.fullmatch(r"([A-Za-z_]\w*(/[A-Za-z_]\w*)*)?", namespace, flags=re.ASCII):
         raise InputError(
@@ -113,7 +113,10 @@ def _for_other_nodes(settings: Settings, track: "Track", say: Callable[[str], No
 
 
 def _with_checked_sectors(settings: Settings, track: "Track", tune: bool) -> Settings:
-    """Report a mistake before anything starts. The import is heavy, so it waits for a track."""
+    """The settings, with their sectors checked, and laid out if the run is to `tune`.
+
+    That reports a mistake before anything starts. The import is heavy, so it waits for a track.
+    """
     from coat_mpc_ros.track.sector_layout import with_sectors
     from coat_mpc_ros.track.sectors import check_pace
 

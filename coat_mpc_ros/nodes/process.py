@@ -32,7 +32,10 @@ stop_signals: list[int] = []  # For a node that has to wait before it can spin.
 
 
 def catch_stop_signals() -> list[int]:
-    """From now on, a signal to stop only adds its number to the list that is returned."""
+    """Catch the signals to stop, and return a list.
+
+    From now on, such a signal only adds its number to that list.
+    """
     signals = stop_signals
     signals.clear()
     for number in _STOP_SIGNALS:
@@ -62,7 +65,10 @@ def main(name: str) -> NoReturn:
 
 
 def receive_over_udp() -> None:
-    """So that a node is not deaf after kill -9. The user's own Fast DDS settings come first."""
+    """Have Fast DDS receive over UDP, so that a node is not deaf after kill -9.
+
+    The user's own Fast DDS settings come first.
+    """
     own = any(map(os.environ.get, _DDS_SETTINGS)) or os.path.exists("DEFAULT_FASTRTPS_PROFILES.xml")
     if not own:
         os.environ[_DDS_SETTINGS[0]] = str(shipped("config") / "fastdds.xml")

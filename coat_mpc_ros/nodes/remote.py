@@ -103,7 +103,10 @@ class Remote:
         return {name: found[name] for name in names}
 
     def write(self, values: Mapping[str, float], patient: bool = False) -> None:
-        """With `patient`, it waits a little for a node that has not been discovered yet."""
+        """Set `values` on their nodes.
+
+        With `patient`, it waits a little for a node that has not been discovered yet.
+        """
         for node, own in by_node(values).items():
             self._client(node, GetParameters).wait_for_service(_LAST_TRIES * patient)
             addresses = [Address.parse(name) for name in own]
@@ -122,7 +125,10 @@ class Remote:
     def _lists_changed_meanwhile(
         self, node: str, sent: dict[str, Any], values: Mapping[str, float]
     ) -> dict[str, Any]:
-        """A list is set whole, which undoes what somebody has just done to its other elements."""
+        """The lists to send again, because somebody changed them while ours were on their way.
+
+        A list is set whole, which undoes what somebody has just done to its other elements.
+        """
         if not (lists := {name for name, value in sent.items() if isinstance(value, list)}):
             return {}
         self._collect_events()
@@ -166,7 +172,10 @@ class Remote:
         return {f"{space.rstrip('/')}/{short}" for short, space in found if short[0] != "_"}
 
     def _is_managed(self, node: str) -> bool:
-        """A lifecycle node declares its parameters when it is told to, which may take any time."""
+        """Whether `node` is a lifecycle node.
+
+        Such a node declares its parameters when it is told to, which may take any time.
+        """
         return f"{node}/change_state" in dict(self._node.get_service_names_and_types())
 
     def _held(self, node: str, names: list[str]) -> dict[str, Any]:
@@ -177,7 +186,10 @@ class Remote:
         return dict(zip(names, map(_plain, values), strict=True))
 
     def _client(self, node: str, kind: Any) -> Any:
-        """All are made at once, because a reply is lost until the node has found the client."""
+        """The client for one of the node's services.
+
+        All are made at once, because a reply is lost until the node has found the client.
+        """
         if node not in self._clients:
             self._clients[node] = {
                 each: self._node.create_client(each, f"{node}/{name}")

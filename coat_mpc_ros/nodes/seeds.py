@@ -28,9 +28,10 @@ _RETRY = 0.25  # s
 def with_seeds(
     settings: Settings, owner: Node, waiting: Callable[[Wait], None] = lambda _: None
 ) -> Settings:
-    """A run that goes on keeps its seeds, and so does one that starts from a prior run.
+    """The settings, with the seed and the range of each tuned parameter, from its node.
 
-    It leaves a note for the bridge on each parameter: whether its present value may be replaced.
+    A run that goes on keeps its seeds, and so does one that starts from a prior run. It leaves a
+    note for the bridge on each parameter: whether its present value may be replaced.
     """
     prior, resumed = events_in(settings.prior), events_in(settings.out)
     earlier = {
@@ -67,14 +68,20 @@ def with_seeds(
 
 
 def _sectors(settings: Settings) -> list[int | None]:
-    """The track is loaded only if a parameter needs it."""
+    """The sector of each of tuned_parameters, or None.
+
+    The track is loaded only if a parameter needs it.
+    """
     if any(Address.parse(text).stretch for text in settings.tuned_parameters):
         return lay_out(settings, load_track(settings))[1]
     return [None] * len(settings.tuned_parameters)
 
 
 def _undo(name: str, remote: Remote, owner: Node, waiting: Callable[[Wait], None]) -> bool:
-    """Returns whether the value is one that a killed run had set."""
+    """Set a value that a killed run has left back to the safe one.
+
+    Returns whether the value is one that the killed run had set.
+    """
     try:
         present = remote.read([name])[name]
     except InputError:  # The node no longer has it.

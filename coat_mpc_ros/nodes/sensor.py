@@ -17,7 +17,10 @@ def when_published(
     subscribe: Callable[[Any], object],
     found: Callable[[], None] = lambda: None,
 ) -> None:
-    """Calls `subscribe` once, with the message class. `found` is called even without one."""
+    """Call `subscribe` once, with the message class, when the topic has a publisher.
+
+    `found` is called even if that class is missing.
+    """
 
     def search() -> None:
         if publishers := node.get_publishers_info_by_topic(topic):
@@ -53,7 +56,10 @@ def watch_sensor(node: SettingsNode, heard: Callable[[], None]) -> None:
 def silent_topic(
     node: SettingsNode, topic: str, setting: str, suits: Callable[[str], bool] = lambda _: True
 ) -> Wait:
-    """`suits` tells from a type's name whether a topic could be the one that was meant."""
+    """The wait for a topic on which nothing arrives, with its cause and its cure.
+
+    `suits` tells from a type's name whether a topic could be the one that was meant.
+    """
     awaited = f"{setting} {topic}"
     if publishers := node.get_publishers_info_by_topic(topic):
         first = publishers[0]

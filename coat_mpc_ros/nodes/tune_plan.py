@@ -15,7 +15,7 @@ _SIGNS_SINCE = 5  # The version of the journal.
 
 
 def for_other_nodes(settings: Settings, track: Track, say: Callable[[str], None]) -> Settings:
-    """With a file of scalers spelled out, and a scale for track use."""
+    """The settings, with a file of scalers spelled out, and a scale for track use."""
     parameters: list[str] = []
     for text in settings.tuned_parameters:
         parameters += read_scalers(text, track) if is_file_of_scalers(text) else [text]
@@ -28,7 +28,10 @@ def for_other_nodes(settings: Settings, track: Track, say: Callable[[str], None]
 
 
 def _track_use(settings: Settings, track: Track, say: Callable[[str], None]) -> dict[str, Any]:
-    """A run from before the signs goes on as it measured. A user's own limit keeps its scale."""
+    """The settings to change for how track use is measured.
+
+    A run from before the signs goes on as it measured. A user's own limit keeps its scale.
+    """
     events = events_in(settings.out)
     if events and events[0]["version"] < _SIGNS_SINCE:
         say(f"{settings.out} was begun without early_signs, and goes on without them.")

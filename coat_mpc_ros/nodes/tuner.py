@@ -149,7 +149,10 @@ class TunerNode(SettingsNode):
         self._session.configure(values)
 
     def wind_down(self) -> None:
-        """A launcher ends the other nodes next. Stopping the car first keeps it in the books."""
+        """Stop the car, if a launcher ends the other nodes next.
+
+        Stopping the car first keeps it in the books.
+        """
         ours = not self.settings.tuned_parameters
         if ours and self.exit_code is not None and os.environ.get(END_WITH_PARENT):
             self._enable.call_async(SetBool.Request(data=False))
@@ -214,7 +217,7 @@ class TunerNode(SettingsNode):
         self._session.adaptation = read_adaptation(message)
 
     def _on_drive_log(self, message: DriveLog) -> None:
-        """From a controller of an earlier release, which has no drive_streams."""
+        """Take a log from a controller of an earlier release, which has no drive_streams."""
         if not self.count_publishers(self.topic_named("drive_streams")):
             self._session.on_drive_log(read_drive_log(message))
 
@@ -247,7 +250,7 @@ class TunerNode(SettingsNode):
         self._publish_status()
 
     def _note(self, wait: Wait | None) -> str:
-        """Returns the line, if it was said now."""
+        """Warn of `wait` when that is due. Returns the line, if it was said now."""
         if line := self._notice.update(wait, time.monotonic()):
             self.get_logger().warning(line)
         return line

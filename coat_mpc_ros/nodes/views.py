@@ -49,7 +49,10 @@ class Views:
         self._said = ""
 
     def after_command(self) -> None:
-        """The slow work is done just after a command, when the next one is furthest away."""
+        """Publish the incidents, and the status, markers and path that are due.
+
+        This slow work is done just after a command, when the next one is furthest away.
+        """
         node, controller = self._node, self._controller
         self._publish_incidents()
         self._say_if_changed()
@@ -82,7 +85,10 @@ class Views:
         }
 
     def _publish_incidents(self) -> None:
-        """A stop is said with the guard's message."""
+        """Publish the new incidents, and log the changes and limits among them.
+
+        A stop is said with the guard's message.
+        """
         for incident in self._controller.take_incidents():
             self._incidents.publish(fill(Incident(), incident_fields(incident)))
             if incident.is_change:

@@ -17,7 +17,10 @@ from coat_mpc_ros.track.geometry import Track
 
 
 def findings_in(heard: Heard, settings: Settings, track: Track | None, scan: str) -> list[Finding]:
-    """`scan` is the lidar's topic. The steering has a finding only if the car was steered."""
+    """All the findings in what was heard.
+
+    `scan` is the lidar's topic. The steering has a finding only if the car was steered.
+    """
     commands = np.reshape(heard.commands, (-1, 3)) - [heard.age, 0, 0]  # On the poses' clock.
     log = make_log(heard.pose_rows, commands)
     sensed = sensed_in(heard, log)

@@ -87,13 +87,13 @@ class Heard:
 
     @property
     def age(self) -> float:
-        """Of a usual pose when it arrives, in s."""
+        """The age of a usual pose when it arrives, in s."""
         ages = [arrived - pose.time for arrived, pose in self.poses if pose.is_finite]
         return float(np.median(ages)) if ages else 0.0
 
 
 def rate_of(times: Any) -> float:
-    """In Hz, apart from any gaps. 0 for fewer than two times."""
+    """The rate of `times` in Hz, apart from any gaps. 0 for fewer than two times."""
     intervals = np.diff(np.unique(times))
     if not len(intervals):
         return 0.0

@@ -41,7 +41,7 @@ def track_finding(track: Track, car: DriveSettings) -> Finding:
 
 
 def place_finding(heard: Heard, track: Track, car: DriveSettings) -> Finding:
-    """Where it is now, or where a recording begins."""
+    """The finding on the car's place: where it is now, or where a recording begins."""
     rows = heard.pose_rows
     state = _state(rows, rows[-1 if heard.is_live else 0, 0])
     progress, point = Progress(track), complex(state.x, state.y)
@@ -62,7 +62,10 @@ def place_finding(heard: Heard, track: Track, car: DriveSettings) -> Finding:
 
 
 def _state(rows: Array, time: float) -> CarState:
-    """In the middle of the poses nearest to that time. Its speed is forwards, whatever the way."""
+    """The state in the middle of the poses nearest to that time.
+
+    Its speed is forwards, whatever the way.
+    """
     near = rows[np.abs(rows[:, 0] - time) < _AVERAGED]
     points = near[:, 1] + 1j * near[:, 2]
     speed = abs(np.polyfit(near[:, 0] - time, points, 1)[0]) if len(near) > 2 else 0.0

@@ -28,7 +28,10 @@ def pose_findings(
     lag: float = 0.0,
     stalls: Sequence[float] = (),
 ) -> list[Finding]:
-    """Driving shows the `lag` of the poses behind the gyro, and their `stalls` by the wheels."""
+    """The findings on the poses' rate, age, frame and noise.
+
+    Driving shows the `lag` of the poses behind the gyro, and their `stalls` by the wheels.
+    """
     if len(heard.pose_rows) < FEWEST_POSES:
         return [_too_few(heard)]
     frame = frame_finding(heard.frame, settings, track)
@@ -80,7 +83,10 @@ def _age(heard: Heard, settings: GuardSettings, lag: float) -> Finding:
 
 
 def frame_finding(frame: str, settings: GuardSettings, track: Track | None) -> Finding:
-    """A map is in the frame of its localiser. Motion capture names its frame as it likes."""
+    """The finding on whether the poses are in the track's frame.
+
+    A map is in the frame of its localiser. Motion capture names its frame as it likes.
+    """
     if frame.strip("/") in ("", settings.frame_id.strip("/")):
         return FRAME.fine(repr(frame) if frame else "none is named")
     ours, is_mapped = settings.frame_id, kind_of(settings).has_driver or (track and track.plan)

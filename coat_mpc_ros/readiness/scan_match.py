@@ -43,7 +43,7 @@ class Walls:
         self._gaps = (self.cell * np.where(free, inside - 0.5, 0.5 - outside)).astype(np.float32)
 
     def _cells(self, points: Any) -> Any:
-        """Rows, and then columns."""
+        """The points' places in the map's cells: rows, and then columns."""
         places = (points - self._plan.corner) / self._plan.cell
         return np.array([places.imag, places.real])
 
@@ -52,7 +52,10 @@ class Walls:
         return np.asarray(map_coordinates(self._gaps, cells, float, order=1, cval=-_FAR_AWAY))
 
     def match(self, lidar: complex, beams: Any) -> Match:
-        """`beams` lead from the `lidar` to the points, on the map."""
+        """Shift and turn a scan until it fits the walls best.
+
+        `beams` lead from the `lidar` to the points, on the map.
+        """
         some = beams[:: 1 + len(beams) // _COARSE_POINTS]
         moves = np.array([*product(_SHIFTS, _SHIFTS, _TURNS)])
         misses = np.abs(self.gaps(lidar + _moved(some, moves.T[..., None])))

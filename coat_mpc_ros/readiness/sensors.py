@@ -42,7 +42,7 @@ def sensed_in(heard: Heard, log: Log) -> Sensed:
 
 
 def _rows(samples: list[tuple[float, ...]], width: int, pose_age: float) -> Array:
-    """On the clock of the poses, as the estimator would take them."""
+    """Rows of time and values on the clock of the poses, as the estimator would take them."""
     clock = SensorClock()
     rows = [(clock.time_of(stamp, now - pose_age), *values) for now, stamp, *values in samples]
     return in_order(np.reshape(rows, (-1, 1 + width)))

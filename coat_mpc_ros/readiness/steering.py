@@ -20,7 +20,10 @@ _LONGEST_DELAY = 0.35  # s
 
 
 def steering_finding(log: Log, car: CarSettings) -> Finding | None:
-    """None unless the car was driven and steered."""
+    """The finding on how the car follows its steering.
+
+    None unless the car was driven and steered.
+    """
     if len(log.time) < 2 or not len(log.command_time):
         return None
     starts = np.arange(log.command_time[0] + _DELAYS[-1], log.time[-1] - _SPAN, _SPAN / 3)

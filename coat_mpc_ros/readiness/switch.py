@@ -45,7 +45,7 @@ def switch_finding(heard: Heard, settings: InterfaceSettings) -> Finding:
 
 
 def mux_finding(heard: Heard, settings: InterfaceSettings) -> Finding:
-    """For a car without a mux, the way of its commands."""
+    """The finding on the mux, or on the way of the commands for a car without one."""
     car = kind_of(settings)
     subject = MUX if car.has_driver else COMMANDS
     if heard.rivals:

@@ -16,7 +16,10 @@ from coat_mpc_ros.track.geometry import Track
 
 
 def prior_event(settings: Settings, track: Track, walls: bool = False) -> Event:
-    """A car with `walls` takes only the trials of a real car's run on trust."""
+    """The journal event with the trials and the model that are taken from the prior run.
+
+    A car with `walls` takes only the trials of a real car's run on trust.
+    """
     path = Path(settings.prior).expanduser()
     events = read_events(path) if (path / FILE_NAME).exists() else _replayed(path, settings, track)
     earlier = RunState.of(events) if events else None

@@ -123,7 +123,10 @@ class RecordedLaps:
 def read_laps(
     path: Path, track: Track, configure: Configure, odom_topic: str | None
 ) -> RecordedLaps:
-    """`configure` turns the settings found in the bag, if any, into those to use."""
+    """Time the laps of a recording.
+
+    `configure` turns the settings found in the bag, if any, into those to use.
+    """
     recorded = _timed(path, track, configure, odom_topic, 0.0)
     distance, end = recorded.longest
     if not recorded.laps and distance > track.length:  # One lap, but not from line to line.
@@ -200,7 +203,10 @@ def _read(bag: Bag, topic: str, track: Track, configure: Configure, line: float)
 
 
 def _result(status: Any, theirs: dict[str, Any], settings: Settings) -> dict[str, Any] | None:
-    """The bag lacks the twin's laps, so the verdict cannot always be worked out again."""
+    """The recorded verdict, if tuning had ended and its settings are still the same.
+
+    The bag lacks the twin's laps, so the verdict cannot always be worked out again.
+    """
     ours = Settings.values_in(settings)
     names = [*TuningSettings.declarations(), "abandon_track_use"]
     if status.state not in ENDED or any(theirs.get(n, ours[n]) != ours[n] for n in names):

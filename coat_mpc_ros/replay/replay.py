@@ -37,7 +37,10 @@ def replay(
     given: Collection[str] = (),
     odom_topic: str | None = None,
 ) -> Path:
-    """Returns the run folder. Settings recorded in the bag apply, except those named in `given`."""
+    """Replay a recording into a run folder, and return that folder.
+
+    Settings recorded in the bag apply, except those named in `given`.
+    """
 
     def configure(recorded: dict[str, Any]) -> Settings:
         taken = set(Settings.declarations()) - {*given, *_NEVER_FROM_THE_BAG} | _AS_DRIVEN
@@ -124,7 +127,7 @@ def _trials(laps: list[Lap], discarded: list[int], settings: Settings) -> list[L
 
 
 def _hand_set(laps: list[Lap], settings: Settings) -> list[Lap]:
-    """Without a tuner, the first laps on each setting, and every crash, are the trials.
+    """The trials of a drive without a tuner: the first laps on each setting, and every crash.
 
     The controller reports all its weights. Those that were never changed are not tuned.
     """

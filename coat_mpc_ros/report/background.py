@@ -33,7 +33,10 @@ class BackgroundReport:
                 self._process.stdin.write(b".")
 
     def close(self) -> None:
-        """The last page is drawn here, because on a busy machine that process would starve."""
+        """End the drawing process, and draw the last page here.
+
+        On a busy machine that process would starve.
+        """
         if self._process:
             self._process.kill()
             for draft in self._folder.glob(f".report.html.{self._process.pid}.*"):

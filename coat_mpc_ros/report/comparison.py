@@ -12,7 +12,10 @@ from coat_mpc_ros.report.style import RED, styled
 
 @styled
 def draw_comparison(results: dict[str, list[dict[str, Any]]], path: Path) -> None:
-    """`results` has the summaries of each method's runs."""
+    """Save a plot of each method's lap times and regret to `path`.
+
+    `results` has the summaries of each method's runs.
+    """
     figure, times, regret = two_panels("trial", height=4.2)
     clean = [run for runs in results.values() for run in runs if run["best_lap_time"]]
     best = min(run["best_lap_time"] for run in clean)

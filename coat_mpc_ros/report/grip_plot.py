@@ -12,7 +12,10 @@ from coat_mpc_ros.store.journal import Event
 
 @styled
 def draw_grip_test(stages: Sequence[Event], motion: Motion | None, grip: float) -> Figure:
-    """`stages` are those of one warm-up. A run of an earlier release has no `motion`."""
+    """Plot the accelerations of a grip test, its manoeuvres' aims and the measured grip.
+
+    `stages` are those of one warm-up. A run of an earlier release has no `motion`.
+    """
     figure = Figure(figsize=(10, 3.4), layout="constrained")
     axes = figure.subplots()
     ends = np.cumsum([stage["seconds_driven"] for stage in stages])

@@ -11,7 +11,7 @@ _LAST_LAPS = 8
 
 
 def live_view(folder: Path, known: int = 0) -> dict[str, Any]:
-    """Without the first `known` messages, which the page has already."""
+    """What the live page shows, without the first `known` messages, which it has already."""
     events = read_events(folder) if (folder / FILE_NAME).exists() else []
     entries, summary = read_messages(folder), _summary(folder)
     # The run of an earlier release has no messages, but its journal has the notes.

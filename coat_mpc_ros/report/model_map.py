@@ -29,7 +29,10 @@ _MARKS: dict[str, dict[str, Any]] = {
 
 @styled
 def draw_model(tuner: OpenTuner, failed: list[bool]) -> Figure | None:
-    """Above two weights, each panel is a slice through the best. None without a clean lap."""
+    """Plot the model's lap time over the weights. None without a clean lap.
+
+    Above two weights, each panel is a slice through the best.
+    """
     if tuner.best_lap_time is None:
         return None
     count = len(tuner.space.names)
@@ -172,9 +175,10 @@ def _label(axes: Axes, tuner: OpenTuner, pair: tuple[int, ...]) -> None:
 
 
 def ticks(space: Space, index: int) -> tuple[Array, Array]:
-    """Major and minor: those of a log axis where a weight goes by ratio over a decade or more.
+    """The major and the minor ticks of a weight's axis.
 
-    That scale turns linear just above zero, so that a range can start there.
+    They are those of a log axis where a weight goes by ratio over a decade or more. That scale
+    turns linear just above zero, so that a range can start there.
     """
     weight = space.weights[index]
     low, high = weight.low, weight.high

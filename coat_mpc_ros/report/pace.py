@@ -15,7 +15,10 @@ from coat_mpc_ros.track.sectors import corners
 
 @styled
 def draw_pace(track: Track, laps: Mapping[str, Motion], grip: float | None) -> Figure:
-    """The last of the titled `laps` is the best. `grip` is the model's in m/s², if it is known."""
+    """Plot the speed and the accelerations of the laps.
+
+    The last of the titled `laps` is the best. `grip` is the model's in m/s², if it is known.
+    """
     figure = Figure(figsize=(10, 4.6), layout="constrained")
     panels = figure.subplot_mosaic("sc\ngc", width_ratios=[3, 2])
     speeds, turns, circle = panels["s"], panels["g"], panels["c"]
@@ -42,7 +45,10 @@ def draw_pace(track: Track, laps: Mapping[str, Motion], grip: float | None) -> F
 
 @styled
 def draw_limit(length: float, limit: list[float]) -> Figure:
-    """`limit` is in m/s², at evenly spaced places."""
+    """Plot the limit of acceleration along the track.
+
+    `limit` is in m/s², at evenly spaced places.
+    """
     figure = Figure(figsize=(10, 2.4), layout="constrained")
     axes = figure.subplots()
     axes.stairs(limit, np.linspace(0, length, len(limit) + 1), baseline=None, color=BLUE)

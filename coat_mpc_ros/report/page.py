@@ -42,7 +42,7 @@ class Report:
         self._frames: dict[str, dict[str, str]] = {}
 
     def write(self, live: bool = False) -> Path:
-        """With `live`, the page reloads itself."""
+        """Write report.html, and return its path. With `live`, the page reloads itself."""
         state = self._catch_up()
         by_trial = bool(state.trials or not state.laps)
         laps = state.timed_laps
@@ -113,7 +113,7 @@ class Report:
         return data_url(draw_grip_test(learned.last_stages, motion, learned.grip))
 
     def _lap_pictures(self, state: RunState, track: Track, grip: float | None) -> dict[str, Any]:
-        """Of the best lap, beside the seed's or the first."""
+        """The pictures of the best lap, beside the seed's or the first."""
         shown: dict[str, tuple[str, Motion, float]] = {}
         line = None
         for index, lap in enumerate((first_lap(state), best_lap(state))):

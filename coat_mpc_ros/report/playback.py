@@ -13,7 +13,10 @@ _STRETCHES = 200
 
 
 def playback(track: Track, laps: Sequence[tuple[str, Motion, float]]) -> dict[str, Any]:
-    """`laps` are the title, motion and lap time of the earlier lap and of the better one."""
+    """The data from which the page plays two laps back together.
+
+    `laps` are the title, motion and lap time of the earlier lap and of the better one.
+    """
     marks = np.linspace(0, track.length, _STRETCHES + 1)
     before, after = (lap_from_start(track, motion, time, marks) for _, motion, time in laps)
     borders = np.array(track.borders)

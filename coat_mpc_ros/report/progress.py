@@ -47,7 +47,10 @@ def draw_progress(
     forecasts: Mapping[int, tuple[float, float]] | None = None,
     with_regret: bool = True,
 ) -> Figure:
-    """`limits` are named levels of track use. `forecasts` are the twin's, by trial."""
+    """Plot each record's lap time and track use, and the regret if it is asked for.
+
+    `limits` are named levels of track use. `forecasts` are the twin's, by trial.
+    """
     figure, (times, uses, *regret) = panels(unit, list(_UNITS)[: 2 + with_regret])
     numbers = np.array([record.trial for record in records])
     lap_times = np.array([record.lap_time for record in records], dtype=float)

@@ -51,7 +51,10 @@ def sector_rows(state: RunState) -> list[SectorRow]:
 
 @styled
 def draw_sectors(state: RunState) -> Figure | None:
-    """As they stand after the last trial. Of a sector with several weights, the first is drawn."""
+    """Plot the sectors' weights and track use as they stand after the last trial.
+
+    Of a sector with several weights, the first is drawn.
+    """
     if not (state.best and state.modelled):
         return None
     starts, length = list(state.settings.sector_starts), state.start["track"]["length"]

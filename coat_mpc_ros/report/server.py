@@ -31,7 +31,10 @@ class RunServer(ThreadingHTTPServer):
             ) from None
 
     def handle_error(self, *_: Any) -> None:
-        """A phone that walks out of range breaks its connection, which is worth no traceback."""
+        """Ignore an error in a request.
+
+        A phone that walks out of range breaks its connection, which is worth no traceback.
+        """
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -53,7 +56,10 @@ class _Handler(BaseHTTPRequestHandler):
         return False
 
     def _is_misdirected(self) -> bool:
-        """Another site could point its own name at loopback, and so read the run."""
+        """Whether a request came in on loopback under a name that is not this computer's.
+
+        Another site could point its own name at loopback, and so read the run.
+        """
         name = urlsplit(f"//{self.headers.get('Host', 'localhost')}").hostname or ""
         return _is_loopback(self.connection.getsockname()[0]) and not _is_this_computer(name)
 
@@ -76,7 +82,10 @@ class _Handler(BaseHTTPRequestHandler):
             self._send(str(error).encode(), status=HTTPStatus.SERVICE_UNAVAILABLE)
 
     def _file(self, path: str) -> Path | None:
-        """None for one that is hidden, or that lies or leads outside the folder."""
+        """The file that `path` names in the folder.
+
+        None for one that is hidden, or that lies or leads outside the folder.
+        """
         try:
             file = (self._folder / path.lstrip("/")).resolve()
             is_hidden = any(part.startswith(".") for part in file.relative_to(self._folder).parts)
@@ -103,7 +112,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.end_headers()
 
     def log_message(self, *_: Any) -> None:
-        """The page asks every second."""
+        """Log nothing, because the page asks every second."""
 
 
 def _is_this_computer(name: str) -> bool:

@@ -85,7 +85,10 @@ def _drawn(track: Track, race_line: Line | None, size: tuple[float, float]) -> t
 
 @styled
 def draw_track(track: Track, race_line: Line | None = None, starts: Sequence[float] = ()) -> Figure:
-    """`starts` are those of the sectors, in m. Without them, each corner has a sector."""
+    """Draw the track with its corners and sectors.
+
+    `starts` are those of the sectors, in m. Without them, each corner has a sector.
+    """
     figure, axes = _drawn(track, race_line, (7, 6))
     for start in starts or [corner.sector_start for corner in corners(track)]:
         index = int(start / track.spacing) % len(track.points)
@@ -101,7 +104,7 @@ def draw_track(track: Track, race_line: Line | None = None, starts: Sequence[flo
 
 @styled
 def draw_lap(track: Track, title: str, lap: Motion, race_line: Line | None) -> Figure:
-    """Coloured by speed."""
+    """Draw a lap on the track, coloured by speed."""
     width, height = np.ptp(np.vstack(track.borders), axis=0)
     figure, axes = _drawn(track, race_line, (9, np.clip(1 + 7.5 * height / width, 3.5, 7)))
     points = np.column_stack([lap.x, lap.y])

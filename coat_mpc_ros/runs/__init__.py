@@ -13,7 +13,10 @@ __all__ = ["simulate"]  # The rest is internal. CONTRIBUTING.md lists what is pu
 
 
 def __getattr__(name: str) -> Any:
-    """Imports late, so that the command line can report a mistake before torch has loaded."""
+    """Import `simulate` on demand.
+
+    The command line can then report a mistake before torch has loaded.
+    """
     if name != "simulate":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from coat_mpc_ros.lockstep.own_car import simulate

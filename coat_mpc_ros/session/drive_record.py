@@ -37,7 +37,7 @@ class DriveRecord:
         self._resumed_at = 0.0  # The stamp from which that holds.
 
     def add_step(self, step: Step) -> Step | None:
-        """Returns the step before it, unless the driving was broken off in between."""
+        """Add a step. Returns the one before it, unless the driving was broken off in between."""
         last = self.last if self.last and 0 < step.time - self.last.time < _LATELY else None
         if not last:
             latest = self._commands[-1][0] if self._commands else 0.0
@@ -65,20 +65,23 @@ class DriveRecord:
         return self.last.time > max(heard, self._resumed_at) + _SILENT_AFTER
 
     def log(self, first: int = 0, with_sensors: bool = False) -> Log:
-        """From the step `first` on. The sensors' samples are those of all steps."""
+        """The log from the step `first` on. The sensors' samples are those of all steps."""
         log = make_log(self._poses(first), np.reshape(self._commands, (-1, 3)))
         commands = self._limits.applied_to(log.command_time, log.commands)
         log = replace(log, commands=commands, slowest=self._slowest)
         return replace(log, inertial=self._inertial()) if with_sensors else log
 
     def twist_is_wrong(self, rate: float) -> bool:
-        """Lately, for a controller of that rate."""
+        """Whether the twist has lately disagreed with the poses, for a controller of that rate."""
         rows = np.array(self.steps[-round(_LATELY * rate) :])
         log = make_log(rows[:, :4], np.reshape(self._commands[-2 * len(rows) :], (-1, 3)))
         return bool(len(log.time)) and twist_is_wrong(log, rows[:, [_TIME, 4, 5]])
 
     def _poses(self, first: int) -> Array:
-        """Without those that a wall may have steered, or commands that are not in the log."""
+        """The poses from the step `first` on that can be learned from.
+
+        It leaves out those that were perhaps steered by a wall, or by commands not in the log.
+        """
         rows = np.array(self.steps[first:])
         time = rows[:, _TIME]
         after_gap = np.diff(time, prepend=time[0]) > STRETCH_GAP
@@ -86,7 +89,10 @@ class DriveRecord:
         return rows[settled & (rows[:, _TRACK_USE] < self._touching), :4]
 
     def _inertial(self) -> Array:
-        """Calibrated anew on all the driving so far, so that early and late samples agree."""
+        """The sensors' samples, calibrated anew on all the driving so far.
+
+        That makes early and late samples agree.
+        """
         imu = in_order(np.reshape(self._sensors.imu, (-1, 7)))
         wheels = in_order(np.reshape(self._sensors.wheels, (-1, 2)))
         poses = self._poses(0)

@@ -40,7 +40,10 @@ TRANSITIONS = {
 
 
 def warm_up_weights(state: RunState) -> dict[str, float]:
-    """A warm-up has its own limit of acceleration, and must show the grip that trials may use."""
+    """The weights on which the warm-up drives.
+
+    A warm-up has its own limit of acceleration, and must show the grip that trials may use.
+    """
     settings = state.unmeasured
     weights = {
         item.name: item.seed if item.sector is None else item.high for item in tuned(settings)
@@ -52,7 +55,10 @@ def warm_up_weights(state: RunState) -> dict[str, float]:
 
 
 def next_request(state: RunState, needs_model: bool, may_try: bool, awaits_twin: bool) -> Request:
-    """The token holds only its ending. Unless `may_try`, the car just drives on known weights."""
+    """The request to send next. Its token holds only its ending.
+
+    Unless `may_try`, the car just drives on known weights.
+    """
     stage = TRANSITIONS[_cause(state, needs_model, may_try, awaits_twin)]
     request = Request({}, state.next_trial, stage.purpose, stage.ending)
     match stage:

@@ -59,7 +59,7 @@ class Race:
             self._save()
 
     def poll(self) -> None:
-        """Call now and then. It tries a full disk again."""
+        """Try a full disk again, and say when that has changed. Call now and then."""
         if self.books.error:
             self.books.flush()
         if self.books.error != self._error:

@@ -95,7 +95,7 @@ class Session:
         self._advance()
 
     def meet_controller(self, values: Mapping[str, Any]) -> None:
-        """The controller is this package's, and has these settings. Another gets no warm-up."""
+        """Take the settings of a controller that is this package's. Another gets no warm-up."""
         own = self.state.settings
         names = {*DriveSettings.declarations()} - {*HOW_TO_START, *own.tuned_weights}
         theirs = own.changed({k: v for k, v in values.items() if k in {*names, *_ALSO_THEIRS}})
@@ -111,7 +111,10 @@ class Session:
                 self._advance()
 
     def _on_own_sectors(self, theirs: Settings) -> Settings:
-        """A controller may leave its sectors to the track. It must end up with this run's."""
+        """`theirs`, with this run's sectors. Stops the run if the controller's differ.
+
+        A controller may leave its sectors to the track, but must end up with this run's.
+        """
         starts = self.state.settings.sector_starts
         other = tuple(round(start, 3) for start in sector_starts(self._track, theirs))
         if other != starts and not self.state.stopped:
@@ -126,7 +129,7 @@ class Session:
 
     @property
     def manoeuvre(self) -> Manoeuvre | None:
-        """Of the grip test. It goes with the request, once."""
+        """The manoeuvre of the grip test, if any. It goes with the request, once."""
         return self._warm_up.manoeuvre if self._warm_up else None
 
     @property
@@ -171,7 +174,10 @@ class Session:
             self.save()
 
     def on_incident(self, incident: Incident, is_said: bool = True) -> None:
-        """A change of the car ends the trial that is under way."""
+        """Keep what the controller reports.
+
+        A change of the car ends the trial that is under way.
+        """
         if is_said and not incident.is_change:
             self._keep(incident.text, is_said)
         if not (incident.is_change and self._judge.take_incident(incident)):
@@ -180,7 +186,7 @@ class Session:
         self._advance() if self._must_compare_anew else self.save()
 
     def _keep(self, text: str, is_said: bool) -> None:
-        """A line that another node has said only goes to the run folder."""
+        """Say a line, or only write it to the run folder if another node has said it."""
         if is_said:
             self.books.messages.add(text=text)
         else:
@@ -188,7 +194,10 @@ class Session:
 
     @property
     def _must_compare_anew(self) -> bool:
-        """A run that has ended keeps its result, and one that is paused its best weights."""
+        """Whether the car has changed while tuning is under way.
+
+        A run that has ended keeps its result, and one that is paused its best weights.
+        """
         state = self.state
         is_over = state.result or state.finished_by_user or state.stopped
         return state.car_has_changed and not (is_over or state.paused or self._needs_model)
@@ -198,7 +207,7 @@ class Session:
             self._advance() if self._judge.blame_for_touch(touch, self.request) else self.save()
 
     def poll(self) -> None:
-        """Call now and then. It takes up fits and twin laps, and tries a full disk again."""
+        """Take up fits and twin laps, and try a full disk again. Call now and then."""
         if self.books.error:
             self.books.flush()
         stage_ended = self._warm_up and self._warm_up.poll()
@@ -319,7 +328,10 @@ class Session:
                 self._say(line)
 
     def _note_result(self) -> None:
-        """So that the run keeps its verdict under a later release, whose method may differ."""
+        """Record the result once tuning has ended.
+
+        The run then keeps its verdict under a later release, whose method may differ.
+        """
         tuner = self.state.tuner
         if tuner.ask() is None and self.state.best:
             self.record("result", status=tuner.status, reason=tuner.reason, best=tuner.best)
@@ -345,7 +357,10 @@ class Session:
             self.on_note(line, is_said=False)
 
     def _next_model(self) -> CarModel | None:
-        """Also begins and ends the warm-up. One that is held up goes back to its first stage."""
+        """The model to send to the controller, if it is this package's.
+
+        This also begins and ends the warm-up. One that is held up goes back to its first stage.
+        """
         state = self.state
         held_up = state.paused or state.finished_by_user or state.stopped or self._held_by_disk
         warm_up, self._warm_up = self._warm_up, None

@@ -60,11 +60,14 @@ class _Totals:
 
     @property
     def worst(self) -> float:
-        """A spin or a stall counts as reaching the border."""
+        """The most track use. A spin or a stall counts as reaching the border."""
         return max(self.track_use, float(self.crashed))
 
     def add(self, step: Step, last: Step | None) -> None:
-        """`last` is the step before it, unless the driving was broken off in between."""
+        """Add a step to the totals.
+
+        `last` is the step before it, unless the driving was broken off in between.
+        """
         if last:
             self.seconds += step.time - last.time
             self.distance += max(step.progress - last.progress, 0.0)
@@ -118,7 +121,10 @@ class WarmingUp:
 
     @property
     def model(self) -> CarModel:
-        """Each stage is faster than any that its model has seen, so the grip is still watched."""
+        """The stage's model and limits, for the controller.
+
+        Each stage is faster than any that its model has seen, so the grip is still watched.
+        """
         stage, learn_grip = self._stage, self._settings.learn_grip
         limits = stage.acceleration, stage.grip, stage.braking
         return CarModel(dict(stage.model), stage.speed_limit, learn_grip, *limits)
@@ -240,7 +246,10 @@ class WarmingUp:
         return bool(test and manoeuvre and last and test.is_past(manoeuvre, last.progress))
 
     def _after_setbacks(self, review: Review) -> Review:
-        """The car has driven on during the fit. A setback also ends the grip test."""
+        """`review`, or the setback in its place if the car has strayed or spun.
+
+        The car has driven on during the fit. A setback also ends the grip test.
+        """
         stage, totals, test = self._stage, self._totals, self._test
         if test and not review.given_up and self._rules.strayed(stage, review, totals.worst):
             review = test.broken_off(stage, review)

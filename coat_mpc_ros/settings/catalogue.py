@@ -660,7 +660,10 @@ class Settings(
 
 
 def model_in(settings: DriveSettings) -> dict[str, float]:
-    """Without the later parameters, for a car that needs none: an earlier release can read that."""
+    """The model's parameters in `settings`.
+
+    The later ones are left out for a car that needs none, so that an earlier release can read it.
+    """
     later = ("car_length", "car_speed_lag", "car_speed_gain")
     unused = [] if settings.car_length or settings.car_speed_lag else list(later)
     unused += [] if settings.car_height else ["car_height"]

@@ -33,7 +33,7 @@ class Declaration:
 
     @property
     def is_numbers(self) -> bool:
-        """An empty list with bounds takes any count of numbers."""
+        """Whether the setting takes any count of numbers, as an empty list with bounds does."""
         return self.default == () and self.high < math.inf
 
     @property

@@ -38,7 +38,7 @@ def load_settings(
     overrides: Mapping[str, Any] | None = None,
     defaults: Mapping[str, Any] | None = None,
 ) -> Settings:
-    """`defaults`, then each parameter file in turn, then `overrides`."""
+    """The settings from `defaults`, then each parameter file in turn, then `overrides`."""
     in_files = read_parameter_files(files, overrides or {})
     return Settings().changed(layered(defaults or {}, in_files, overrides or {}))
 
@@ -68,9 +68,10 @@ def names_among(arguments: Sequence[str]) -> set[str]:
 
 
 def layered(*layers: Mapping[str, Any]) -> dict[str, Any]:
-    """A later layer wins. Its max_acceleration, even if off, lifts an earlier layer's other cap.
+    """The values of all layers, of which a later one wins.
 
-    Its own share of the grip takes the place of what a fit has found in an earlier layer.
+    Its max_acceleration, even if off, lifts an earlier layer's other cap. Its own share of the grip
+    takes the place of what a fit has found in an earlier layer.
     """
     values: dict[str, Any] = {}
     for layer in layers:
@@ -102,7 +103,10 @@ def simulated_car(settings: _WithSimulator) -> _WithSimulator:
 
 
 def _find(file: str | Path) -> Path:
-    """A bare name that is no file here may be one of the shipped files."""
+    """The path of a parameter file.
+
+    A bare name that is no file here may be one of the shipped files.
+    """
     path = Path(file).expanduser()
     if not path.is_file() and str(file).isidentifier():
         ours = shipped("config") / f"{file}.yaml"
@@ -113,7 +117,10 @@ def _find(file: str | Path) -> Path:
 
 
 def _read(path: Path) -> dict[str, Any]:
-    """The nodes of a run share one set of settings, so the sections are merged."""
+    """The checked values of one parameter file.
+
+    The nodes of a run share one set of settings, so the sections are merged.
+    """
     text = read_text(path, _LIMIT_MB)
     document, as_written = parse_yaml(text, path), parse_yaml(text, path, as_written=True)
     shared: dict[str, Any] = {}
@@ -133,7 +140,10 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def find_track(name: str, parameter_file: Path) -> str:
-    """A track file that is not where a parameter file says, but has travelled with that file."""
+    """`name`, or the path of the track file if it has travelled with the parameter file.
+
+    It is looked for only if it is not where the parameter file says.
+    """
     given, home = Path(name).expanduser(), parameter_file.absolute().parent
     is_built_in = name.isidentifier()
     if is_built_in or os.path.isfile(given):
@@ -145,7 +155,10 @@ def find_track(name: str, parameter_file: Path) -> str:
 
 
 def _require_unchanged(track: str, parameter_file: Path) -> None:
-    """Teams save a new map over the old one. Only they know which of the two the car is on."""
+    """Raise InputError if the track's files differ from the copy that was tuned on.
+
+    Teams save a new map over the old one. Only they know which of the two the car is on.
+    """
     given, home = Path(track).expanduser(), parameter_file.parent
     kept = home / TRACK_COPY / given.name
     if not all(map(os.path.isfile, (given, kept, home / _BEST))):
@@ -164,7 +177,10 @@ def _say_once(line: str) -> None:
 
 
 def _own_sections(document: Any, as_written: Any) -> Iterator[tuple[str, dict[str, Any]]]:
-    """A file may serve other nodes too. What looks like a slip for a name of ours is refused."""
+    """Yield each section of the file that is meant for our nodes, with its node.
+
+    A file may serve other nodes too. What looks like a slip for a name of ours is refused.
+    """
     known, sections = Settings.declarations(), list(_sections(document, ""))
     ours = (*NODE_GROUPS, *_EVERY_NODE)
     serves_others = any(node not in ours for node, _ in sections)

@@ -97,7 +97,7 @@ def setting_of(weight: str) -> str:
 
 
 def own_weights(weights: Mapping[str, float]) -> dict[str, float]:
-    """Those that this package's controller knows."""
+    """The weights that this package's controller knows."""
     return {k: v for k, v in weights.items() if setting_of(k) in (*TUNABLE_NAMES, SECTOR_PACE)}
 
 

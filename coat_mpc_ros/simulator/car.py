@@ -26,7 +26,10 @@ class SimulatedCar:
     """It has its own parameters, noise and delay, and is put back when it stops or leaves."""
 
     def __init__(self, settings: SimulatedCarSettings, track: Track, time: float = 0.0) -> None:
-        """The noise follows from `random_seed`, if the settings are those of a whole run."""
+        """Put the car down at `sim_start`.
+
+        The noise follows from `random_seed`, if the settings are those of a whole run.
+        """
         self.time = time
         self.departures = 0
         self._track = track

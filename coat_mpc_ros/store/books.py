@@ -127,13 +127,13 @@ class Books:
         self._traces[name] = trace
 
     def add_lap(self, name: str, lap: Lap) -> None:
-        """Keep its trace, and its motion if the estimator was heard throughout."""
+        """Keep the lap's trace, and its motion if the estimator was heard throughout."""
         self.add_trace(name, lap.trace)
         if motion := self.motion.of_lap(lap, self.state.driven_on.car_pose_offset):
             self._motions[name] = motion
 
     def add_warm_up(self) -> None:
-        """Keep the motion of the one that has just ended."""
+        """Keep the motion of the warm-up that has just ended."""
         seconds = sum(stage["seconds_driven"] for stage in self.state.learned.last_stages)
         if motion := self.motion.of_last(seconds, self.state.driven_on.car_pose_offset):
             self._motions[WARM_UP] = motion

@@ -152,6 +152,6 @@ class Journal:
 
 
 def events_in(folder: str) -> list[Event]:
-    """Those of the folder that a setting names. There are none if it holds no run."""
+    """The events of the folder that a setting names. There are none if it holds no run."""
     path = Path(folder).expanduser()
     return read_events(path) if folder and (path / FILE_NAME).exists() else []

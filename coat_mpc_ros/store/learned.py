@@ -37,7 +37,7 @@ class Learned:
 
     @property
     def last_stages(self) -> list[Event]:
-        """Those of the last warm-up."""
+        """The stages of the last warm-up."""
         firsts = [index for index, stage in enumerate(self.stages) if stage["number"] == 1]
         return self.stages[max(firsts, default=0) :]
 

@@ -21,7 +21,10 @@ class MessageLog:
         self._held: list[str] | None = []
 
     def open(self) -> None:
-        """Call once the folder is this run's own. What was said until then is written now."""
+        """Begin to write, starting with what was said until now.
+
+        Call once the folder is this run's own.
+        """
         held, self._held = self._held or [], None
         self._write("".join(held))
 
@@ -48,7 +51,7 @@ class MessageLog:
 
 
 def read_messages(folder: Path) -> list[dict[str, Any]]:
-    """Without the lines that are torn."""
+    """The folder's messages, without the lines that are torn."""
     found = []
     with suppress(OSError):
         for line in (folder / FILE_NAME).read_bytes().splitlines():

@@ -13,7 +13,10 @@ ENDED = ("converged", "no_safe_step", "budget")
 
 
 def migrated(events: list[Event], folder: Path) -> list[Event]:
-    """A finished run gains a `result`, because its method has since been replaced."""
+    """The events, with those of version 1 upgraded.
+
+    A finished run gains a `result`, because its method has since been replaced.
+    """
     old = next((i for i, event in enumerate(events) if event.get("version", 1) > 1), len(events))
     found = [*map(_upgraded, events[:old]), *events[old:]]
     if events and old == len(events) and (result := _result(events, folder)):
@@ -34,7 +37,10 @@ def _upgraded(event: Event) -> Event:
 
 
 def _result(events: list[Event], folder: Path) -> Event | None:
-    """Only summary.json has the status. Without it, the last request shows that tuning ended."""
+    """How a run of version 1 ended, or None if it has not.
+
+    Only summary.json has the status. Without it, the last request shows that tuning ended.
+    """
     trials = sum((e["event"] == "trial") - (e["event"] == "discard") for e in events)
     try:
         summary = json.loads((folder / "summary.json").read_bytes())

@@ -120,6 +120,9 @@ def _best_parameters(state: RunState) -> str:
 
 
 def _references(state: RunState) -> dict[str, float]:
-    """Those that the run was started with belong to the model from before its warm-up."""
+    """The references to save: the learned ones, or else unknown ones after a warm-up.
+
+    Those that the run was started with belong to the model from before its warm-up.
+    """
     unknown = {name: getattr(AdaptSettings(), name) for name in REFERENCE_NAMES}
     return state.learned.references or (unknown if state.learned.warmed_up else {})

@@ -30,7 +30,7 @@ class StoredLap(NamedTuple):
 
     @property
     def name(self) -> str:
-        """Of its trace and its motion."""
+        """The name under which its trace and its motion are stored."""
         return f"{self.unit}-{self.record.trial}"
 
 
@@ -119,7 +119,10 @@ def has_own_controller(state: RunState) -> bool:
 
 
 def review(folder: Path, state: RunState, track: Track) -> Review:
-    """It is empty without a best lap, and for a trace that no car could have driven."""
+    """The review of the run's best lap.
+
+    It is empty without a best lap, and for a trace that no car could have driven.
+    """
     try:
         return _review(folder, state, track)
     except ValueError:  # A user's own lap timer may send any trace, and the run must go on.
@@ -127,7 +130,10 @@ def review(folder: Path, state: RunState, track: Track) -> Review:
 
 
 def _review(folder: Path, state: RunState, track: Track) -> Review:
-    """Advice waits for the end of tuning, because the tuner may yet find the gain itself."""
+    """The best lap's corner figures, and after tuning the ideal lap and the advice.
+
+    Advice waits for the end of tuning, because the tuner may yet find the gain itself.
+    """
     best = best_lap(state)
     if not (best and (driven := best.record.lap_time)):
         return Review()

@@ -56,7 +56,7 @@ class Record:
 
     @property
     def fields(self) -> Event:
-        """As the journal and summary.json hold it."""
+        """The record as the journal and summary.json hold it."""
         fields = asdict(self)
         return {k: v for k, v in fields.items() if v is not None or not k.startswith("sector_")}
 
@@ -194,7 +194,10 @@ class RunState:
 
     @property
     def _grounds(self) -> object:
-        """A parameter file that spells out the defaults of version 1 changes nothing."""
+        """What a result rests on: the trials, the tuning settings and the limit of track use.
+
+        A parameter file that spells out the defaults of version 1 changes nothing.
+        """
         settings = with_new_defaults(TuningSettings.values_in(self.settings))
         return self.modelled, settings, self.track_use_limit
 
@@ -216,7 +219,10 @@ class RunState:
 
     @property
     def track_use_limit(self) -> float:
-        """Where trials are given up, it would be no use to aim for more than that."""
+        """The most track use that tuning aims for.
+
+        If trials are given up at some track use, there is no point in aiming for more.
+        """
         settings = self.settings
         abandon_at = settings.abandon_track_use or NEAR_THE_BORDER
         return min(settings.max_track_use, abandon_at if settings.abandon_trials else 1.0)
@@ -419,7 +425,10 @@ class RunState:
             self.check_due = self.routine_check
 
     def _resume(self, launched_with: dict[str, Any]) -> None:
-        """Only what the user changed for this start applies, so live changes outlast a restart."""
+        """Go on after a restart, with the settings that the user changed for this start.
+
+        Only those apply, so live changes outlast a restart.
+        """
         changes = {k: v for k, v in launched_with.items() if self.launched_with.get(k) != v}
         self.launched_with, self._tuner = launched_with, None
         self._change(changes)
@@ -427,7 +436,10 @@ class RunState:
         self.check_due = self.seed if self.modelled else None
 
     def _change(self, values: dict[str, Any]) -> None:
-        """What a person has set stays, whatever the next warm-up finds."""
+        """Change settings as a person has asked.
+
+        What a person has set stays, whatever the next warm-up finds.
+        """
         self.settings = self.settings.changed(values)
         self._displaced = {k: v for k, v in self._displaced.items() if k not in values}
 

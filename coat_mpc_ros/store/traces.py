@@ -32,7 +32,10 @@ def write_motion(folder: Path, name: str, motion: Motion) -> None:
 
 
 def read_motion(folder: Path, name: str, lap_time: float | None = None) -> Motion | None:
-    """For a lap with a `lap_time`, the trace stands in where the estimator was not heard."""
+    """The stored motion of that name, or None.
+
+    For a lap with a `lap_time`, the trace stands in where the estimator was not heard.
+    """
     rows = _read(folder / "motion" / f"{name}.csv", len(Motion._fields))
     if len(rows) >= FEWEST_SAMPLES and (np.diff(np.array(rows)[:, 0]) > 0).all():
         return Motion(*np.array(rows).T)

@@ -16,13 +16,16 @@ from coat_mpc_ros.track.loading import load_track
 
 
 def track_file(name: str) -> Path | None:
-    """None for a built-in track, and for a file that is gone."""
+    """The path of a track's file. None for a built-in track, and for a file that is gone."""
     file = Path(name).expanduser().absolute()
     return file if name not in LAYOUTS and file.is_file() else None
 
 
 def keep_copy(folder: Path, track: Track) -> None:
-    """A map has its image too. A copy that is there already stays."""
+    """Copy the track's file into the run folder, and a map's image too.
+
+    A copy that is there already stays.
+    """
     if not (file := track_file(track.name)):
         return
     (folder / TRACK_COPY).mkdir(exist_ok=True)
@@ -33,7 +36,10 @@ def keep_copy(folder: Path, track: Track) -> None:
 
 
 def track_of_run(folder: Path, settings: Settings, start: Event) -> Track:
-    """From the copy, or else from the run's own file, or else from the outline in the journal."""
+    """The track that a run was driven on.
+
+    It is from the copy, or else from the run's own file, or else from the outline in the journal.
+    """
     journalled = start["track"]
     for name in (str(folder / TRACK_COPY / Path(settings.track).name), settings.track):
         with suppress(InputError):

@@ -31,7 +31,10 @@ def allows_more(before: Settings, after: Settings) -> bool:
 
 
 def _in_force(settings: Settings, name: str) -> float:
-    """unmeasured_acceleration may stand in for max_acceleration."""
+    """The value in force for a setting.
+
+    unmeasured_acceleration may stand in for max_acceleration.
+    """
     return settings.given_acceleration if name == "max_acceleration" else getattr(settings, name)
 
 

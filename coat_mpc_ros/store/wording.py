@@ -26,7 +26,7 @@ def weights_text(weights: Mapping[str, float]) -> str:
 
 
 def short_names(names: Iterable[str]) -> dict[str, str]:
-    """Without their nodes, if that leaves them apart."""
+    """Each name without its node, if that leaves the names apart."""
     short = {name: name.rpartition(":")[2] for name in names}
     return short if len(set(short.values())) == len(short) else {name: name for name in short}
 
@@ -41,7 +41,10 @@ def names_text(settings: Settings) -> str:
 
 
 def in_brief(weights: Mapping[str, float], state: RunState) -> str:
-    """Without the nodes' names. The weights of sectors are given by their least and their most."""
+    """The weights as a short text, without the nodes' names.
+
+    The weights of sectors are given by their least and their most.
+    """
     of_sectors = {item.name for item in tuned(state.settings) if item.sector is not None}
     short = short_names(name for name in weights if name not in of_sectors)
     others = weights_text({brief: weights[name] for name, brief in short.items()})
@@ -81,7 +84,10 @@ def verdict(record: Record) -> str:
 
 
 def lap_line(label: str, record: Record, state: RunState | None = None) -> str:
-    """With the `state` of a run with sectors or other nodes, it is kept to a terminal's width."""
+    """The line that reports a lap.
+
+    With the `state` of a run with sectors or other nodes, it is kept to a terminal's width.
+    """
     lap_time = "      –  " if record.lap_time is None else f"{record.lap_time:7.3f} s"
     use = "   –" if record.track_use is None else f"{record.track_use:.2f}"
     weights = in_brief(record.weights, state) if state else weights_text(record.weights)
@@ -97,7 +103,7 @@ def lap_line(label: str, record: Record, state: RunState | None = None) -> str:
 
 
 def left_out_line(lap: LeftOut, began: float) -> str:
-    """`began` is the recording's first stamp."""
+    """The line that says why a lap is left out. `began` is the recording's first stamp."""
     took = f" It took {lap.lap_time:.3f} s." if lap.lap_time else ""
     return f"The lap from {lap.time - began:.1f} s on is left out, because {lap.reason}.{took}"
 
@@ -119,7 +125,10 @@ def stage_line(stage: Event) -> str:
 
 
 def model_line(model: Mapping[str, float], fitted: bool, misses: float) -> str:
-    """`misses` is the model's error after a second ÷ the distance driven in it."""
+    """The line that says what the warm-up has made of the model.
+
+    `misses` is the model's error after a second ÷ the distance driven in it.
+    """
     if not fitted and misses <= MATCHING_ERROR:
         return "The car matches its model."
     if not fitted:
@@ -176,7 +185,10 @@ def touches_text(state: RunState) -> str:
 
 
 def idle_lines(state: RunState) -> list[str]:
-    """Setting a parameter that its node has read only once succeeds, and changes nothing."""
+    """A line for each tuned parameter that had no effect, once tuning has ended.
+
+    Setting a parameter that its node has read only once succeeds, and changes nothing.
+    """
     if not state.settings.tuned_parameters or state.status == Status.RUNNING:
         return []
     return [
@@ -187,7 +199,10 @@ def idle_lines(state: RunState) -> list[str]:
 
 
 def reason_text(state: RunState, review: Review | None) -> str:
-    """Where a limit holds the lap back, a lower epsilon would gain next to nothing."""
+    """Why tuning ended, without the hint to lower epsilon if the review has advice.
+
+    Where a limit holds the lap back, a lower epsilon would gain next to nothing.
+    """
     is_held_back = review and review.advice
     return state.reason.removesuffix(" Lower epsilon to go on.") if is_held_back else state.reason
 

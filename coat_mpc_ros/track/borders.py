@@ -13,7 +13,10 @@ _SMOOTHING = 0.2  # Track widths. It evens out cells and cones, and hardly cuts 
 
 
 def with_borders(points: Array, one: Array, other: Array) -> Survey:
-    """Each border has one point across from each of `points`."""
+    """The survey of `points` between two borders, whichever of them is the left.
+
+    Each border has one point across from each of `points`.
+    """
     heading, across = np.roll(points, -1, axis=0) - np.roll(points, 1, axis=0), one - other
     is_left = np.sum(heading[:, 0] * across[:, 1] - heading[:, 1] * across[:, 0]) > 0
     left, right = (one, other) if is_left else (other, one)

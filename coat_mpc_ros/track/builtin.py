@@ -34,7 +34,7 @@ def _straight(length: float) -> tuple[float, float]:
 
 
 def _turn(degrees: float, radius: float) -> tuple[float, float]:
-    """Positive is to the left."""
+    """The length and the curvature of a turn. Positive is to the left."""
     return math.radians(abs(degrees)) * radius, math.copysign(1 / radius, degrees)
 
 

@@ -17,7 +17,10 @@ _BORDER_POINTS = 50  # For each track width.
 
 
 def between_cones(left: Array, right: Array, path: Path) -> Survey:
-    """Triangles with cones of both sides form a strip, and their mixed edges cross the track."""
+    """The survey of the track between the left and the right cones.
+
+    Triangles with cones of both sides form a strip, and their mixed edges cross the track.
+    """
     left, right = np.unique(left, axis=0), np.unique(right, axis=0)
     cones = np.vstack([left, right])
     if not all(_FEWEST <= len(side) <= _MOST for side in (left, right)):

@@ -84,7 +84,7 @@ class Search:
         return bool(large)
 
     def corridor(self) -> Corridor:
-        """Of the only loop."""
+        """The corridor of the only loop."""
         (region,) = self._regions
         holes, (infield,), free = region.holes, region.infields, self._free[region.box]
         space = holes == 0

@@ -40,7 +40,11 @@ class Course(Protocol):
 
 
 def course(track: Track, car: DriveSettings) -> Course:
-    """It and its `line` raise RaceLineError if the track gives the car no race line."""
+    """The course that the car plans on: along a race line, or along the centre line.
+
+    This function and the course's `line` raise RaceLineError if the track gives the car no race
+    line.
+    """
     if not (car.race_line and car.car_length):
         return _AlongCentreLine(track, car.swept_width)
     right, left = (_USABLE_LOCK * math.tan(s) / (car.car_lf + car.car_lr) for s in car.steer_span)
@@ -72,7 +76,10 @@ class _AlongCentreLine:
 
 @lru_cache(maxsize=4)
 def _check_widest_line(track: Track, width: float) -> None:
-    """The lines for other margins lie between this one and the middle of the lane."""
+    """Raise RaceLineError unless the race line without a margin can be driven.
+
+    The lines for other margins lie between this one and the middle of the lane.
+    """
     require_borders_apart(track)
     require_drivable(race_line(track, width, 0.0), track)
 
@@ -102,7 +109,10 @@ class _AlongRaceLine:
         return laps * self.track.length + self._places[index]
 
     def line(self, margin: float) -> Line:
-        """Between two that were found in advance, which is quick enough for a change at speed."""
+        """The race line for `margin`, between two that were found in advance.
+
+        That is quick enough for a change at speed.
+        """
         share = min(margin / self._margins[1], 1.0)
         return Line(self.track, (1 - share) * self._lines[0] + share * self._lines[1])
 
@@ -137,7 +147,10 @@ def _feet(track: Track, points: Array) -> list[float]:
 
 
 def _widths(real: Track, line: Track, clearance: float, width: float) -> Array:
-    """Left and right of `line`, as far as a disc of radius `clearance` stays on the real track."""
+    """The widths to the left and the right of `line`.
+
+    They reach as far as a disc of radius `clearance` stays on the real track.
+    """
     offsets = np.arange(-width, width, _SPACING * width / 4)
     stride = max(round(_SPACING * width / real.spacing), 1)
     reach = min(round(_NEARBY * width / real.spacing), len(real.points) // 4)
@@ -158,7 +171,10 @@ def _widths(real: Track, line: Track, clearance: float, width: float) -> Array:
 
 
 def _extent(offsets: Array, room: Array, clearance: float) -> tuple[float, float]:
-    """`room` is the distance to the border at each offset. A narrow place takes a smaller disc."""
+    """How far to the left and to the right a disc of radius `clearance` can reach.
+
+    `room` is the distance to the border at each offset. A narrow place takes a smaller disc.
+    """
     best = int(np.argmax(np.where(np.abs(offsets) < clearance, room, -np.inf)))
     clearance = min(clearance, room[best])
     blocked = np.r_[-1, np.flatnonzero(room < clearance), len(room)]

@@ -102,7 +102,10 @@ def _warnings(
 
 
 def _steering_warnings(track: Track, settings: DriveSettings) -> list[str]:
-    """A long car follows a race line, which gives up room where its steering cannot keep it."""
+    """A warning if the track looks too tight for the car's steering.
+
+    A long car follows a race line, which gives up room where its steering cannot keep it.
+    """
     if track.min_width < settings.swept_width:
         return []
     line = course(track, settings).line(0.0)

@@ -17,7 +17,10 @@ _SPACING = 0.1  # Track widths between two rows.
 
 
 def race_line_csv(line: Line, speeds: Array) -> str:
-    """The last row closes the lap. The heading is from the x axis, from 0 to 2π."""
+    """The race line and its speeds as CSV text.
+
+    The last row closes the lap. The heading is from the x axis, from 0 to 2π.
+    """
     count = math.ceil(line.length / (_SPACING * line.track.min_width))
     along = np.linspace(0, line.length, count + 1)
     columns = np.column_stack([line.points, line.tangents, line.curvature, speeds])

@@ -43,7 +43,10 @@ class FloorPlan:
         )
 
     def confine(self, track: Track) -> Track:
-        """Smoothing has moved the line, so walk out to each border, and stop short of any wall."""
+        """The track, with widths that stop short of any wall.
+
+        Smoothing has moved the line, so this walks out to each border.
+        """
         walls, widths = KDTree(self.walls), []
         for width, normals in ((track.left, track.normals), (track.right, -track.normals)):
             reach, walking = np.zeros_like(width), np.arange(len(width))
@@ -56,7 +59,7 @@ class FloorPlan:
         return Track(track.name, track.points, widths[0], widths[1], track.length, track.inset)
 
     def on(self, track: Track) -> "FloorPlan":
-        """Without what lies away from the track."""
+        """The plan without what lies away from the track."""
         line, reach = KDTree(track.points), np.maximum(track.left, track.right)
 
         def near(cells: Array) -> Array:

@@ -68,7 +68,10 @@ class Track:
 
     @cached_property
     def curvature(self) -> Array:
-        """In 1/m, positive to the left. Averaged over half a track width, as a car meets it."""
+        """The curvature in 1/m, positive to the left.
+
+        It is averaged over half a track width, as a car meets it.
+        """
         reach = max(1, round(0.25 * self.min_width / self.spacing))
         heading = np.arctan2(self.tangents[:, 1], self.tangents[:, 0])
         turn = np.roll(heading, -reach) - np.roll(heading, reach)
@@ -181,7 +184,10 @@ class Track:
         return bool(moved < 0.1 * self.min_width and widened < 0.02 * self.min_width)
 
     def _roughly_matches(self, outline: Array) -> bool:
-        """Earlier releases kept the kinks and spurs, which shift an outline along the track."""
+        """Whether `outline` is of this track, allowing for a shift along it.
+
+        Earlier releases kept the kinks and spurs, which shift an outline along the track.
+        """
         gaps = np.linalg.norm(outline[:, None, :2] - self.points, axis=2)
         nearest = gaps.argmin(axis=1)
         shifts = nearest / len(self.points) - np.arange(len(outline)) / len(outline)

@@ -17,7 +17,10 @@ class RaceLineError(InputError):
 
 
 def require_drivable(line: Line, track: Track) -> None:
-    """The `line` must be inside the `track`, near its length, closed, and without loops."""
+    """Raise RaceLineError unless the car can drive `line`.
+
+    It must be inside the `track`, near its length, closed, and without loops.
+    """
     require_inside(line, track)
     points, steps, turns = line.points, steps_round(line.points), turns_round(line.points)
     if steps.max() > max(_LONGEST_STEP * track.usual_width, 4 * track.spacing):
@@ -29,7 +32,7 @@ def require_drivable(line: Line, track: Track) -> None:
 
 
 def require_inside(line: Line, track: Track) -> None:
-    """The `line` must be inside the `track`, and near its length."""
+    """Raise RaceLineError unless the `line` is inside the `track`, and near its length."""
     if not _LENGTHS[0] < line.length / track.length < _LENGTHS[1]:  # Also if it holds a NaN.
         raise _refusal(track, f"the line is {line.length:.1f} m long, not about {track.length:.1f}")
     s, stride = 0.0, max(int(_CHECKED_EVERY * track.usual_width / line.track.spacing), 1)
@@ -41,9 +44,10 @@ def require_inside(line: Line, track: Track) -> None:
 
 
 def require_borders_apart(track: Track) -> None:
-    """No width may reach over another stretch's centre line, unless the track crosses itself.
+    """Raise RaceLineError if a width reaches over another stretch's centre line.
 
-    A script that measures widths by rays gives such ones, where a ray slips through a wall.
+    A track that crosses itself is exempt. A script that measures widths by rays gives such widths,
+    where a ray slips through a wall.
     """
     samples = np.unique(np.linspace(0, len(track.points), _SEGMENTS, endpoint=False).astype(int))
     centre = track.points[samples] @ [1, 1j]

@@ -19,7 +19,7 @@ class Lane:
 
     @classmethod
     def of(cls, track: Track, clearance: float) -> "Lane":
-        """`clearance` is the least distance from the car's centre to a border."""
+        """The lane that keeps at least `clearance` between the car's centre and a border."""
         half_width = (track.left + track.right) / 2
         half = np.maximum(half_width - (track.inset + clearance), NARROWEST * half_width)
         return cls((track.left - track.right) / 2, half)
@@ -42,14 +42,17 @@ class Line:
 
     @cached_property
     def curvature(self) -> Array:
-        """In 1/m, positive to the left. Averaged over half a track width, as a car meets it."""
+        """The curvature in 1/m, positive to the left.
+
+        It is averaged over half a track width, as a car meets it.
+        """
         reach = self.track.min_width / 4
         behind, ahead = (self.at(self.distances + way, self.tangents) for way in (-reach, reach))
         turn = np.angle((ahead @ [1, 1j]) / (behind @ [1, 1j]))
         return np.asarray(turn / (2 * reach))
 
     def at(self, distances: Array, columns: Array) -> Array:
-        """`columns` has a row for each point. These are its rows at `distances` along the line."""
+        """The rows of `columns` at `distances` along the line. It has a row for each point."""
         return np.column_stack(
             [np.interp(distances, self.distances, c, period=self.length) for c in columns.T]
         )

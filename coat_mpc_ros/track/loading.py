@@ -71,7 +71,10 @@ def load_track(settings: TrackSettings | str) -> Track:
 
 
 def track_warnings(track: Track, settings: Settings) -> list[str]:
-    """For a car that is about to drive. Raises InputError if it needs a race line and has none."""
+    """The warnings for a car that is about to drive.
+
+    Raises InputError if it needs a race line and has none.
+    """
     from coat_mpc_ros.track.description import describe
 
     found = describe(track, settings)

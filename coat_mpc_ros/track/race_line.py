@@ -38,7 +38,7 @@ def race_line(track: Track, car_width: float, margin: float) -> Line:
 
 
 def drivable_offsets(track: Track, car_width: float, clearance: float, curvatures: Span) -> Array:
-    """Those of a line that the car's steering can follow: one that turns within `curvatures`.
+    """The offsets of a line that the steering can follow: one that turns within `curvatures`.
 
     It keeps `clearance` between the car's centre and the borders, except where it then could not.
     """
@@ -51,7 +51,10 @@ def _offsets(track: Track, car_width: float) -> Array:
 
 
 def _optimised(track: Track, car_width: float, wishes: tuple[Lane, Span] | None) -> Array:
-    """A QP that is linearised round the centre line would be quicker, but has cusps in hairpins."""
+    """The offsets of the line that costs least in curvature, length and unmet `wishes`.
+
+    A QP that is linearised round the centre line would be quicker, but has cusps in hairpins.
+    """
     width, samples = track.usual_width, len(track.points)
     count = min(max(round(track.length / (_SPACING * width)), 8), samples)
     knots = np.arange(count) * samples // count

@@ -13,7 +13,10 @@ _SHORTEST = 0.01  # Of a lap. The lap timer keeps its figures for stretches of h
 
 
 def with_sectors(settings: Settings, track: Track) -> Settings:
-    """With the sector_starts that the run tunes by. A run without sectors keeps its settings."""
+    """The settings, with the sector_starts that the run tunes by.
+
+    A run without sectors keeps its settings.
+    """
     if settings.tuned_parameters:
         starts, _ = lay_out(settings, track)
         return settings.changed({"sector_starts": starts}) if starts else settings
@@ -58,7 +61,10 @@ def _on_track(address: Address, track: Track) -> tuple[float, float]:
 
 
 def _starts(names: Mapping[tuple[float, float], str], track: Track) -> list[float]:
-    """`names` has a parameter for each stretch. Ends that nearly meet count as meeting."""
+    """The starts of the sectors: one for each stretch, and one for each gap between two.
+
+    `names` has a parameter for each stretch. Ends that nearly meet count as meeting.
+    """
     stretches, starts, slack = sorted(names), [], _SHORTEST * track.length
     for index, (start, span) in enumerate(stretches):
         following = stretches[(index + 1) % len(stretches)]

@@ -35,7 +35,10 @@ def inside(place: Any, start: Any, end: float, length: float) -> Any:
 
 @lru_cache(maxsize=4)
 def corners(track: Track) -> list[Corner]:
-    """In driving order. They depend on the track alone, and the first has the number 1."""
+    """The track's corners, in driving order.
+
+    They depend on the track alone, and the first has the number 1.
+    """
     width = track.usual_width
     bends = gaussian_filter1d(track.curvature, _SMOOTHING * width / track.spacing, mode="wrap")
     sides = np.where(np.abs(bends) > _BENT * np.abs(bends).mean(), np.sign(bends), 0.0)
@@ -61,7 +64,10 @@ def sector_at(places: Any, starts: list[float], length: float) -> Any:
 
 
 def sector_end(starts: Sequence[float], index: int, length: float) -> float:
-    """Of sectors in driving order. One that ends at the start line ends at the `length`."""
+    """Where the sector `index` ends, for `starts` in driving order.
+
+    One that ends at the start line ends at the `length`.
+    """
     return starts[(index + 1) % len(starts)] or length
 
 

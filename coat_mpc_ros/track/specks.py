@@ -33,7 +33,10 @@ def noise_in(blocked: Mask) -> NDArray[np.intp]:
 
 
 def areas(labels: NDArray[np.int32]) -> NDArray[np.intp]:
-    """In blocks, because bincount widens what it is given to 64 bits."""
+    """The number of cells with each label.
+
+    They are counted in blocks, because bincount widens what it is given to 64 bits.
+    """
     count = int(labels.max()) + 1
     return np.sum([np.bincount(b.ravel(), minlength=count) for b in np.array_split(labels, 8)], 0)
 

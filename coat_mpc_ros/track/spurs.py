@@ -27,7 +27,10 @@ class Spur(NamedTuple):
 
 
 def spurs_in(points: Array, width: float) -> list[Spur]:
-    """Those of a closed line, in driving order. Of two that overlap, the longer one is taken."""
+    """The spurs of a closed line, in driving order.
+
+    Of two that overlap, the longer one is taken.
+    """
     thickest = min(_THICKEST * width, _THICKEST_OF_LAP * steps_round(points).sum())
     spurs, taken = [], np.zeros(len(points), dtype=bool)
     for first, last in _detours(points, thickest, width)[:_MOST_TRIED]:

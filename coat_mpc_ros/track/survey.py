@@ -44,7 +44,10 @@ class Survey:
 
 
 def build_track(name: str, survey: Survey) -> Track:
-    """The track's `read_as` says what had to be mended in the centre line."""
+    """Check a survey, and make a smooth, evenly sampled track of it.
+
+    The track's `read_as` says what had to be mended in the centre line.
+    """
     assert survey.left is not None and survey.right is not None
     table = np.column_stack([survey.points, survey.left, survey.right])
     _check_values(name, survey, table)
@@ -74,7 +77,7 @@ def build_track(name: str, survey: Survey) -> Track:
 
 
 def _sampled(name: str, table: Array, width: float, inset: float) -> Track:
-    """Evenly, along a spline through the rows of x, y, left and right width."""
+    """A track sampled evenly along a spline through the rows of x, y, left and right width."""
     table = table[steps_round(table[:, :2]) > 1e-9 * width]
     closed = np.vstack([table, table[:1]])
     knots = np.concatenate([[0.0], np.cumsum(steps_round(table[:, :2]))])
@@ -145,7 +148,7 @@ def _one_lap(points: Array, width: float) -> np.ndarray:
 
 
 def _check_order(name: str, survey: Survey, kept: np.ndarray, width: float) -> None:
-    """The points must go once round the track, with no stretch missing."""
+    """Raise InputError unless the points go once round the track, with no stretch missing."""
     points = survey.points[kept]
     steps, turns = steps_round(points), np.abs(turns_round(points))
     usual = np.percentile(steps[:-1], 95)

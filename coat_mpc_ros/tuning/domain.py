@@ -23,7 +23,7 @@ class Domain:
 
     @classmethod
     def around(cls, seed: Array, size: int) -> "Domain":
-        """About `size` points, of which one is the seed."""
+        """A domain of about `size` points, of which one is the seed."""
         dimensions = len(seed)
         if dimensions <= _MOST_GRID_DIMENSIONS:
             axes = [np.linspace(0, 1, round(size ** (1 / dimensions))) for _ in seed]

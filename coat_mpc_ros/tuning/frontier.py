@@ -15,9 +15,10 @@ def steps_beyond(history: History, points: Array) -> Array:
 
 
 def caution(space: Space, history: History, points: Array) -> Array:
-    """In epsilons. Far from the seed, a crash without warning is more likely.
+    """What each point costs for moving beyond the clean trials, in epsilons.
 
-    The weights of sectors are free of it, since their steps are short wherever they are.
+    Far from the seed, a crash without warning is more likely. The weights of sectors are free of
+    it, since their steps are short wherever they are.
     """
     from_seed = points - history.points[0]
     each = np.abs(steps_beyond(history, points)) * from_seed**2

@@ -69,7 +69,7 @@ class LapModel:
         return self
 
     def expected(self, point: Array) -> tuple[float, float]:
-        """Lap time, and track use or NaN."""
+        """The expected lap time at `point`, and the track use or NaN."""
         lap_time, track_use, *_ = *(each.at(point) for each in self._of_laps), np.nan, np.nan
         return lap_time, track_use
 

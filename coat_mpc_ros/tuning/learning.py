@@ -45,7 +45,7 @@ class Mixture:
         return np.sqrt(self.noise**2 + 1 / (self.stds**-2 + self.noise**-2))
 
     def chance_below(self, limit: float | Array) -> Array:
-        """Of the noise-free function."""
+        """The chance that the noise-free function is below `limit`."""
         return self.weights @ ndtr((limit - self.means) / self.stds)
 
     def chance_of_lap_below(self, limit: float) -> Array:

@@ -63,12 +63,21 @@ class Method(ABC):
         """Take the model of a twin's laps as the prior, if the method can."""
 
     def observe(self, history: History) -> None:  # noqa: B027
-        """Called once for each trial, in order. For methods that carry state between trials."""
+        """Take the latest trial, for methods that carry state between trials.
+
+        Called once for each trial, in order.
+        """
 
     @abstractmethod
     def decide(self, history: History) -> Decision:
-        """Called after `observe`, and again when the settings change."""
+        """Decide what to drive next, or that tuning has ended.
+
+        Called after `observe`, and again when the settings change.
+        """
 
     def belief(self, history: History, points: Array) -> Belief | None:
-        """For the report. Called after `decide`. None for a method without a model."""
+        """The model's view of `points`, for the report.
+
+        Called after `decide`. None for a method without a model.
+        """
         return None

@@ -23,7 +23,10 @@ class Quantity:
         self._gp = AveragedGp(prior, dimensions, random_seed, scales)
 
     def fit(self, history: History, values: Array, limit: float) -> None:
-        """`values` has one for each trial, or NaN. How far a spin went tells nothing."""
+        """Fit the GP to `values`, which has one for each trial, or NaN.
+
+        Those far over the `limit` are clipped, because how far a spin went tells nothing.
+        """
         known = np.isfinite(values)
         self._seed = history.points[0]
         of_seed = values[known & history.same[0]]

@@ -31,12 +31,18 @@ class Rehearsal:
         return self._space.weights_at(points[np.argmax(worth)]) if worth.max() > 0 else None
 
     def model(self) -> LapModel | None:
-        """None if the twin cannot lap on the seed weights, and so tells nothing."""
+        """The model of the twin's laps.
+
+        None if the twin cannot lap on the seed weights, and so tells nothing.
+        """
         history = self._history()
         return self._coat.model.fit(history, self._settings) if history else None
 
     def _history(self) -> History | None:
-        """An unfinished lap counts as one at the border, so that the prior warns of it."""
+        """The twin's laps as a history, or None unless the seed's lap is clean.
+
+        An unfinished lap counts as one at the border, so that the prior warns of it.
+        """
         if not self.laps or self.laps[0].lap_time is None:
             return None
         laps = [

@@ -114,7 +114,10 @@ class Space:
             )
 
     def accepted(self, weights: Mapping[str, float]) -> dict[str, float]:
-        """A value that rounding took just past its range counts as that end of it."""
+        """The weights, checked against their names and ranges.
+
+        A value that rounding took just past its range counts as that end of it.
+        """
         if set(weights) != set(self.names):
             raise InputError(
                 f"Got the weights {', '.join(weights) or '(none)'}, but "
@@ -168,7 +171,10 @@ class Space:
         return np.asarray(np.isclose(steps.sum(axis=2), 1, atol=0.01))
 
     def weights_at(self, point: Array) -> dict[str, float]:
-        """Rounded to a billionth of the range, so that 500 does not come back as 499.99999."""
+        """The weights at `point`, by name.
+
+        They are rounded to a billionth of the range, so that 500 does not come back as 499.99999.
+        """
         weights = {}
         for weight, value, at_seed in zip(
             self.weights, self.values(point), point == self.seed, strict=True

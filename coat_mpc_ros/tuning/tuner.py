@@ -118,7 +118,7 @@ class Tuner:
 
     @property
     def status(self) -> Status:
-        """Equal to "running", "converged", "no_safe_step" or "budget"."""
+        """How tuning stands: equal to "running", "converged", "no_safe_step" or "budget"."""
         return self._decision.status
 
     @property
@@ -181,7 +181,7 @@ class Tuner:
 
     @cached_property
     def _history(self) -> History | None:
-        """None unless there is a clean lap to build on."""
+        """The history of all trials, or None unless there is a clean lap to build on."""
         if not self._trials or self._trials[0].lap_time is None:
             return None
         history = self._history_of(len(self._trials))
@@ -277,7 +277,10 @@ class OpenTuner(Tuner):
             self._forget()
 
     def take_twin_laps(self, laps: Sequence[Trial], ended: bool) -> None:
-        """For a twin that is driven elsewhere. Its laps count once the rehearsal has `ended`."""
+        """Take the laps of a twin that is driven elsewhere.
+
+        They count once the rehearsal has `ended`.
+        """
         self._twin_laps[:] = laps
         if ended:
             self._adopt_twin()

@@ -65,7 +65,10 @@ class Floor:
 
     @property
     def least_share(self) -> float:
-        """Of the tuned grip, at the worst place, without a loss that is still being measured."""
+        """The share of the tuned grip at the worst place.
+
+        A loss that is still being measured is left out.
+        """
         return math.exp(min([self._trend.settled, *(patch.grip for patch in self._patches)]))
 
     def patches_at(self, place: float) -> float:
@@ -76,7 +79,7 @@ class Floor:
         return min(min(grips, default=0.0) - self._trend.settled, 0.0)
 
     def shares(self, places: Array) -> tuple[Array, Array]:
-        """Of the tuned grip: what each place has, and what the car may use there."""
+        """The shares of the tuned grip that each place has, and that the car may use there."""
         below = np.zeros((2, len(places)))
         for patch in self._patches:
             starts = np.array([[patch.start], [patch.approach]])
@@ -89,7 +92,10 @@ class Floor:
     def update(
         self, grip: float, doubt: float, seconds: float, place: float, speed: float
     ) -> list[Change]:
-        """`grip` is estimated without the known patches, and is worth `seconds` of cornering."""
+        """Take an estimate of the grip, and return the changes that it shows.
+
+        `grip` is estimated without the known patches, and is worth `seconds` of cornering.
+        """
         trend, changes = self._trend, self._pass_patches(grip, doubt, seconds, place)
         depth = grip - trend.settled
         self._usual_at = place if depth > -doubt / 2 or not self._usual_at else self._usual_at
@@ -111,7 +117,10 @@ class Floor:
         return changes
 
     def excuse(self) -> None:
-        """Something else explains the loss so far. If it lasts, it counts again."""
+        """Do not count the loss so far, because something else explains it.
+
+        If it lasts, it counts again.
+        """
         if self._loss:
             self._loss.is_deep = False
 

@@ -50,7 +50,7 @@ class Follower:
         return bool(self._trims.settled or self._motors.settled) or self.floor.least_share < 1
 
     def grip_at(self, place: float) -> float:
-        """As a share of the tuned one."""
+        """The grip at `place`, as a share of the tuned one."""
         return math.exp(max(self.floor.level + self.floor.patches_at(place), LEAST_GRIP))
 
     def update(self, sample: Sample, place: float) -> None:
@@ -62,7 +62,10 @@ class Follower:
             self._follow(self._since(self.reference), sample, place)
 
     def _cross_patches(self, place: float) -> float:
-        """What the car has shown on a patch says nothing of the floor behind it."""
+        """How far patches lower the grip at `place`. Behind one, undo any rise of the estimate.
+
+        What the car has shown on a patch says nothing of the floor behind it.
+        """
         patches, response = self.floor.patches_at(place), self.filter.response
         if patches and self._grip_before_patch is None:
             self._grip_before_patch = response.grip

@@ -77,7 +77,7 @@ class ResponseFilter:
 
     @property
     def doubt(self) -> Response:
-        """Standard deviations."""
+        """The standard deviations of the response."""
         variances = self._belief[SIZE :: SIZE + 1][GRIP:LAG]
         return Response(*(math.sqrt(max(variance, 0.0)) for variance in variances))
 
@@ -86,11 +86,14 @@ class ResponseFilter:
         self._belief[:GRIP] = vx, vy, yaw_rate
 
     def doubt_grip(self) -> None:
-        """The grip has jumped, so that what the car shows next counts for more."""
+        """Widen the doubt of the grip after a jump, so that what the car shows next counts more."""
         self._belief[SIZE + GRIP * (SIZE + 1)] += _GRIP_JUMP**2
 
     def update(self, sample: Sample, known_grip: float) -> None:
-        """`known_grip` is a factor on the tyres that the estimate is not to include."""
+        """Correct the belief by one sample.
+
+        `known_grip` is a factor on the tyres that the estimate is not to include.
+        """
         belief = self._step([*self._belief, *sample, known_grip, *self._figures])
         if math.isfinite(sum(belief)):
             self._belief = belief

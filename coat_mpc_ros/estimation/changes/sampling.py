@@ -21,7 +21,10 @@ class Sampler:
         self._time = -math.inf
 
     def take(self, state: CarState, follower: Follower) -> Sample | None:
-        """From the last state to this one. After a gap there is none, and the filter restarts."""
+        """The sample from the last state to this one.
+
+        After a gap there is none, and the filter restarts.
+        """
         predictor, sensors, start, end = self._predictor, self._sensors, self._time, state.time
         self._time, (vx, vy, yaw_rate) = end, predictor.at_centre_of_mass(state).body[3:]
         if start == end:

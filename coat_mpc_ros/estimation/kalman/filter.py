@@ -116,7 +116,10 @@ class KalmanFilter(PoseFilter):
         return max(_POSITION_ERROR * self._predictor.car.wheelbase, self.noise.sigma / 2)
 
     def _take_calibration(self) -> None:
-        """A new scale of the wheels must not be made up for a second time."""
+        """Take up a new scale of the wheels, and correct the belief's own factor for it.
+
+        Otherwise it would be made up for a second time.
+        """
         before, self._wheel_scale = self._wheel_scale, self._sensors.calibration.wheel_scale
         if before and self._wheel_scale and before * self._wheel_scale > 0:
             self._belief[WHEELS] = (1 + self._belief[WHEELS]) * self._wheel_scale / before - 1
@@ -138,7 +141,10 @@ class KalmanFilter(PoseFilter):
         return [self._believe(belief, pose)]
 
     def _may_be_a_stall(self, miss: Miss) -> bool:
-        """A particle filter may fall behind the car, and then catch up."""
+        """Whether the miss may be a stall of the localiser.
+
+        A particle filter may fall behind the car, and then catch up.
+        """
         belief, time = self._belief, miss.pose.time
         is_behind = (miss.position * cmath.exp(-1j * belief[YAW])).real * belief[VX] < 0
         is_on_its_path = abs(miss.position) < abs(belief[VX]) * RIDE_OUT
@@ -163,7 +169,7 @@ class KalmanFilter(PoseFilter):
         return self._begin(pose, speed)
 
     def _commanded_speed(self, drive: float) -> float:
-        """NaN for a car that takes a torque."""
+        """The speed that `drive` asks for. NaN for a car that takes a torque."""
         car = self._predictor.car
         return drive * car.car_speed_gain if car.car_speed_lag else math.nan
 
@@ -172,7 +178,10 @@ class KalmanFilter(PoseFilter):
         self._time = self._ahead_time = time
 
     def _believe(self, belief: list[float], pose: CarState) -> CarState:
-        """The state leaves out the slide, which the controller's model would take for a force."""
+        """Keep `belief` as that at `pose`, and return its state.
+
+        The state leaves out the slide, which the controller's model would take for a force.
+        """
         self._keep(belief, pose.time)
         self._pose, self._misses.run = pose, []
         self.spins = slides(complex(belief[VX], belief[VY] + belief[SLIDE]), SPINNING)
@@ -212,7 +221,7 @@ Estimator = KalmanFilter  # Its released name.
 
 
 def _wider(covariance: list[float]) -> list[float]:
-    """With a pose that is no better known than at the start."""
+    """The covariance, widened so that the pose is no better known than at the start."""
     matrix: Array = np.reshape(covariance, (SIZE, SIZE))
     matrix[:3, :3] += np.diag(_FIRST_DOUBT[:3] ** 2)
     widened: list[float] = matrix.ravel().tolist()

@@ -38,7 +38,10 @@ class Misses:
         self._largest = _LARGEST_CORRECTION * wheelbase
 
     def judge(self, miss: Miss, noise: float, may_be_a_stall: bool, is_bridged: bool) -> Verdict:
-        """`noise` is how far two misses may differ by chance, in m."""
+        """Add `miss` to the run of misses, and return the verdict on that run.
+
+        `noise` is how far two misses may differ by chance, in m.
+        """
         self.run.append(miss)
         first, time = self.run[0], miss.pose.time
         if len(self.run) < _LASTS_SAMPLES or time - first.pose.time < _LASTS:
@@ -65,7 +68,7 @@ class Misses:
 
 
 def velocity_between(earlier: CarState, pose: CarState) -> complex:
-    """Forwards and leftwards, as the later pose points."""
+    """The velocity between two poses: forwards and leftwards, as the later pose points."""
     moved = complex(*to_body_frame(pose.x - earlier.x, pose.y - earlier.y, pose.yaw))
     return moved / (pose.time - earlier.time) if moved else 0j
 

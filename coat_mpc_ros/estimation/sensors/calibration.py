@@ -112,7 +112,7 @@ class Calibration:
 
 
 def calibrated(poses: Array, imu: Array, wheels: Array, known: Calibration) -> Calibration:
-    """What these samples do not show stays as it is `known`."""
+    """The calibration that these samples show. What they do not show stays as it is `known`."""
     spans = _Spans(poses)
     if len(spans.seconds) < _FEWEST_SPANS:
         return known
@@ -134,7 +134,7 @@ class _Spans:
         self.velocity = moves * np.exp(-0.5j * (yaw[1:] + yaw[:-1])) / self.seconds
 
     def mean(self, times: Array, values: Any, lag: Any) -> Any:
-        """Of a sensor's `values` over each span. A column of lags gives a row for each."""
+        """The mean of a sensor's `values` over each span. A column of lags gives a row for each."""
         sums = np.append(0, np.cumsum(np.diff(times) * (values[1:] + values[:-1]) / 2))
         return np.diff(np.interp(self.edges - lag, times, sums)) / self.seconds
 
@@ -169,7 +169,10 @@ def _gyro(spans: _Spans, imu: Array) -> Gyro | None:
 
 
 def _unturned(imu: Array, gyro: Gyro) -> Accelerometer | None:
-    """Gravity gives the unit."""
+    """The accelerometer with no angle yet, or None if it feels no gravity.
+
+    Gravity gives the unit.
+    """
     gravity = abs(np.median(imu[:, 1 + gyro.axis]))
     if gravity < 0.5:
         return None
@@ -177,7 +180,10 @@ def _unturned(imu: Array, gyro: Gyro) -> Accelerometer | None:
 
 
 def _accelerometer(spans: _Spans, imu: Array, gyro: Gyro) -> Accelerometer | None:
-    """The car's own acceleration gives the angle."""
+    """The calibrated accelerometer, or None if the driving does not show its angle.
+
+    The car's own acceleration gives the angle.
+    """
     covered = spans.covered_by(imu[:, 0])
     used = covered[1:] & covered[:-1]
     unturned = _unturned(imu, gyro) if used.sum() >= _FEWEST_SPANS else None

@@ -31,7 +31,10 @@ class Sensors:
         self._time, self._driven, self._due, self._is_said = -math.inf, 0.0, 0.0, False
 
     def add_imu(self, stamp: float, values: tuple[float, ...], arrived: float) -> None:
-        """Three accelerations and three rates. A VESC without an IMU sends zeros."""
+        """Take three accelerations and three rates, unless all are 0.
+
+        A VESC without an IMU sends zeros.
+        """
         if any(values):
             self.imu.add(self.imu.clock.time_of(stamp, arrived), values)
 
@@ -79,7 +82,10 @@ class Sensors:
         return is_known and is_trusted and self.imu.is_alive(time) and self.wheels.is_alive(time)
 
     def mean(self, start: float, end: float) -> Inertial:
-        """Over a while, and stamped in its middle. What is not known is NaN."""
+        """The sensors' mean from `start` to `end`, stamped in the middle.
+
+        What is not known is NaN.
+        """
         found, lag = self.calibration, self.calibration.lag
         imu = self.imu.mean(start - lag, end - lag) if found.gyro else None
         wheels = self.wheels.mean(start - lag, end - lag) if found.wheel_scale else None
@@ -100,14 +106,17 @@ class Sensors:
         )
 
     def _complain(self, setting: str, trouble: str) -> None:
-        """Once for each sensor."""
+        """Say what is wrong with a sensor, once for each sensor."""
         if setting not in self._complained_of:
             self._complained_of.add(setting)
             topic = getattr(self._settings, setting)
             self._say(f"{setting} {topic} {trouble}. Going on without it while that lasts.")
 
     def _note_the_dead(self, elapsed: float, is_driving: bool) -> None:
-        """At rest, a sensor that works may well be constant."""
+        """Complain of each sensor that has been silent or constant for too long.
+
+        At rest, a sensor that works may well be constant.
+        """
         for name, stream in self._expected.items():
             is_missed = not stream.is_alive(self._time) and (is_driving or not len(stream))
             self._missed[name] = self._missed[name] + elapsed if is_missed else 0.0

@@ -24,7 +24,10 @@ class SensorClock:
         self._offset = 0.0
 
     def time_of(self, stamp: float, arrived: float) -> float:
-        """`arrived` is on the poses' clock. It stands in for a stamp that is zero or wild."""
+        """The time of a sample on the poses' clock.
+
+        `arrived` is on that clock. It stands in for a stamp that is zero or wild.
+        """
         if not 0 < stamp < math.inf:
             return arrived
         self._leads.append(stamp - arrived)
@@ -67,11 +70,14 @@ class Stream:
         self._times, self._values, self.changed_at = [], [], -math.inf
 
     def is_alive(self, time: float) -> bool:
-        """A sensor that has died is silent, or repeats one value."""
+        """Whether the sensor's values have changed lately.
+
+        A sensor that has died is silent, or repeats one value.
+        """
         return time - self.changed_at < _DEAD_AFTER
 
     def mean(self, start: float, end: float) -> list[float] | None:
-        """Of the samples after `start` and up to `end`, while the sensor lives."""
+        """The mean of the samples after `start` and up to `end`, while the sensor lives."""
         found = self._values[bisect_right(self._times, start) : bisect_right(self._times, end)]
         if not (found and self.is_alive(end)):
             return None
@@ -85,7 +91,7 @@ class Stream:
         return [(time, *values) for time, values in rows]
 
     def rows(self, since: float = -math.inf) -> Array:
-        """Each has the stamp, and then the values."""
+        """A row for each sample after `since`, with the stamp and then the values."""
         first = bisect_right(self._times, since)
         values = np.reshape(self._values[first:], (-1, self._width))
         return np.column_stack([self._times[first:], values])

@@ -58,14 +58,18 @@ class InertialFit:
 
 
 def fit_inertial(samples: Samples, given: Model, start: Model | None = None) -> InertialFit:
-    """`given` has the car's sizes and a first guess of its steering. The search begins at `start`.
+    """Fit the car's model to the samples of its sensors.
 
-    The grip is the fitted one less a standard deviation, and little more than the tyres have given.
+    `given` has the car's sizes and a first guess of its steering. The search begins at `start`. The
+    grip is the fitted one less a standard deviation, and little more than the tyres have given.
     """
     prior, misses = Prior(given), _Misses(samples)
 
     def simulated(distances: Array) -> tuple[dict[str, float], Course]:
-        """The last distance is that of a factor on the wheels' speed."""
+        """The model at these distances from the prior, and the course that it drives.
+
+        The last distance is that of a factor on the wheels' speed.
+        """
         model, wheel_scale = prior.model(distances[:-1]), 1 + _WHEEL_SPREAD * distances[-1]
         return model, simulate(as_car(model), samples.inputs(model["delay"], wheel_scale))
 
@@ -132,7 +136,7 @@ class _Misses:
         return np.append(softened(np.concatenate([*parts, poses])), lean)
 
     def _felt(self, course: Course) -> tuple[Array, float]:
-        """With the accelerometer's bias and skew taken out. Then how unusual its scale is."""
+        """The accelerometer's misses without its bias and skew, and how unusual its scale is."""
         weights = self._felt_error**-2
         felt, moved = (
             values[self._steps] - np.average(values[self._steps], weights=weights)
@@ -145,7 +149,10 @@ class _Misses:
         return misses / self._felt_error, (scale - _LEAN) / _LEAN_SPREAD
 
     def _poses(self, course: Course, offset: float) -> Array:
-        """A sensor that is mounted askew adds the same angle everywhere, which is taken out."""
+        """The misses of the moves between poses, sideways and then forwards.
+
+        A sensor that is mounted askew adds the same angle everywhere, which is taken out.
+        """
         if not len(self._spans):
             return np.zeros(0)
         velocity = (course.vx + 1j * (course.vy + offset * course.yaw_rate))[self._spans]

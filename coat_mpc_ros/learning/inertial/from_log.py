@@ -13,7 +13,10 @@ _GENTLE = 2.5  # m/s² sideways. No floor is so slippery that such driving reach
 
 
 def fit_with_sensors(log: Log, given: Model) -> InertialFit | None:
-    """None unless the car takes a speed, and the log has all sensors."""
+    """The fit to the log's sensors.
+
+    None unless the car takes a speed, and the log has all sensors.
+    """
     if drivetrain(as_car(given)).command != "speed":
         return None
     samples = Samples(log, _MOST_SECONDS)
@@ -25,7 +28,10 @@ def shows_grip(found: InertialFit) -> bool:
 
 
 def as_fit(found: InertialFit, given: Model) -> Fit:
-    """As in the fit to the poses, the tyres' peak stays within a margin of what was used."""
+    """`found` as a `Fit`.
+
+    As in the fit to the poses, the tyres' peak stays within a margin of what was used.
+    """
     model = with_grip(found.model, min(found.peak, GRIP_MARGIN * found.used))
     return Fit(to_four_digits(model, given), found.undetermined)
 

@@ -98,7 +98,10 @@ def axle_grips(model: Model) -> tuple[float, float]:
 
 
 def with_grip(model: Model, grip: float) -> dict[str, float]:
-    """Both axles' peaks are scaled alike, until the weaker holds `grip`. The stiffness stays."""
+    """The model with both axles' peaks scaled alike, until the weaker holds `grip`.
+
+    The stiffness stays.
+    """
     factor = grip / min(axle_grips(model))
     peaks = {name: model[name] * factor for name in ("car_df", "car_dr")}
     return allowed({**model, **peaks, **{n: model[n] / factor for n in ("car_bf", "car_br")}})

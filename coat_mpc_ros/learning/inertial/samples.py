@@ -44,7 +44,7 @@ class Samples:
 
     @property
     def turned(self) -> float:
-        """In rad, to either side."""
+        """How far the car has turned in all, to either side, in rad."""
         return STEP * float(np.abs(smoothed(self.yaw_rate)).sum())
 
     def commands(self, delay: float) -> Array:
@@ -56,7 +56,7 @@ class Samples:
         return Inputs(steer, wheel_scale * self.wheel_speed, self.yaw_rate, self.begins)
 
     def noise(self, column: int) -> Array:
-        """Of one sample of that column of `Inertial`, at each step's speed."""
+        """The noise of one sample of that column of `Inertial`, at each step's speed."""
         shaking = _SHAKING_AT_REST + np.abs(self._rows[1:-1, 4])
         jumps = np.abs(np.diff(self._rows[:, column], 2)) / shaking
         size = _MEDIAN_TO_SIGMA * np.median(jumps[shaking > _SHAKING_AT_REST + SLOWEST])
@@ -97,5 +97,5 @@ class Samples:
 
 
 def smoothed(values: Array) -> Array:
-    """Without what lasts only a few hundredths of a second."""
+    """The values, without what lasts only a few hundredths of a second."""
     return np.asarray(gaussian_filter1d(values, _SMOOTHING / STEP))

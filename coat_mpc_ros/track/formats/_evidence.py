@@ -21,7 +21,10 @@ def is_distance_along(column: Array, points: Array) -> bool:
 
 
 def why_not_widths(points: Array, columns: list[Array]) -> str:
-    """`columns` would be the whole width, or the right and the left. Empty if they may be."""
+    """Why `columns` cannot be widths. Empty if they may be.
+
+    They would be the whole width, or the right and the left.
+    """
     stalled = columns[0] <= 0
     if len(columns) == 1 and 1 < stalled.sum() < len(points) / 2:
         return "column 3 is 0 or negative in several rows, as a throttle is"

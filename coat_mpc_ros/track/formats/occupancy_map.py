@@ -101,7 +101,10 @@ def _cells(keys: dict[str, Any], path: Path, said: list[str]) -> tuple[Cells, Pa
 
 
 def _search(free: Mask, occupied: Mask, cell: float, path: Path, said: list[str]) -> Search:
-    """Wider gaps in the walls are closed only if that is what it takes to find one loop."""
+    """The search that finds the map's one loop. Raises InputError if none does.
+
+    Wider gaps in the walls are closed only if that is what it takes to find one loop.
+    """
     search = Search(free, occupied)
     if search.loops == 1:
         return search

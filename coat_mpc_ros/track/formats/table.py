@@ -53,7 +53,10 @@ def _in_order(cells: list[str]) -> dict[str, int]:
 
 
 def _unnamed(table: Table, path: Path) -> Survey:
-    """Waypoint files look like tracks, with a speed or a yaw where the widths would be."""
+    """The survey of a table without a header.
+
+    Waypoint files look like tracks, with a speed or a yaw where the widths would be.
+    """
     first, second, *rest = table.columns.values()
     if rest and is_distance_along(first, points := np.column_stack([second, rest[0]])):
         said = "distance, x and y"

@@ -6,6 +6,9 @@ from coat_mpc_ros.tuning.method import Method
 
 
 def method_class(name: str) -> type[Method]:
-    """Imported on demand, because torch takes seconds to load."""
+    """The class of the method with that name.
+
+    It is imported on demand, because torch takes seconds to load.
+    """
     kind: type[Method] = import_module(f"{__name__}.{name}").METHOD
     return kind

@@ -54,7 +54,10 @@ class FiniteMethod(Method):
 
     @property
     def root_beta(self) -> float:
-        """The theorem's γ is taken as the information that the trials so far have gained."""
+        """√β, the half-width of the confidence bounds in standard deviations.
+
+        The theorem's γ is taken as the information that the trials so far have gained.
+        """
         settings = self.settings
         if settings.beta_schedule == "fixed":
             return math.sqrt(settings.beta)
@@ -72,7 +75,10 @@ class FiniteMethod(Method):
         return history.best_by(self.expected_lap_times(history.points))
 
     def argmax(self, scores: Array, among: Mask | None, history: History) -> int:
-        """Ties are common on a grid. They are broken at random, and repeatably."""
+        """The index of the highest score, of all or of those `among`.
+
+        Ties are common on a grid. They are broken at random, and repeatably.
+        """
         scores = scores if among is None else np.where(among, scores, -np.inf)
         ties = np.flatnonzero(scores >= scores.max() - 1e-12)
         return int(np.random.default_rng([self.settings.random_seed, len(history)]).choice(ties))

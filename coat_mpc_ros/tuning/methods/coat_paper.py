@@ -42,10 +42,11 @@ class CoatPaper(SafeMethod):
         return replace(decision, point=points[nearest])
 
     def _recommend(self, decision: Decision, goal: int, history: History) -> Decision:
-        """The paper recommends the goal, but only weights that were driven can be `best`.
+        """The decision to end on a driven point that is as good as the goal, or to drive the goal.
 
-        A driven point whose l is within ε of the goal's u has the same guarantee as the goal.
-        If there is none, the goal is driven, which makes it one.
+        The paper recommends the goal, but only weights that were driven can be `best`. A driven
+        point whose l is within ε of the goal's u has the same guarantee as the goal. If there is
+        none, the goal is driven, which makes it one.
         """
         epsilon, tried = self.epsilon(history), self.domain.nearest(history.points)
         on_domain = np.linalg.norm(self.domain.points[tried] - history.points, axis=1) < SAME_POINT

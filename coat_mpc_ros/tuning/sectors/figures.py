@@ -8,13 +8,16 @@ from coat_mpc_ros.tuning.space import Array, Space
 
 
 def sector_count(space: Space, history: History) -> int:
-    """A lap may have more sectors than have weights."""
+    """The number of sectors in a lap. A lap may have more sectors than have weights."""
     told = (len(t.sector_times or t.sector_track_uses or ()) for t in history.trials)
     return max(int(space.sectors.max()) + 1, *told)
 
 
 def sector_times(history: History, count: int) -> Array:
-    """(n, k), with NaN for what is unknown. A lap without them is shared out as the first with."""
+    """Each trial's time in each sector: (n, k), with NaN for what is unknown.
+
+    A lap without sector times is shared out like the first lap that has them all.
+    """
     times = _table([trial.sector_times for trial in history.trials], count)
     whole = times[np.isfinite(times).all(axis=1)]
     shares = whole[0] / whole[0].sum() if len(whole) else np.full(count, 1 / count)
@@ -23,7 +26,10 @@ def sector_times(history: History, count: int) -> Array:
 
 
 def sector_uses(history: History, count: int) -> Array:
-    """(n, k), with NaN for what is unknown. Without them, each sector gets the lap's."""
+    """Each trial's track use in each sector: (n, k), with NaN for what is unknown.
+
+    In a lap without them, each sector gets the lap's.
+    """
     uses = _table([trial.sector_track_uses for trial in history.trials], count)
     return np.where(np.isnan(uses).all(axis=1, keepdims=True), history.track_uses[:, None], uses)
 

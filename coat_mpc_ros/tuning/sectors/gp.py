@@ -35,11 +35,11 @@ class Prediction:
 
     @property
     def mean(self) -> Array:
-        """(k, m)"""
+        """The mean over the draws, for each sector and point: (k, m)."""
         return np.asarray(np.tensordot(self.weights, self.means, 1))
 
     def chance_of_lap_below(self, limits: Array) -> Array:
-        """(k, m), for a limit in each sector."""
+        """The chance that a lap stays below the limit of each sector, at each point: (k, m)."""
         count, stds = len(self.weights), np.sqrt(self.variances + np.sum(self.shared**2, axis=-1))
         overs = (self.means - limits[:, None]).reshape(count, -1)
         each = Mixture(self.weights, overs, stds.reshape(count, -1), self.noise)
@@ -80,7 +80,7 @@ class SectorGp:
         )
 
     def _condition(self, draws: Array, y: Array) -> Array:
-        """Returns the logarithm of each draw's evidence."""
+        """Condition on `y` under each draw. Returns the logarithm of each draw's evidence."""
         self._draws, x, (prior_means, prior_stds) = draws, self._x, self._prior_slopes
         noise = np.where(np.isnan(y.T), _UNKNOWN, draws[:, 2, None, None] ** 2)
         factor = np.linalg.cholesky(self._kernel(x, x) + noise[..., None] * np.eye(len(x)))
@@ -105,7 +105,7 @@ class SectorGp:
         return np.concatenate([felt[..., None], ordinary], axis=2)
 
     def _kernel(self, first: Array, second: Array) -> Array:
-        """(h, k, n, m)"""
+        """The covariance of two sets of points, for each draw and sector: (h, k, n, m)."""
         products = (self._influence[:, None] * first) @ second.T
         squares = [self._influence @ each.T**2 for each in (first, second)]
         distances = np.sqrt(

@@ -44,7 +44,10 @@ class SectorRoom:
         return np.asarray(np.all(again >= enough, axis=0))
 
     def chances(self, points: Array, home: Array) -> Chances:
-        """A sector that is no riskier than at `home` stands in the way of no other."""
+        """The `Chances` of each point, by its riskiest sector.
+
+        A sector that is no riskier than at `home` stands in the way of no other.
+        """
         each, space = self._against(home, points), self._space
         low, high = self._reach()
         inside = (low - SAME_POINT <= points) & (points <= high + SAME_POINT)
@@ -59,10 +62,11 @@ class SectorRoom:
         return Chances(least, least, with_room, np.zeros_like(reached), reached)
 
     def candidates(self, home: Array, random: np.random.Generator) -> Array:
-        """Every sector takes a whole step, and those without room are then taken back.
+        """The points to choose the next trial from.
 
-        Each stage of that is a candidate. With other ordinary weights than at `home`, a sector may
-        have to end up slower than it is there.
+        Every sector takes a whole step, and those without room are then taken back. The first and
+        the last stage of that are candidates, as are the starts and two shorter moves. With other
+        ordinary weights than at `home`, a sector may have to end up slower than it is there.
         """
         space, starts = self._space, self._starts(home, random)
         directions = np.where(self._times.slopes(home) <= 0, 1.0, -1.0) * space.of_sector

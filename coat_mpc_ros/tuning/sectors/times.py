@@ -30,7 +30,10 @@ class SectorTimes:
         self._gp.condition(history.points - self._seed, np.log(times / seed_times), self.influence)
 
     def predict(self, points: Array) -> Mixture:
-        """The sectors' noise is mostly that of their ends, and cancels over a lap."""
+        """The logarithm of the lap time at `points`, from the sum of the sectors' times.
+
+        The sectors' noise is mostly that of their ends, and cancels over a lap.
+        """
         found = self._gp.predict(points - self._seed)
         times = self._shares[:, None] * np.exp(found.means)
         laps = times.sum(axis=1)
@@ -40,7 +43,10 @@ class SectorTimes:
         return Mixture(found.weights, np.log(laps), np.sqrt(variances) / laps, noise)
 
     def slopes(self, point: Array) -> Array:
-        """Of the logarithm of the expected lap time, by each weight, over a step to each side."""
+        """The slope of the logarithm of the expected lap time by each weight.
+
+        It is taken over a step to each side.
+        """
         moves = constants.SECTOR_STEP * np.eye(len(point))
         above, below = np.split(self.predict(point + np.vstack([moves, -moves])).mean, 2)
         return np.asarray((above - below) / (2 * constants.SECTOR_STEP))

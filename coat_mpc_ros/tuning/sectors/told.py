@@ -18,9 +18,10 @@ def with_sectors(
     space: Space,
     earlier: Sequence[Trial],
 ) -> Trial:
-    """The lap's track use is at least that of its worst sector.
+    """The trial, with its sectors' times and track uses checked and added.
 
-    The list of an unfinished lap may end early, once an earlier lap has shown its full length.
+    The lap's track use is at least that of its worst sector. The list of an unfinished lap may end
+    early, once an earlier lap has shown its full length.
     """
     told = (figures for t in earlier for figures in (t.sector_times, t.sector_track_uses))
     count = next((len(figures) for figures in told if figures), None)
@@ -39,7 +40,7 @@ def with_sectors(
 
 
 def _read(name: str, given: Iterable[float | None] | None) -> Figures | None:
-    """NaN counts as None."""
+    """The figures as a tuple, or None if there are none. NaN counts as None."""
     if given is None:
         return None
     try:
