@@ -20,4 +20,4 @@ def module_command(module: str) -> list[str]:
 
     Where Python can, it keeps the working directory off the path.
     """
-    return [sys.executable, *["-P"] * _NEW, "-m", module]
+    return [sys.executable, "-P", "-m", module] if _NEW else [sys.executable, "-m", module]

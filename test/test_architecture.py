@@ -106,7 +106,7 @@ def test_the_controller_never_imports_torch():
 def test_the_public_names_are_the_documented_ones():
     from coat_mpc_ros import tuning
 
-    page = (ROOT / "docs/other_controllers.md").read_text()
+    page = (ROOT / "docs/tuner.md").read_text()
     names = [*tuning.__all__, *(name for name in vars(tuning.Tuner) if not name.startswith("_"))]
     assert [name for name in names if f"`{name}" not in page] == []
 

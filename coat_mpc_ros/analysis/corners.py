@@ -33,8 +33,7 @@ def places_of(track: Track, motion: Motion) -> Array:
     """
     places = [track.locate(motion.x[0], motion.y[0], motion.yaw[0])[0]]
     for x, y in zip(motion.x[1:].tolist(), motion.y[1:].tolist(), strict=True):
-        place = track.project(x, y, places[-1])[0]
-        places.append((track.across_turn(x, y, place) or (place,))[0])
+        places.append(track.foot(x, y, places[-1]))
     return np.array(places)
 
 

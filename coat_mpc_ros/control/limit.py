@@ -85,7 +85,10 @@ class Limit:
 
         Call before each plan. `learned_grip` is the weaker axle's share, by `learn_grip`.
         """
-        self._fade.finish() if at_once else self._fade.step()
+        if at_once:
+            self._fade.finish()
+        else:
+            self._fade.step()
         if self._is_easing:
             self._ease(math.inf if at_once and speed < ROLLING else self._change(progress, speed))
         by_use, by_cap = self._per_tuned.tolist()

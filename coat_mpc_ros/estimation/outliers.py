@@ -51,7 +51,9 @@ class PoseFilter:
             return True
         if not last or state.time - last.time > _LONGEST_OCCLUSION:
             return False
-        return zero if state.distance_to(last) else max(speed, state.speed) > ROLLING
+        if state.distance_to(last):
+            return zero
+        return max(speed, state.speed) > ROLLING  # A car that moves cannot repeat its pose.
 
 
 class SampleFilter(PoseFilter):

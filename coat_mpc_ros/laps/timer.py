@@ -346,7 +346,8 @@ class LapTimer:
         attempt = self._attempt
         if attempt and attempt.started_at is not None and not (laps or self._request.is_warm_up):
             self.left_out.append(LeftOut(attempt.started_at, reason))
-        self._judged &= outcome is Outcome.INTERRUPTED or not waiting
+        if waiting and outcome is not Outcome.INTERRUPTED:
+            self._judged = False
         self._attempt = None
         return laps
 

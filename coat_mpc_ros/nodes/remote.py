@@ -108,7 +108,7 @@ class Remote:
         With `patient`, it waits a little for a node that has not been discovered yet.
         """
         for node, own in by_node(values).items():
-            self._client(node, GetParameters).wait_for_service(_LAST_TRIES * patient)
+            self._client(node, GetParameters).wait_for_service(_LAST_TRIES if patient else 0)
             addresses = [Address.parse(name) for name in own]
             sent = self._send(node, self._held(node, [a.name for a in addresses]), values)
             if lists := self._lists_changed_meanwhile(node, sent, values):

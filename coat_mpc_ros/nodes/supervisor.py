@@ -43,9 +43,10 @@ def supervise(plan: Plan) -> int:
                 code = process.poll()
                 if code is None or signals:
                     continue
-                crashes[name] += code != -signal.SIGKILL
+                if code != -signal.SIGKILL:
+                    crashes[name] += 1
                 if 0 <= code <= REFUSED or crashes[name] > _MOST_CRASHES:
-                    return max(code, 0) if code >= 0 else 1
+                    return code if code >= 0 else 1
                 print(f"{name} died (code {code}). Starting it again.", flush=True)
                 processes[name] = _start(name, plan, pipe)
         return 0

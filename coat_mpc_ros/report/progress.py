@@ -51,7 +51,8 @@ def draw_progress(
 
     `limits` are named levels of track use. `forecasts` are the twin's, by trial.
     """
-    figure, (times, uses, *regret) = panels(unit, list(_UNITS)[: 2 + with_regret])
+    count = 3 if with_regret else 2
+    figure, (times, uses, *regret) = panels(unit, list(_UNITS)[:count])
     numbers = np.array([record.trial for record in records])
     lap_times = np.array([record.lap_time for record in records], dtype=float)
     track_uses = np.array([record.track_use for record in records], dtype=float)

@@ -183,7 +183,10 @@ class Session:
         if not (incident.is_change and self._judge.take_incident(incident)):
             return
         self._keep(incident.text, is_said)
-        self._advance() if self._must_compare_anew else self.save()
+        if self._must_compare_anew:
+            self._advance()
+        else:
+            self.save()
 
     def _keep(self, text: str, is_said: bool) -> None:
         """Say a line, or only write it to the run folder if another node has said it."""
@@ -204,7 +207,10 @@ class Session:
 
     def on_touch(self, touch: Departure) -> None:
         if self._walls and self._judge.take_touch(touch):
-            self._advance() if self._judge.blame_for_touch(touch, self.request) else self.save()
+            if self._judge.blame_for_touch(touch, self.request):
+                self._advance()
+            else:
+                self.save()
 
     def poll(self) -> None:
         """Take up fits and twin laps, and try a full disk again. Call now and then."""

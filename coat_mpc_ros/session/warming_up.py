@@ -172,7 +172,8 @@ class WarmingUp:
         self._halt, driving.last = log.halt, None if log.halt else driving.last
         if any(step.vx > 2 * ROLLING for step in log.steps):
             self._blocked = 0
-        self._blocked += log.halt is Halt.BLOCKED and not may_have_been_held
+        if log.halt is Halt.BLOCKED and not may_have_been_held:
+            self._blocked += 1
         if cure := self._mistake(log):
             self._end_stage()
             self._record("stopped", reason=cure)

@@ -18,7 +18,7 @@ from coat_mpc_ros.tuning import Status
 _CLIPPED = "The stock VESC driver clips at 5 m/s, so raise its speed_max too."
 _UNKNOWN_GRIP = (
     "Nothing has shown that the floor holds that much. First measure the grip as "
-    "docs/f1tenth.md says, and stay within 0.7 of it. With an IMU, use test_grip instead."
+    "docs/grip_test.md says, and stay within 0.7 of it. With an IMU, use test_grip instead."
 )
 
 

@@ -141,8 +141,7 @@ def _feet(track: Track, points: Array) -> list[float]:
     """The progress of each of `points`, which go round `track` from its start."""
     places = [0.0]
     for x, y in points.tolist():
-        foot = track.project(x, y, places[-1])[0]
-        places.append((track.across_turn(x, y, foot) or (foot,))[0])
+        places.append(track.foot(x, y, places[-1]))
     return places[1:]
 
 

@@ -154,6 +154,12 @@ class Track:
         away = np.linalg.norm(self.points.take(around, axis=0, mode="wrap") - (x, y), axis=1)
         return self.project(x, y, int(around[np.argmin(away)]) * self.spacing)
 
+    def foot(self, x: float, y: float, near: float) -> float:
+        """The progress of a point, on the nearer side of a turn whose inner borders overlap."""
+        s, _ = self.project(x, y, near)
+        across = self.across_turn(x, y, s)
+        return across[0] if across else s
+
     @property
     def _longest_cut(self) -> int:
         return min(round(_LONGEST_CUT * self.min_width / self.spacing), len(self._rows) // 4)

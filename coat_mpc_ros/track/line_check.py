@@ -37,9 +37,9 @@ def require_inside(line: Line, track: Track) -> None:
         raise _refusal(track, f"the line is {line.length:.1f} m long, not about {track.length:.1f}")
     s, stride = 0.0, max(int(_CHECKED_EVERY * track.usual_width / line.track.spacing), 1)
     for x, y in line.points[::stride].tolist():
-        foot = track.project(x, y, s)[0]
-        s = (track.across_turn(x, y, foot) or (foot,))[0]
-        if max(track.room(x, y, foot), track.room(x, y, s)) < 0:
+        feet = track.project(x, y, s)[0], track.foot(x, y, s)  # They differ in a tight turn.
+        s = feet[1]
+        if max(track.room(x, y, foot) for foot in feet) < 0:
             raise _refusal(track, "the line leaves the track", np.array([x, y]))
 
 

@@ -61,18 +61,22 @@ def build_track(name: str, survey: Survey) -> Track:
     _check_order(name, survey, kept, width)
     table = table[kept]
     mended = [_spurs_text(survey, tips)] if tips else []
-    points = table[:, :2] if is_chain_of_cells(table[:, :2]) else denoised(table[:, :2], width)
+    is_of_cells = is_chain_of_cells(table[:, :2])
+    points = table[:, :2] if is_of_cells else denoised(table[:, :2], width)
     track = _sampled(name, np.column_stack([points, table[:, 2:]]), width, survey.inset)
-    if not survey.plan and has_kinks(track):  # A map's line is smooth, and fitted to its walls.
+    # A map's line is fitted to its walls, and a border may well have sharp corners.
+    is_a_border = np.min(np.minimum(track.left, track.right) / (track.left + track.right)) <= 0.1
+    keeps_kinks = survey.plan or (is_a_border and not is_of_cells)
+    if not keeps_kinks and has_kinks(track):
         table = without_kinks(evenly(table[:, :2], track.spacing, *table[:, 2:].T), width)
         track = _sampled(name, table, width, survey.inset)
         mended.append("Its kinks, such as the steps of a map's cells, are smoothed away.")
-    if np.min(np.minimum(track.left, track.right) / (track.left + track.right)) <= 0.1:
-        # The line runs along a border, where track use has no meaning. Take the middle instead.
+    if is_a_border:  # Track use has no meaning there, so take the middle instead.
         half = (track.left + track.right) / 2
         middle = track.points + track.normals * (track.left - half)[:, None]
         track = build_track(name, Survey(middle, half, half, survey.inset))
-    track.read_as, track.is_mended = " ".join(mended), bool(mended)
+        mended += [track.read_as] if track.is_mended else []
+    track.read_as, track.is_mended = " ".join(dict.fromkeys(mended)), bool(mended)
     return track
 
 

@@ -70,8 +70,9 @@ class LapModel:
 
     def expected(self, point: Array) -> tuple[float, float]:
         """The expected lap time at `point`, and the track use or NaN."""
-        lap_time, track_use, *_ = *(each.at(point) for each in self._of_laps), np.nan, np.nan
-        return lap_time, track_use
+        figures = [each.at(point) for each in self._of_laps]
+        figures += [np.nan] * (2 - len(figures))
+        return figures[0], figures[1]
 
     def idle(self) -> Mask:
         """Which weights have moved by about a first step, to less effect than a lap's noise."""

@@ -126,7 +126,8 @@ def test_a_blind_estimator_is_noticed_by_its_sensor(car, controller):
 
 
 def test_the_books_hold_the_departures_that_the_car_saw(car, up, tmp_path):
-    process = up("--out", "run", autostart=True, learn_car=False, exit_when_done=True, report=False)
+    blind = {"learn_car": False, "adapt": False}  # Or the controller may catch the slide in time.
+    process = up("--out", "run", autostart=True, exit_when_done=True, report=False, **blind)
     statuses = heard(car, TunerStatus, "tuner/status")
     wait_for(lambda: statuses)
     driving(car, 1.5)
