@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 from rosbags.typesys import (
@@ -45,8 +45,12 @@ class Channel:
     ros1: bool = False
 
 
+@cache
 def known_types() -> Typestore:
-    """The standard messages, this package's, CRS's state and input, and ackermann_msgs."""
+    """The standard messages, this package's, CRS's state and input, and ackermann_msgs.
+
+    All callers share the store, so register nothing more in it.
+    """
     store = get_typestore(Stores.ROS2_JAZZY)
     texts = {
         f"coat_mpc_ros/msg/{file.stem}": file.read_text() for file in shipped("msg").glob("*.msg")
@@ -61,18 +65,9 @@ def known_types() -> Typestore:
 
 def decoder(channel: Channel) -> Callable[[bytes], Any]:
     """Decodes by the bag's own definition where it has one."""
-    name, text = channel.type_name, channel.definition
-    store = known_types()
+    name = channel.type_name
     try:
-        if text.strip():
-            types: dict[str, Any] = {}
-            if _IDL_SEPARATOR in text:
-                for part in text.split(_IDL_SEPARATOR)[1:]:
-                    types |= get_types_from_idl(part.split("\n", 1)[1])
-            else:
-                types = get_types_from_msg(text, name)
-            standard, store = store.fielddefs, get_typestore(Stores.EMPTY)
-            store.register(standard | types)
+        store = _store_with(name, channel.definition)
         store.get_msgdef(name)
     except (TypesysError, KeyError):
         raise InputError(
@@ -80,3 +75,19 @@ def decoder(channel: Channel) -> Callable[[bytes], Any]:
             "Record it as MCAP, or choose another topic with --odom-topic."
         ) from None
     return partial(store.deserialize_ros1 if channel.ros1 else store.deserialize_cdr, typename=name)
+
+
+@lru_cache(maxsize=64)
+def _store_with(name: str, text: str) -> Typestore:
+    """The types in the definition `text`, over the known ones. A store is slow to build."""
+    if not text.strip():
+        return known_types()
+    types: dict[str, Any] = {}
+    if _IDL_SEPARATOR in text:
+        for part in text.split(_IDL_SEPARATOR)[1:]:
+            types |= get_types_from_idl(part.split("\n", 1)[1])
+    else:
+        types = get_types_from_msg(text, name)
+    store = get_typestore(Stores.EMPTY)
+    store.register(known_types().fielddefs | types)
+    return store
