@@ -203,7 +203,7 @@ class Track:
             for each in (gaps.min(axis=1), (shifts + 0.5) % 1 - 0.5, widened)
         )
         has_same_start = gaps[0, 0] < 0.25 * self.usual_width
-        is_as_wide = widened < 0.05 * self.usual_width
+        is_as_wide = widened < 0.1 * self.usual_width
         is_in_place = moved < 0.1 * self.usual_width and shifted < 0.1
         return bool(has_same_start and is_as_wide and is_in_place)
 

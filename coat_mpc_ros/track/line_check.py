@@ -1,15 +1,14 @@
 """What must hold of a race line before it is written or driven, whatever the track's file held."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.track.geometry import Array, Track, named_places, steps_round, turns_round
 from coat_mpc_ros.track.lines import Line
+from coat_mpc_ros.track.overlap import place_of_overlap
 
 _LENGTHS = (0.5, 1.25)  # Of the centre line's. Wide hairpins shorten a line, and tight ones add.
-_LONGEST_STEP, _CHECKED_EVERY, _SAME_STRETCH = 0.5, 0.05, 2.0  # Track widths.
-_SEGMENTS = 400  # Of the centre line, when it is checked against the borders.
+_LONGEST_STEP, _CHECKED_EVERY = 0.5, 0.05  # Track widths.
 
 
 class RaceLineError(InputError):
@@ -44,32 +43,9 @@ def require_inside(line: Line, track: Track) -> None:
 
 
 def require_borders_apart(track: Track) -> None:
-    """Raise RaceLineError if a width reaches over another stretch's centre line.
-
-    A track that crosses itself is exempt. A script that measures widths by rays gives such widths,
-    where a ray slips through a wall.
-    """
-    samples = np.unique(np.linspace(0, len(track.points), _SEGMENTS, endpoint=False).astype(int))
-    centre = track.points[samples] @ [1, 1j]
-    apart = np.abs(samples[:, None] - samples) * track.spacing
-    is_other = np.minimum(apart, track.length - apart) > _SAME_STRETCH * track.usual_width
-    if (_cross_line(centre, np.roll(centre, -1)) & is_other).any():
-        return
-    for border in track.borders:
-        reaches_over = (_cross_line(centre, border[samples] @ [1, 1j]) & is_other).any(axis=1)
-        if reaches_over.any():
-            place = track.points[samples[np.argmax(reaches_over)]]
-            raise _refusal(track, "a width reaches over another part of the track", place)
-
-
-def _cross_line(line: NDArray[np.complex128], ends: NDArray[np.complex128]) -> NDArray[np.bool_]:
-    """Whether the way from point i of a closed `line` to `ends[i]` crosses the line's step j."""
-    ways, steps = (ends - line)[:, None], np.roll(line, -1) - line
-    between = line - line[:, None]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        across = (ways.conj() * steps).imag
-        on_way, on_step = ((between.conj() * other).imag / across for other in (steps, ways))
-    return np.asarray((on_way >= 0) & (on_way <= 1) & (on_step >= 0) & (on_step <= 1))
+    """Refuse a track on which a race line could cut through a wall that its widths ignore."""
+    if (place := place_of_overlap(track)) is not None:
+        raise _refusal(track, "a width reaches over another part of the track", place)
 
 
 def _refusal(track: Track, fault: str, place: Array | None = None) -> RaceLineError:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+from scipy.ndimage import gaussian_filter1d, grey_opening, maximum_filter1d
 
 from coat_mpc_ros.track.geometry import Array, Track, steps_round, turns_round
 
@@ -12,7 +12,7 @@ _NEGLIGIBLE_NOISE = 1e-3
 _KINK_RADIUS, _ZIGZAG_RADIUS = 0.1, 0.25  # That of a turn round the tip of a wall is a half.
 _ZIGZAG_LENGTH = 0.3  # The farthest that a zigzag's left turn is from its right one.
 _SHORTEST_WAVE = 1.2  # That is kept of a line with kinks. A hairpin is a wave of at least π.
-_WIDTH_SMOOTHING = 0.07
+_WIDTH_SMOOTHING, _WIDEST_SPIKE = 0.07, 0.5
 
 _NO_TURN, _CELL_TURN_ERROR = 0.03, 0.05  # rad. A file's digits leave up to the first.
 _FEWEST_TURNS, _MOSTLY = 20, 0.8  # A polygon that somebody has typed has fewer turns.
@@ -63,9 +63,11 @@ def without_kinks(table: Array, width: float) -> Array:
     points = smooth = table[:, :2]
     for _ in range(_ROUNDS):
         ((smooth, aside),) = _low_passes(points, smooth, [_SHORTEST_WAVE * width], width)
-    widths = table[:, 2:] + np.column_stack([aside, -aside])
-    samples = _WIDTH_SMOOTHING * width / np.mean(steps_round(points))
-    widths = gaussian_filter1d(widths, samples, axis=0, mode="wrap")
+    per_width = width / np.mean(steps_round(points))
+    # A ray that slips through a wall gives a spike, which smoothing would spread along that wall.
+    widths = grey_opening(table[:, 2:], size=(round(_WIDEST_SPIKE * per_width) | 1, 1), mode="wrap")
+    widths += np.column_stack([aside, -aside])
+    widths = gaussian_filter1d(widths, _WIDTH_SMOOTHING * per_width, axis=0, mode="wrap")
     return np.column_stack([smooth, np.maximum(widths, 0)])
 
 

@@ -8,6 +8,7 @@ from scipy.interpolate import CubicSpline
 
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.track.geometry import Array, Track, evenly, named_places, steps_round, turns_round
+from coat_mpc_ros.track.overlap import place_of_overlap
 from coat_mpc_ros.track.smoothing import denoised, has_kinks, is_chain_of_cells, without_kinks
 from coat_mpc_ros.track.spurs import spurs_in
 
@@ -18,7 +19,7 @@ MOST_POINTS = 200_000
 _FEWEST_POINTS = 8
 _SAMPLES_PER_WIDTH = 50
 _MOST_SAMPLES = 50_000
-_LONG_STEP = 0.5  # Track widths.
+_AT_THE_BORDER, _LONG_STEP = 0.1, 0.5  # Track widths.
 _JUMP = 10  # Usual steps. A straight may be one such step too, but the line does not turn at it.
 _TURN_ASIDE, _TURN_BACK = 1.05, 2.35  # rad
 
@@ -65,19 +66,24 @@ def build_track(name: str, survey: Survey) -> Track:
     points = table[:, :2] if is_of_cells else denoised(table[:, :2], width)
     track = _sampled(name, np.column_stack([points, table[:, 2:]]), width, survey.inset)
     # A map's line is fitted to its walls, and a border may well have sharp corners.
-    is_a_border = np.min(np.minimum(track.left, track.right) / (track.left + track.right)) <= 0.1
-    keeps_kinks = survey.plan or (is_a_border and not is_of_cells)
+    keeps_kinks = survey.plan or (not is_of_cells and _runs_along_a_border(track))
     if not keeps_kinks and has_kinks(track):
         table = without_kinks(evenly(table[:, :2], track.spacing, *table[:, 2:].T), width)
         track = _sampled(name, table, width, survey.inset)
         mended.append("Its kinks, such as the steps of a map's cells, are smoothed away.")
-    if is_a_border:  # Track use has no meaning there, so take the middle instead.
+    if _runs_along_a_border(track):  # Track use has no meaning there, so take the middle.
         half = (track.left + track.right) / 2
         middle = track.points + track.normals * (track.left - half)[:, None]
         track = build_track(name, Survey(middle, half, half, survey.inset))
         mended += [track.read_as] if track.is_mended else []
     track.read_as, track.is_mended = " ".join(dict.fromkeys(mended)), bool(mended)
     return track
+
+
+def _runs_along_a_border(track: Track) -> bool:
+    """Whether the line comes near one border. A width that is far too large only looks so."""
+    nearest = np.min(np.minimum(track.left, track.right) / (track.left + track.right))
+    return bool(nearest <= _AT_THE_BORDER) and place_of_overlap(track) is None
 
 
 def _sampled(name: str, table: Array, width: float, inset: float) -> Track:

@@ -40,6 +40,8 @@ def test_a_run_survives_the_death_of_each_node(run, client, namespace, tmp_path)
             max_speed=1.7,
             epsilon=1e-4,
             tuned_weights="q_contour",
+            q_contour_range="20,500",  # Only downwards, which gains on any model that is learned.
+            adapt=False,  # This short warm-up leaves a rough model, which can raise a false alarm.
             max_trials=6,
             track="oval",
             sim_car="chronos",

@@ -117,6 +117,12 @@ def test_smoothing_moves_no_border_outwards():
     assert track.is_mended and max(beyond.max(), inside.max()) < 1.01 and beyond.min() > 0.85
 
 
+def test_rays_that_slipped_through_a_wall_do_not_widen_a_chain_of_cells(save):
+    cells = in_cells(BOX, 0.05)
+    track = load_track(str(save(cells, right=np.where(np.arange(len(cells)) % 40 < 5, 12.0, 1.0))))
+    assert track.right.max() < 1.05 and track.length == pytest.approx(32.57, abs=0.1)
+
+
 def with_spur(points, at, length=1.2, aside=0.02, way_back=True):
     ahead = (points[at + 1] - points[at]) / np.linalg.norm(points[at + 1] - points[at])
     out = points[at] + np.outer(np.arange(0.1, length + 0.01, 0.1), [ahead[1], -ahead[0]])
@@ -192,7 +198,7 @@ def test_a_line_that_cannot_be_driven_is_refused(points, fault):
 
 @pytest.mark.parametrize("config", ["f1tenth", "race"])
 def test_without_a_race_line_nothing_is_written_or_driven(cli, save, tmp_path, config):
-    file = save(BOX, left=np.where(np.arange(len(BOX)) // 5 == 12, 9.0, 1.0))
+    file = save(BOX, left=np.where(np.arange(len(BOX)) // 5 == 12, 12.0, 1.0))
     line, picture, run = tmp_path / "line.csv", tmp_path / "t.png", tmp_path / "run"
     for command in (
         ("track", file, "--race-line", line, "--draw", picture),
