@@ -101,13 +101,23 @@ def _from_table(
     time = _one_after_another(in_seconds(columns["t"], path, table.lines))
     poses = np.column_stack([time, *(columns[name] for name in ("x", "y", "yaw"))])
     driving, steering = (np.column_stack([time, columns[name]]) for name in (drive, "steer"))
-    used = [np.isfinite(rows).all(axis=1) for rows in (poses, driving, steering)]
-    if skipped := int((~np.any(used, axis=0)).sum() + (~timed).sum()):
-        notes.append(f"{skipped} rows of {path.name} hold no pose or command, and were skipped.")
+    if damaged := _damaged_rows(poses, driving, steering) + int((~timed).sum()):
+        notes.append(f"{damaged} rows of {path.name} lack a number. That part of them was skipped.")
     if "enabled" in columns:  # While the motor is off, the logged torque does not act.
         poses = poses[columns["enabled"] != 0]
     commands = merged(driving, steering)
     return without_yaw_offset(poses, commands, str(path), notes), commands
+
+
+def _damaged_rows(poses: Array, driving: Array, steering: Array) -> int:
+    """Count the rows with nothing, with part of a pose, or with a pose and only one command.
+
+    A row that holds only a pose, or only commands, is from a log with a row for each message.
+    """
+    of_pose = np.isfinite(poses[:, 1:]).sum(axis=1)
+    of_commands = np.isfinite([driving[:, 1], steering[:, 1]]).sum(axis=0)
+    is_sound = np.where(of_pose == 3, of_commands != 1, (of_pose == 0) & (of_commands > 0))
+    return int((~is_sound).sum())
 
 
 def _commands_from(drive: str, drive_name: str, steer_name: str) -> list[str]:

@@ -138,6 +138,11 @@ def test_columns_of_equal_rank_are_not_guessed_between(save):
     assert_commands_are_right(read(file, commands_on="steer_cmd,U1")[0])
 
 
+def test_cells_that_are_no_numbers_are_counted(save):
+    spoilt = {"x": ["n/a", *X[1:]], "steer_cmd": [*STEER[:9], "", *STEER[10:]]}
+    assert "2 rows of log.csv lack a number" in read(save(CLEAN | spoilt))[1]
+
+
 def test_a_measured_steering_angle_is_doubted(fit, save):
     notes = json.loads(fit(save(POSE | {"speed_cmd": SPEED, "steer_meas": WHEELS}))[1])["notes"]
     assert any("'steer_meas' is a measurement" in note for note in notes)
