@@ -10,11 +10,12 @@
 
     tau_scale: 1.1
 
-    # For another car, measure these four. The warm-up learns the rest of its model, and the delay.
+    # For another car, measure these. The warm-up learns the rest of its model, and the delay.
     # car_mass: 0.181
     # car_lf: 0.052
     # car_lr: 0.038
     # car_width: 0.12
+    # max_steer: 0.4
 
     # Well below the 3.2 m/s that the car can do. Raise it once the first run has gone well.
     max_speed: 2.5

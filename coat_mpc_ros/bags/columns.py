@@ -9,7 +9,7 @@ from enum import IntEnum
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.files.units import without_unit
 
-_COMMAND = "cmd|command|commanded|input|drive|control|ctrl|action|u"
+_COMMAND = "cmd|command|commanded|input|drive|control|ctrl|action|output|out|u"
 _TARGET = "target|desired|des|setpoint|set|sp|ref|reference|request|requested|req|demand"
 _MEASURED = (
     "measured|meas|actual|act|feedback|fb|current|state|odom|estimated|est|real|true|sensor|encoder"
@@ -41,6 +41,7 @@ _NOT_A_POSE = {
     *("acceleration", "gyro", "imu", "covariance", "cov", "std", "error", "err", "cmd"),
     *("ref", "reference", "goal", "target", "desired", "waypoint", "lookahead"),
 }
+_NOT_A_COMMAND = {"max", "min", "limit", "prev", "previous", "mean", "average", "error"}
 _TIME = ("t", "time", "stamp", "timestamp")
 _SECONDS = ("s", "sec", "secs", "seconds")
 _NANOSECONDS = ("ns", "nsec", "nsecs", "nanos", "nanosec", "nanosecs", "nanoseconds")
@@ -178,11 +179,12 @@ def _with_split_time(labels: list[str]) -> list[str]:
 
 def _meaning(label: str) -> tuple[str, Source] | None:
     """The quantity that the most words at the end of `label` spell, and the source before it."""
-    words = _words(without_unit(label))
+    words = [word for word in _words(without_unit(label)) if word != "raw"]
     for start in range(len(words)):
         for name, pattern in _QUANTITIES.items():
             if re.fullmatch(pattern, " ".join(words[start:])):
-                return name, _source(words[:start])
+                is_of_something_else = name in _COMMANDS and _NOT_A_COMMAND & {*words}
+                return None if is_of_something_else else (name, _source(words[:start]))
     return None
 
 

@@ -12,10 +12,15 @@ from coat_mpc_ros.bags.reader import Bag, DamagedBagError, is_bag
 from coat_mpc_ros.bags.sensors import read_inertial
 from coat_mpc_ros.bags.topics import SPEED_CURE, position_topic
 from coat_mpc_ros.bags.up_axis import require_z_up
+from coat_mpc_ros.car.drivetrain import SpeedLoop
 from coat_mpc_ros.car.state import Inertial, yaw_of
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.estimation.progress import CLOCK_RESET
-from coat_mpc_ros.learning.conventions import with_forward_commands, without_yaw_offset
+from coat_mpc_ros.learning.conventions import (
+    largest_command,
+    with_forward_commands,
+    without_yaw_offset,
+)
 from coat_mpc_ros.learning.log import Log
 from coat_mpc_ros.learning.mistakes import within_speed_limits
 from coat_mpc_ros.learning.poses import make_log
@@ -45,7 +50,9 @@ def read_drive_log(
         poses, commands = _from_table(path, notes, odom_topic, commands_on, drive)
     log = replace(make_log(poses, commands), inertial=inertial)
     log = with_forward_commands(log, drive, notes)
-    return within_speed_limits(log, notes) if drive == "speed" else log
+    # Commands in another unit, such as ERPM, would pass for those of a car with a low top speed.
+    is_a_speed = drive == "speed" and largest_command(log, 0) <= SpeedLoop.largest
+    return within_speed_limits(log, notes) if is_a_speed else log
 
 
 def _from_bag(

@@ -34,7 +34,9 @@ _RATE = rf"([cmk]?m){_PER}([sh])"
 _SUFFIX = (
     rf"{_RATE}|kph|kmh|e?rpm|[cm]?m|met(?:re|er)s|[mun]?s|rad(?:ians)?|deg(?:rees)?|pct|percent"
 )
-_UNIT = re.compile(rf"(?:[\s_]*[\[(]\s*(?P<inside>[\w/%]+)\s*[\])]|[\s_]+(?P<after>{_SUFFIX}))$")
+_IN_BRACKETS = r"[\s_]*[\[(]\s*(?P<inside>[\w/%]+)\s*[\])]"
+_AT_THE_END = r"(?=(?:[\s_]+(?:cmd|command|target|ref|des))?$)"  # Also as in steer_deg_cmd.
+_UNIT = re.compile(rf"(?:{_IN_BRACKETS}|[\s_]+(?P<after>{_SUFFIX})){_AT_THE_END}")
 
 
 def without_unit(label: str) -> str:

@@ -1,4 +1,4 @@
-"""Logs whose yaw or drive command does not mean what it does in this package.
+"""Logs whose yaw or commands do not mean what they do in this package.
 
 A fit would bend the tyres and the motor to explain them, and give a wrong car without a word.
 """
@@ -22,6 +22,9 @@ _USUAL_DRIFT_ERROR = 0.05  # rad
 _STANDARD_ERRORS = 3.0  # That an offset must exceed.
 _FEWEST_SECONDS = 4  # Of driving. Each counts as one sample, since their errors last about as long.
 _MOSTLY = 0.8  # Of the commands under which the car drives.
+_STEERING_LAG = 0.1  # s, roughly.
+_FOLLOWS = 0.6  # A correlation.
+_LARGEST_TRIM = 0.3  # In the command's unit. A servo's position is about 0.5 straight ahead.
 _PERIOD = 0.05  # s
 _LOOP_LAGS = (0.05, 0.1, 0.2, 0.4, 0.8)  # s
 _LONG_LAGS = (1.5, 2.5, 4.0, 8.0, 16.0, 64.0)  # s. Those of a force against drag.
@@ -105,6 +108,24 @@ def with_forward_commands(log: Log, drive: str, notes: list[str]) -> Log:
 def _drives_on_negative_commands(log: Log) -> bool:
     commands = _drive_at(log, log.time[log.states[:, 3] > log.slowest])
     return bool((commands < 0).sum() > _MOSTLY * np.count_nonzero(commands))
+
+
+def largest_command(log: Log, column: int) -> float:
+    """The size of the largest drive (0) or steering (1) command, apart from a few spikes."""
+    return float(np.percentile(np.abs(log.commands[:, column]), 99)) if len(log.commands) else 0.0
+
+
+def steering_centre(log: Log) -> float:
+    """The steering command at which the car goes straight if that is far from 0, and else 0."""
+    moving = log.only(log.speed > log.slowest)
+    steer = np.interp(moving.time - _STEERING_LAG, log.command_time, log.commands[:, 1])
+    curvature = moving.states[:, 5] / moving.speed
+    if not (steer.std() and curvature.std()):
+        return 0.0
+    correlation = np.corrcoef(steer, curvature)[0, 1]
+    slope = math.copysign(steer.std() / curvature.std(), correlation)
+    centre = float(steer.mean() - slope * curvature.mean())
+    return centre if abs(correlation) > _FOLLOWS and abs(centre) > _LARGEST_TRIM else 0.0
 
 
 def why_not_a_speed(log: Log) -> str:

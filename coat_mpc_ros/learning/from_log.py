@@ -7,7 +7,7 @@ import numpy as np
 
 from coat_mpc_ros.car.drivetrain import Drivetrain, Motor
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.learning.conventions import why_not_a_speed
+from coat_mpc_ros.learning.conventions import largest_command, steering_centre, why_not_a_speed
 from coat_mpc_ros.learning.fit import WINDOWS, Fit, fit
 from coat_mpc_ros.learning.inertial.from_log import as_fit, fit_with_sensors, grip_note, shows_grip
 from coat_mpc_ros.learning.log import WINDOW_SPACING, Log
@@ -20,6 +20,7 @@ from coat_mpc_ros.learning.prediction import (
     relative_error,
 )
 from coat_mpc_ros.learning.prior import Prior, to_scale
+from coat_mpc_ros.track.geometry import Array
 
 _FITTED_SHARE = 2 / 3
 _LEAST_SECONDS = 3.0  # Of driving to fit.
@@ -30,6 +31,7 @@ _FASTEST = 30.0  # m/s
 # s of delay and lag. A Chronos, which is quick, steers in about 0.035.
 _LEAST_RESPONSE = {"steering": 0.025, "speed": 0.07}
 _LONGEST_SPEED_LAG = 1.0  # s
+_USUAL_SPEED_GAINS = (0.7, 1.4)
 _CHECKED_SECONDS = max(HORIZONS.values())
 
 
@@ -109,6 +111,12 @@ def _doubts(model: Model) -> list[str]:
             "The car hardly follows its speed command as a speed: it lags by "
             f"{model['car_speed_lag']:.1f} s. Check that it is no throttle or acceleration."
         )
+    gain = model.get("car_speed_gain", 1.0)
+    if not _USUAL_SPEED_GAINS[0] < gain < _USUAL_SPEED_GAINS[1]:
+        doubts.append(
+            f"The car drives at {gain:.2g} times its speed command. Check that the command is a "
+            "speed in m/s, and the gear ratio in the VESC's driver."
+        )
     return doubts
 
 
@@ -124,7 +132,7 @@ def check_log(
     for column, (word, largest, unit) in enumerate(
         [(drive.command, drive.largest, drive.unit), ("steer", _LARGEST_STEER, "in rad")]
     ):
-        if (found := np.percentile(np.abs(log.commands[:, column]), 99)) > largest:
+        if (found := largest_command(log, column)) > largest:
             raise InputError(f"{name}: {word} reaches {found:g}. Give it {unit}.")
     if len(log.time) and (speed := np.median(log.speed)) > _FASTEST:
         raise InputError(
@@ -136,17 +144,39 @@ def check_log(
             f"{name}: the car does not follow its speed command as a speed: {reason}. Give the "
             "commanded speed in m/s, not an acceleration or a throttle."
         )
-    starts = log.windows(WINDOWS[-1])
     enough = _can_be_fitted(log) if to_fit else len(log.windows(_CHECKED_SECONDS))
     if not enough or (to_fit and to_check and not _cuts(log)):
         raise InputError(
             f"{name} holds too little driving: about {_seconds(log):.0f} s under power and faster "
             f"than {log.slowest:g} m/s, without a gap. Log at least 10 s."
         )
-    turned = log.states_at(log.time[starts] + WINDOWS[-1])[:, 2] - log.states[starts, 2]
-    yaw_range = np.ptp(np.cumsum(turned)) * WINDOW_SPACING / WINDOWS[-1]
-    if to_fit and (yaw_range < _LEAST_TURNING or not log.commands[:, 1].any()):
+    if to_fit:
+        _check_steering(log, name)
+
+
+def _check_steering(log: Log, name: str) -> None:
+    yaw = log.states[:, 2]
+    course = yaw + np.arctan2(log.states[:, 4], log.states[:, 3])
+    by_yaw, by_course = _turning(log, yaw), _turning(log, course)
+    if by_yaw < _LEAST_TURNING and by_course > max(_LEAST_TURNING, 1.5 * by_yaw):
+        raise InputError(
+            f"{name}: the car's path turns, but its yaw hardly does. Check that the yaw is the "
+            "heading in rad, and not a part of a quaternion."
+        )
+    if by_yaw < _LEAST_TURNING or not log.commands[:, 1].any():
         raise InputError(f"{name} holds no turns that were steered. Log some left and right turns.")
+    if centre := steering_centre(log):
+        raise InputError(
+            f"{name}: the car goes straight at a steering command of {centre:.2f}, which looks "
+            "like a servo's position. Give the steering angle, with 0 for straight ahead."
+        )
+
+
+def _turning(log: Log, angles: Array) -> float:
+    """The range in rad that `angles`, one for each sample, cover while the car drives."""
+    starts = log.windows(WINDOWS[-1])
+    turned = np.interp(log.time[starts] + WINDOWS[-1], log.time, angles) - angles[starts]
+    return float(np.ptp(np.cumsum(turned)) * WINDOW_SPACING / WINDOWS[-1])
 
 
 def _seconds(log: Log) -> float:

@@ -265,7 +265,11 @@ class InterfaceSettings(Group):
         "With interface ackermann, the topic of the commands that reach the motor. It shows when "
         "a driver has the car. Empty: none.",
     )
-    frame_id: str = setting("map", "The frame of the track. A pose in another gets a warning.")
+    frame_id: str = setting(
+        "map",
+        "The frame of the track. A pose in another is refused on a map or for an F1TENTH car, "
+        "and otherwise gets a warning.",
+    )
     sensor_topic: str = setting(
         "",
         "A topic of any type that must keep arriving, for an estimator that goes on predicting "

@@ -24,7 +24,7 @@ _FIELDS = {
     "laps": "laps",
     "note": "text",
     "stage": "number speed_limit car",
-    "stage_end": "number seconds_driven departures",
+    "stage_end": "number seconds_driven departures error setback",
     "model": "car error",
     **dict.fromkeys(("departure", "touch"), "token time track_use"),
     "unproven": "relearn",
@@ -49,7 +49,17 @@ _INSIDE = {
 }
 
 
-def is_whole(event: Event) -> bool:
+def first_damaged(events: list[Event]) -> int | None:
+    """The index of the first event that cannot be read, if there is one."""
+    for index, event in enumerate(events):
+        if not _is_whole(event):
+            return index
+    laps = {i: e["weights"] for i, e in enumerate(events) if e["event"] in ("trial", "twin_lap")}
+    tuned = " ".join({name for weights in laps.values() for name in weights or ()})
+    return next((index for index, weights in laps.items() if not _has(weights, tuned)), None)
+
+
+def _is_whole(event: Event) -> bool:
     """Whether the event is of a known kind, and has every field that is needed."""
     kind = str(event["event"])
     if kind not in _FIELDS or not _has(event, _FIELDS[kind]):

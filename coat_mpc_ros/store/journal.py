@@ -8,7 +8,7 @@ from pathlib import Path
 
 from coat_mpc_ros.errors import InputError
 from coat_mpc_ros.store.events import Event as Event
-from coat_mpc_ros.store.events import is_whole
+from coat_mpc_ros.store.events import first_damaged
 from coat_mpc_ros.store.migration import migrated
 
 FILE_NAME = "journal.jsonl"
@@ -69,9 +69,8 @@ def _parse(data: bytes, path: Path) -> tuple[list[Event], int]:
                 f"{path} has format version {version}, and this release reads "
                 f"1 to {VERSION}. Update coat_mpc_ros."
             )
-    for number, event in zip(numbers, events, strict=True):
-        if not is_whole(event):
-            raise _damaged(path, number)
+    if (index := first_damaged(events)) is not None:
+        raise _damaged(path, numbers[index])
     return events, size
 
 

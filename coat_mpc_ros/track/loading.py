@@ -52,7 +52,7 @@ def load_track(settings: TrackSettings | str) -> Track:
         raise InputError(f"{name}{where} the file {problem} with --set track_width=METRES.")
     survey = replace(survey, points=survey.points * scale, left=left, right=right, inset=inset)
     track = build_track(name, survey)
-    mended = track.read_as
+    remarks, is_mended = track.read_as, track.is_mended
     plan = survey.plan and survey.plan.scaled(scale)
     if plan and not settings.track_width:
         track = plan.confine(track)
@@ -64,9 +64,9 @@ def load_track(settings: TrackSettings | str) -> Track:
         track = type(track)(name, points, left, right, track.length, track.inset)
     track = track.reversed() if settings.reverse_track else track
     track.plan, track.even_width = plan and plan.on(track), settings.track_use_width
-    read_as = f"{survey.read_as or 'a centre line.'} {mended}" if mended else survey.read_as
+    read_as = f"{survey.read_as or 'a centre line.'} {remarks}" if remarks else survey.read_as
     track.read_as = " ".join([read_as, *(track.plan.findings() if plan else ())])
-    track.is_mended = bool(mended)
+    track.is_mended = is_mended
     return track
 
 

@@ -12,7 +12,7 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from scipy.optimize import Bounds, minimize
 
-from coat_mpc_ros.track.geometry import Array, Track
+from coat_mpc_ros.track.geometry import Array, Track, turns_round
 from coat_mpc_ros.track.lines import Lane, Line
 
 Span = tuple[float, float]  # To the right, which is negative, and to the left.
@@ -47,24 +47,34 @@ def drivable_offsets(track: Track, car_width: float, clearance: float, curvature
 
 @lru_cache(maxsize=4)
 def _offsets(track: Track, car_width: float) -> Array:
-    return _optimised(track, car_width, None)
+    """The offsets of the widest line. One that folds over in a sharp corner is found again."""
+    offsets = _optimised(track, car_width, None)
+    if np.abs(turns_round(Line(track, offsets).points)).max() < np.pi / 2:
+        return offsets
+    return _optimised(track, car_width, None, turns_round(track.points) / track.spacing)
 
 
-def _optimised(track: Track, car_width: float, wishes: tuple[Lane, Span] | None) -> Array:
+def _optimised(
+    track: Track, car_width: float, wishes: tuple[Lane, Span] | None, bends: Array | None = None
+) -> Array:
     """The offsets of the line that costs least in curvature, length and unmet `wishes`.
 
     A QP that is linearised round the centre line would be quicker, but has cusps in hairpins.
+    `bends` is the curvature that limits how deep the line cuts a turn, if not the track's own.
     """
+    bends = track.curvature if bends is None else bends
     width, samples = track.usual_width, len(track.points)
     count = min(max(round(track.length / (_SPACING * width)), 8), samples)
     knots = np.arange(count) * samples // count
-    low, high = _bounds(track, Lane.of(track, car_width / 2), samples // count)
+    low, high = _bounds(track, Lane.of(track, car_width / 2), samples // count, bends)
     symbols = ca.MX.sym("offsets", count)
     steps, turns = _steps_and_turns(track.points[knots] / width, track.normals[knots], symbols)
     total = ca.sum1(2 * turns**2 / (steps + _following(steps)) + _LENGTH_COST * steps)
     if wishes:
         lane, (right, left) = wishes
-        least, most = (side[knots] / width for side in _bounds(track, lane, samples // count))
+        least, most = (
+            side[knots] / width for side in _bounds(track, lane, samples // count, bends)
+        )
         outside = ca.fmax(symbols - most, 0) + ca.fmax(least - symbols, 0)
         curvature = 2 * turns / (steps + _following(steps)) / width
         sharpness = ca.fmax(curvature / right, curvature / left)
@@ -102,12 +112,12 @@ def _smoothed(track: Track, knots: NDArray[np.intp], offsets: Array) -> Array:
     return np.asarray(np.sum((spline(along) - track.points) * track.normals, axis=1))
 
 
-def _bounds(track: Track, lane: Lane, stride: int) -> tuple[Array, Array]:
+def _bounds(track: Track, lane: Lane, stride: int, bends: Array) -> tuple[Array, Array]:
     """The least and the most offset of each sample. They hold for `stride` samples around it."""
     low, high = lane.middle - lane.half, lane.middle + lane.half
-    inside = _DEEPEST / np.maximum(np.abs(track.curvature), 1e-9)
-    deepest = np.clip(np.copysign(inside, track.curvature), low, high)
-    low, high = np.where(track.curvature < 0, (deepest, high), (low, deepest))
+    inside = _DEEPEST / np.maximum(np.abs(bends), 1e-9)
+    deepest = np.clip(np.copysign(inside, bends), low, high)
+    low, high = np.where(bends < 0, (deepest, high), (low, deepest))
     low = maximum_filter1d(low, stride + 1, mode="wrap")
     high = minimum_filter1d(high, stride + 1, mode="wrap")
     return np.minimum(low, high), np.maximum(low, high)

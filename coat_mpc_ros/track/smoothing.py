@@ -15,6 +15,7 @@ _SHORTEST_WAVE = 1.2  # That is kept of a line with kinks. A hairpin is a wave o
 _WIDTH_SMOOTHING, _WIDEST_SPIKE = 0.07, 0.5
 
 _NO_TURN, _CELL_TURN_ERROR = 0.03, 0.05  # rad. A file's digits leave up to the first.
+_CORNER = 1.3  # rad
 _FEWEST_TURNS, _MOSTLY = 20, 0.8  # A polygon that somebody has typed has fewer turns.
 _ROUNDS = 3  # Each spaces the points by the smoother line of the last.
 
@@ -42,6 +43,17 @@ def is_chain_of_cells(points: Array) -> bool:
     is_of_cells = np.abs(np.sin(4 * turns)) < 4 * _CELL_TURN_ERROR
     is_of_cells &= np.abs(turns) > _CELL_TURN_ERROR
     return bool(len(turns) >= _FEWEST_TURNS and is_of_cells.mean() > _MOSTLY)
+
+
+def is_polygon(points: Array, width: float) -> bool:
+    """Whether the line has only straights and sharp corners, as a typed rectangle has.
+
+    A spline through such points would bulge through the walls.
+    """
+    turns = np.abs(turns_round(points))
+    is_straight, is_corner = turns < _NO_TURN, turns > _CORNER
+    is_sparse = steps_round(points).max() > _KINK_RADIUS * width
+    return bool(is_sparse and is_straight.any() and (is_straight | is_corner).all())
 
 
 def has_kinks(track: Track) -> bool:

@@ -5,12 +5,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.spatial import KDTree
 
 from coat_mpc_ros.errors import InputError
-from coat_mpc_ros.track.geometry import Array, Track, evenly, named_places, steps_round, turns_round
+from coat_mpc_ros.track.geometry import Array, Track, evenly, named_places, steps_round
+from coat_mpc_ros.track.loop import check_order, end_of_loop, one_lap, without_spurs
 from coat_mpc_ros.track.overlap import place_of_overlap
-from coat_mpc_ros.track.smoothing import denoised, has_kinks, is_chain_of_cells, without_kinks
-from coat_mpc_ros.track.spurs import spurs_in
+from coat_mpc_ros.track.smoothing import (
+    denoised,
+    has_kinks,
+    is_chain_of_cells,
+    is_polygon,
+    without_kinks,
+)
 
 if TYPE_CHECKING:
     from coat_mpc_ros.track.floor_plan import FloorPlan
@@ -19,9 +26,7 @@ MOST_POINTS = 200_000
 _FEWEST_POINTS = 8
 _SAMPLES_PER_WIDTH = 50
 _MOST_SAMPLES = 50_000
-_AT_THE_BORDER, _LONG_STEP = 0.1, 0.5  # Track widths.
-_JUMP = 10  # Usual steps. A straight may be one such step too, but the line does not turn at it.
-_TURN_ASIDE, _TURN_BACK = 1.05, 2.35  # rad
+_AT_THE_BORDER, _LARGE_BULGE = 0.1, 0.2  # Track widths.
 
 
 @dataclass(frozen=True)
@@ -53,18 +58,27 @@ def build_track(name: str, survey: Survey) -> Track:
     table = np.column_stack([survey.points, survey.left, survey.right])
     _check_values(name, survey, table)
     width = float(np.median(table[:, 2] + table[:, 3]))
-    lap = _one_lap(table[:, :2], width)
+    lap = one_lap(table[:, :2], width)
     if len(lap) < _FEWEST_POINTS:
         raise InputError(
             f"{name} has only {len(lap)} different points. Give at least {_FEWEST_POINTS}."
         )
-    kept, tips = _without_spurs(survey.points, lap, width)
-    _check_order(name, survey, kept, width)
+    closed = lap[: end_of_loop(survey.points[lap], width)]
+    kept, tips = without_spurs(survey.points, closed, width)
+    check_order(survey.points[kept], width, lambda i: f"{name}, {survey.where(kept[i])}")
     table = table[kept]
     mended = [_spurs_text(survey, tips)] if tips else []
+    if len(closed) < len(lap):
+        first = survey.where(lap[len(closed)])
+        mended.append(
+            f"The points from {first} on come after the loop has closed, and are left out."
+        )
+    if is_polygon(table[:, :2], width):
+        table = evenly(table[:, :2], width / _SAMPLES_PER_WIDTH, *table[:, 2:].T)
     is_of_cells = is_chain_of_cells(table[:, :2])
     points = table[:, :2] if is_of_cells else denoised(table[:, :2], width)
     track = _sampled(name, np.column_stack([points, table[:, 2:]]), width, survey.inset)
+    guessed = _bulge_text(table[:, :2], track)
     # A map's line is fitted to its walls, and a border may well have sharp corners.
     keeps_kinks = survey.plan or (not is_of_cells and _runs_along_a_border(track))
     if not keeps_kinks and has_kinks(track):
@@ -75,8 +89,8 @@ def build_track(name: str, survey: Survey) -> Track:
         half = (track.left + track.right) / 2
         middle = track.points + track.normals * (track.left - half)[:, None]
         track = build_track(name, Survey(middle, half, half, survey.inset))
-        mended += [track.read_as] if track.is_mended else []
-    track.read_as, track.is_mended = " ".join(dict.fromkeys(mended)), bool(mended)
+        mended = mended or ([track.read_as] if track.is_mended else [])
+    track.read_as, track.is_mended = " ".join(mended + guessed), bool(mended)
     return track
 
 
@@ -100,20 +114,17 @@ def _sampled(name: str, table: Array, width: float, inset: float) -> Track:
     return Track(name, curve(at), left, right, float(distance[-1]), inset)
 
 
-def _without_spurs(points: Array, lap: np.ndarray, width: float) -> tuple[np.ndarray, list[int]]:
-    """The indices of the `lap` that are on no spur, and those of the spurs' tips.
-
-    A lone point far from its neighbours is no spur. It may be a mistyped one, and is refused.
-    """
-    points, steps = points[lap], steps_round(points[lap])
-    is_stray = np.minimum(steps, np.roll(steps, 1)) > _LONG_STEP * width
-    is_kept, tips = np.ones(len(lap), dtype=bool), []
-    for spur in spurs_in(points, width):
-        if not is_stray[spur.tip]:
-            is_kept[spur.points] = False
-            tips.append(int(lap[spur.tip]))
-    lap = lap[is_kept]
-    return lap[steps_round(points[is_kept]) > 1e-6 * width], tips
+def _bulge_text(points: Array, track: Track) -> list[str]:
+    """Say so if the points are so far apart that the line between them is a guess."""
+    if np.median(steps_round(points)) < track.usual_width:
+        return []
+    bulge = KDTree(evenly(points, track.spacing)).query(track.points)[0].max()
+    if bulge < _LARGE_BULGE * track.usual_width:
+        return []
+    return [
+        f"Its points are far apart. They are joined by a curve that lies up to {bulge:.2g} m from "
+        "the straight way between them, so check it with --draw, or give more points."
+    ]
 
 
 def _spurs_text(survey: Survey, tips: list[int]) -> str:
@@ -135,44 +146,3 @@ def _check_values(name: str, survey: Survey, table: Array) -> None:
     ):
         if bad.any():
             raise InputError(f"{name}, {survey.where(int(np.argmax(bad)))}: {problem}. Mend it.")
-
-
-def _one_lap(points: Array, width: float) -> np.ndarray:
-    """The indices of the first lap, without repeated points."""
-    moved = np.concatenate([[True], steps_round(points)[:-1] > 1e-6 * width])
-    kept = np.flatnonzero(moved)
-    points = points[kept]
-    away = np.linalg.norm(points - points[0], axis=1)
-    reach = min(0.5 * width, 0.2 * away.max())
-    heading = points[np.argmax(away > reach)] - points[0]
-    ahead = (points - points[0]) @ heading
-    # The lap ends where the points pass the first one again, going the same way.
-    passing = (away[1:] < reach) & (ahead[1:] >= -1e-6 * width**2) & (ahead[:-1] < 0)
-    for end in np.flatnonzero(passing) + 1:
-        before = np.flatnonzero(away[:end] > reach)
-        if before.size:
-            approach = points[end] - points[before[-1]]
-            if approach @ heading > 0.5 * np.linalg.norm(approach) * np.linalg.norm(heading):
-                return kept[:end]
-    return kept[:-1] if len(kept) > 1 and away[-1] <= 1e-6 * width else kept
-
-
-def _check_order(name: str, survey: Survey, kept: np.ndarray, width: float) -> None:
-    """Raise InputError unless the points go once round the track, with no stretch missing."""
-    points = survey.points[kept]
-    steps, turns = steps_round(points), np.abs(turns_round(points))
-    usual = np.percentile(steps[:-1], 95)
-    if steps[-1] > max(width, 3 * usual, 1.5 * steps[:-1].max()):
-        raise InputError(
-            f"{name}, {survey.where(kept[-1])}: the track is not closed. It ends {steps[-1]:.3g} m "
-            "from its first point. Add the missing stretch."
-        )
-    longer = np.maximum(steps, np.roll(steps, 1))  # Of the two steps at each point.
-    is_spike = (turns > _TURN_BACK) & (longer > _LONG_STEP * width)
-    is_jump = (turns > _TURN_ASIDE) & (longer > max(width, _JUMP * usual))
-    for places, problem in ((is_spike, "doubles back"), (is_jump, "jumps")):
-        if places.any():
-            raise InputError(
-                f"{name}, {survey.where(kept[np.argmax(places)])}: the centre line {problem}. "
-                "Put the points in driving order, and remove stray ones."
-            )

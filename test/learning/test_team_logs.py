@@ -120,6 +120,8 @@ def fit(cli, tmp_path):
         (("desiredSpeed", "desiredSteeringAngle"), ("Speed", "SteeringAngle")),
         (("v_ref", "delta_des"), ("v", "delta")),
         (("speed", "steering"), ("speed_measured", "actual_steering")),
+        (("speed_mps_cmd", "steer_cmd_raw"), ("speed", "steer")),
+        (("speed", "steer"), ("max_speed", "prev_steer_cmd")),
         (("cmd_speed", "cmd_steer"), ("ref_speed", "ref_steer")),
         (("/drive/drive/speed", "/drive/drive/steering_angle"), ("/odom/speed", "/state/steer")),
     ],
@@ -195,10 +197,12 @@ def test_a_reversed_speed_is_named_and_allowed_for(save):
         ({"speed_cmd": ACCELERATION}, "does not follow its speed command as a speed"),
         ({"speed_cmd": ACCELERATION + 0.3 * MEASURED_SPEED}, "not follow its speed command as a"),
         ({"speed_cmd": SPEED / 8}, "as a speed: the car drives at 8 times its value"),
+        ({"speed_cmd": 4614 * SPEED}, "Give it in m/s"),
+        ({"steer_cmd": 0.53 - 1.2 * STEER}, "like a servo's position"),
         ({"speed_cmd": -SPEED, "yaw": YAW + math.pi}, "mostly reverses"),
         ({"y": 0.1 + 0 * Y, "z": -Y}, "moves in x and z, so the poses have y up"),
     ],
-    ids=["acceleration", "force", "throttle", "backwards", "y up"],
+    ids=["acceleration", "force", "throttle", "erpm", "servo", "backwards", "y up"],
 )
 def test_what_does_not_add_up_is_refused_for_its_cause(fit, save, tmp_path, columns, words):
     code, out, error = fit(save(CLEAN | columns))

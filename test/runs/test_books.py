@@ -127,7 +127,7 @@ def _without_one_field(event):
     """Each field of the event, and of the records in it, is left out in turn."""
     for name, value in event.items():
         yield {key: each for key, each in event.items() if key != name}
-        if name in ("track", "incident", "error") and isinstance(value, dict):
+        if name in ("track", "incident", "error", "weights") and isinstance(value, dict):
             yield from (event | {name: less} for less in _without_one_field(value))
         if name in ("laps", "trials") and value:
             yield from (event | {name: [less]} for less in _without_one_field(value[0]))
@@ -151,3 +151,14 @@ def test_an_event_that_lacks_a_field_is_read_or_called_damaged(tmp_path, sample)
             assert all(lap.lap_time for lap in state.timed_laps) and state.start["track"]["outline"]
             assert all(isinstance(manoeuvre_text(stage), str) for stage in state.learned.stages)
     assert refused > 10
+
+
+@pytest.mark.parametrize(
+    "kind, field", [("stage_end", "error"), ("stage_end", "setback"), ("twin_lap", "grip_use")]
+)
+def test_a_field_that_only_the_report_reads_is_needed_too(cli, tmp_path, kind, field):
+    events = read_events(ROOT / "test/samples/run_v4_references")
+    index, event = next(each for each in enumerate(events) if each[1]["event"] == kind)
+    del event.get("weights", event)[field]
+    (tmp_path / "journal.jsonl").write_text("".join(json.dumps(each) + "\n" for each in events))
+    assert f"line {index + 1} is damaged" in cli("report", tmp_path)[2]

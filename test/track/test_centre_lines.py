@@ -145,6 +145,32 @@ def test_a_spur_is_left_out_and_named(cli, save, options, first):
     assert [*map(float, named)] == pytest.approx(tip, abs=0.11)
 
 
+@pytest.mark.parametrize("form", ["after the loop", "by its tip alone"])
+def test_a_spur_in_a_chain_of_cells_is_left_out(save, form):
+    cells = in_cells(BOX, 0.05)
+    spur = cells[300] - np.outer(np.arange(1, 30), (0.05, 0))
+    points = {
+        "after the loop": np.vstack([cells, spur]),
+        "by its tip alone": np.vstack([cells[:301], spur[-1], cells[300:]]),
+    }
+    track = load_track(str(save(points[form])))
+    assert track.length == pytest.approx(32.57, abs=0.1) and "left out" in track.read_as
+
+
+@pytest.mark.parametrize("config", ["f1tenth", "race"])
+def test_a_typed_rectangle_keeps_its_straight_walls(cli, save, tmp_path, config):
+    points = np.array([[0, 0], [5, 0], [10, 0], [10, 3], [10, 6], [5, 6], [0, 6], [0, 3.0]])
+    assert cli("track", save(points), "--config", config, "--race-line", tmp_path / "l.csv")[0] == 0
+    line = np.loadtxt(tmp_path / "l.csv", delimiter=";")[:, 1:3]
+    from_middle = np.max(np.abs(line - (5, 3)) - (5, 3), axis=1)
+    assert np.abs(from_middle).max() < 1
+
+
+def test_a_curve_that_is_guessed_between_few_points_is_said(save):
+    points = np.array([[0, 0], [9, 0], [20, 1], [22, 4], [20, 7], [9, 8], [0, 7], [-3, 3.0]])
+    assert "joined by a curve" in load_track(str(save(points, 0.5, 0.5))).read_as
+
+
 def test_a_stretch_of_track_that_a_jump_passes_by_is_no_spur(save):
     """A search through the cells has gone to one end, and jumps back for the rest."""
     wave = np.linspace(0, 1, 100)[:, None]
