@@ -15,7 +15,7 @@
     # car_lf: 0.052
     # car_lr: 0.038
     # car_width: 0.12
-    # max_steer: 0.4
+    # max_steer: 0.349
 
     # Well below the 3.2 m/s that the car can do. Raise it once the first run has gone well.
     max_speed: 2.5
