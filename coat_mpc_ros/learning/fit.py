@@ -39,7 +39,9 @@ class Effort(NamedTuple):
 
 
 THOROUGH = Effort(WINDOWS, 200, 25)
-QUICK = Effort(WINDOWS[-1:], 50, 4)  # While a car waits, from a model that a fit has found.
+# While a car waits, from a model that a fit has found. On long windows alone, these few steps can
+# leave the tyres at the low grip of the first stage, which then ends the warm-up early.
+QUICK = Effort(WINDOWS, 50, 4)
 
 
 @dataclass(frozen=True)

@@ -293,3 +293,11 @@ def test_the_laps_that_wait_for_the_twin_are_in_the_books(tmp_path):
         state = until(run, lambda state: len(state.trials) == 3).session.state
     assert state.seconds_driven == pytest.approx(run.rig.now - 1, abs=2)
     assert state.laps_driven == pytest.approx(run.rig.laps.timer.progress.s / DEMO.length, abs=0.3)
+
+
+def test_the_low_grip_that_the_first_stage_bears_out_does_not_end_the_warm_up(cli, tmp_path):
+    values = "sim_car=chronos", "max_trials=1", "use_twin=false", "report=false"
+    assert cli("sim", "--config=car", *(f"--set={v}" for v in values), "--out", tmp_path)[0] == 0
+    summary = summary_of(tmp_path)
+    assert summary["car"]["car_steer_gain"] == pytest.approx(0.56, abs=0.04)
+    assert summary["trials"][0]["lap_time"] < 7.5  # At the first limit, a lap takes 9 s.
