@@ -53,7 +53,8 @@ def is_polygon(points: Array, width: float) -> bool:
     turns = np.abs(turns_round(points))
     is_straight, is_corner = turns < _NO_TURN, turns > _CORNER
     is_sparse = steps_round(points).max() > _KINK_RADIUS * width
-    return bool(is_sparse and is_straight.any() and (is_straight | is_corner).all())
+    has_both = is_straight.any() and is_corner.any()
+    return bool(is_sparse and has_both and (is_straight | is_corner).all())
 
 
 def has_kinks(track: Track) -> bool:
