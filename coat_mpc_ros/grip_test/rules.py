@@ -49,7 +49,7 @@ _TOO_GENTLE = (
     "the room on the track, the steering and max_speed allow no hard swerve. "
     "That takes a max_speed of about 3 m/s, and a wide place"
 )
-_NOT_DRIVEN = "the controller did not drive the swerves"
+_NOT_DRIVEN = "the controller did not drive the manoeuvres"
 NO_SENSORS = "it needs the IMU and the wheel speed, and they are missing or fit no poses"
 _RUN_OUT = 0.4  # m after a manoeuvre that still belong to it.
 _NOTICE = 1.0  # s that a manoeuvre is sent ahead, on top of the time to reach its speed.
@@ -116,7 +116,7 @@ class GripTest:
             return self._given_up(stage, driven, everything, track_use, cause)
         error = prediction_error(stage.model, driven)
         shown = stage.shown.after(stage, found, driven) if isinstance(stage, Testing) else None
-        following = self._swerve(stage, shown) if shown else self._first(stage, Shown(found))
+        following = self._following(stage, shown) if shown else self._first(stage, Shown(found))
         if shown and shown.missed >= _MOST_MISSED:
             return self._given_up(stage, driven, everything, track_use, _NOT_DRIVEN)
         if shown and (isinstance(stage, Speeding) or shown.is_final(following.aim)):
@@ -139,6 +139,13 @@ class GripTest:
         places = self._places(shown, shown.fit.model)
         if choices := brakes(places):
             return _trying(stage, shown, places, BRAKE, choices)
+        return self._swerve(stage, shown)
+
+    def _following(self, stage: Stage, shown: Shown) -> Trying:
+        """A swerve, or one more try of a brake that the controller did not drive."""
+        was_brake = isinstance(stage, Trying) and stage.kind == BRAKE
+        if was_brake and shown.missed == 1:
+            return self._first(stage, shown)
         return self._swerve(stage, shown)
 
     def _swerve(self, stage: Stage, shown: Shown) -> Trying:

@@ -30,7 +30,7 @@ class Shown:
     swerves: int = 0
     in_vain: int = 0
     has_slid: bool = False
-    missed: int = 0  # Swerves in a row that the controller did not drive.
+    missed: int = 0  # Manoeuvres in a row that the controller did not drive.
 
     @property
     def grip(self) -> float:
@@ -43,10 +43,10 @@ class Shown:
     def after(self, stage: "Testing", fit: InertialFit, driven: Log) -> "Shown":
         if not isinstance(stage, Trying):
             return replace(self, fit=fit)
-        if stage.kind == BRAKE:
-            return Shown(fit, fit.braking if was_commanded(driven, stage.aim) else 0.0)
-        if not was_steered(driven, stage.swing):
+        if not stage.was_driven(driven):
             return replace(self, fit=fit, missed=self.missed + 1)
+        if stage.kind == BRAKE:
+            return Shown(fit, fit.braking)
         has_gained = fit.grip > _GAIN * self.fit.grip
         has_slid = fit.is_at_peak and fit.used < _SHORT * stage.aim
         in_vain = 0 if has_gained else self.in_vain + 1
@@ -85,3 +85,9 @@ class Trying(Testing):
     aim: float
     choices: Mapping[Manoeuvre, float]
     swing: float = 0.0  # Of the chosen one's steering command, in rad.
+
+    def was_driven(self, driven: Log) -> bool:
+        """Whether the commands show the manoeuvre. A controller that crawls, for one, drops it."""
+        if self.kind == BRAKE:
+            return was_commanded(driven, self.aim)
+        return was_steered(driven, self.swing)

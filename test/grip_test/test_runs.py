@@ -108,6 +108,16 @@ def test_a_manoeuvre_is_called_off_when_the_imu_dies(start):
     assert not manoeuvres(run.session.state)
 
 
+def test_a_brake_that_was_not_driven_is_tried_again(start):
+    run, _ = start()
+    state, controller = run.session.state, run.rig.controller
+    until(run, lambda: controller.mpcc.manoeuvres.planned)
+    controller.drive_once(None)  # As when it arrives while the car crawls.
+    until(run, lambda: len(manoeuvres(state)) == 2)
+    assert manoeuvres(state) == ["brake", "brake"]
+    assert warmed_up(run).learned.braking > 3
+
+
 def test_swerves_that_were_not_driven_measure_nothing(start):
     run, _ = start()
     state = run.session.state
