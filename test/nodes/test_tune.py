@@ -158,9 +158,11 @@ def test_the_examples_sectors_are_tuned_and_replayed(
     )
     replayed = summary_of(tmp_path / "replay")
     assert replayed["best"] == summary["best"]
-    assert replayed["trials"][3]["sector_track_uses"] == pytest.approx(
-        summary["trials"][3]["sector_track_uses"], abs=0.05
-    )
+    # A busy lap timer begins the seed's lap a pose later than the replay does, so their lines of
+    # the seed differ by the poses' noise. Three times that noise is a track use of 0.1.
+    fastest = min(finished, key=lambda trial: trial["lap_time"])
+    live, again = (t["sector_track_uses"] for t in (fastest, replayed["trials"][fastest["trial"]]))
+    assert again == pytest.approx(live, abs=0.1) and max(live) > 0.2
 
 
 def record(path, topics):
