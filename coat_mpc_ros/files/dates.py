@@ -23,6 +23,9 @@ _FORMS = [
         rf"(?:(?P<mark>[-_.,]|(?=(?:\d{{3}})+$))(?P<fraction>\d+))?{_ZONE}",
     )
 ]
+_BARE_TIME_OF_DAY = re.compile(
+    r"(?P<hour>[01]?\d|2[0-3])(?P<minute>[0-5]\d)(?P<second>[0-5]\d)(?P<mark>[.,])(?P<fraction>\d+)"
+)
 
 
 def seconds_of_dates(cells: Sequence[str]) -> NDArray[np.float64] | None:
@@ -31,8 +34,7 @@ def seconds_of_dates(cells: Sequence[str]) -> NDArray[np.float64] | None:
     The day is not read, because 03/04 may be in March or in April. A log that passes midnight goes
     on beyond 24 hours. A cell that is no date gives NaN.
     """
-    first = next(filter(None, cells), "")
-    form = next((form for form in _FORMS if form.fullmatch(first)), None)
+    form = _form_of(list(filter(None, cells)))
     if form is None:
         return None
     dates = [form.fullmatch(cell) for cell in cells]
@@ -43,14 +45,25 @@ def seconds_of_dates(cells: Sequence[str]) -> NDArray[np.float64] | None:
     return seconds
 
 
+def _form_of(cells: list[str]) -> re.Pattern[str] | None:
+    """The form of date that the cells have, if any.
+
+    105959.9 may be seconds or a time of day. Only seconds pass 105960 on their way to 110000.
+    """
+    if all(map(_BARE_TIME_OF_DAY.fullmatch, cells)):
+        minutes = {_BARE_TIME_OF_DAY.sub(r"\g<minute>", cell) for cell in cells}
+        return _BARE_TIME_OF_DAY if len(minutes) > 1 else None
+    return next((form for form in _FORMS if form.fullmatch(cells[0])), None)
+
+
 def _time_of_day(date: re.Match[str], most_digits: int) -> float:
     """The seconds since midnight.
 
     After a decimal mark, 4 is 0.4 s. After another mark it is a count, as of milliseconds.
     """
     hour, fraction = int(date["hour"]), date["fraction"] or "0"
-    if date["half"]:
-        hour = hour % 12 + (12 if date["half"].lower() == "pm" else 0)
+    if half := date.groupdict().get("half"):
+        hour = hour % 12 + (12 if half.lower() == "pm" else 0)
     digits = len(fraction) if date["mark"] in (".", ",") else most_digits
     whole = 3600 * hour + 60 * int(date["minute"]) + int(date["second"])
     return whole + int(fraction) / 10**digits

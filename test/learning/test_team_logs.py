@@ -252,6 +252,7 @@ def test_float32_topics_can_be_named_and_stay_out_of_the_cars_file(fit, record, 
         "{0:%Y%m%d_%H%M%S_%f}",
         "{0:%Y%m%d%H%M%S}{1:03}",
         "{0:%H:%M:%S.%f}",
+        "{0:%H%M%S.%f}",
     ],
 )
 def test_dates_are_read_as_times_also_over_midnight(save, form):
@@ -262,6 +263,12 @@ def test_dates_are_read_as_times_also_over_midnight(save, form):
         pose.time for pose in read_positions(save({"timestamp": stamps, "x": X, "y": Y}), notes)
     ]
     assert np.subtract(times, times[0]) == pytest.approx(T, abs=1e-6) and "dates" in notes[0]
+
+
+def test_seconds_that_begin_like_a_time_of_day_stay_seconds(save):
+    times, notes = 105950.5 + 4 * T, []
+    poses = read_positions(save({"t": times, "x": X, "y": Y}), notes)
+    assert [pose.time for pose in poses] == [*times] and not notes
 
 
 def test_seconds_are_preferred_to_dates_and_whole_seconds_will_not_do(save):
